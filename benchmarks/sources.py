@@ -1,0 +1,26 @@
+"""The source pictures of a data folder, and which of them the fits may see."""
+
+import zlib
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+HELD_OUT_PERCENT = 30
+
+
+def is_held_out(name: str) -> bool:
+    """By name alone, so that adding a picture moves no other across the split."""
+    return zlib.crc32(name.encode()) % 100 < HELD_OUT_PERCENT
+
+
+def picture_paths(data: Path, kind: str = "*") -> list[Path]:
+    paths = sorted(data.glob(f"pictures/{kind}/*.png"))
+    if not paths:
+        raise SystemExit(f"no pictures in {data / 'pictures' / kind}")
+    return paths
+
+
+def read_rgb(path: Path) -> np.ndarray:
+    with Image.open(path) as image:
+        return np.array(image.convert("RGB"))

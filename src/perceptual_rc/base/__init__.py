@@ -1,0 +1,1 @@
+"""Errors, events, results and safe file writes."""

@@ -1,0 +1,42 @@
+"""Every error that the product raises on purpose. Each message is one line that names the cause."""
+
+
+class Error(Exception):
+    """`reason_code` is the stable, machine-readable form of the message."""
+
+    reason_code = "error"
+
+    def __init__(self, message: str, reason_code: str | None = None) -> None:
+        super().__init__(" ".join(message.splitlines()))
+        if reason_code:
+            self.reason_code = reason_code
+
+
+class UsageError(Error, ValueError):
+    """The call itself is wrong: a limit out of range, an unknown format, options that clash."""
+
+    reason_code = "usage"
+
+
+class InputError(Error):
+    """A source is missing, empty, cut short or not a picture."""
+
+    reason_code = "bad-input"
+
+
+class OutputError(Error):
+    """The result could not be encoded or written."""
+
+    reason_code = "write-failed"
+
+
+class SkippedError(Error):
+    """The output can't carry something that the source has. `reason_code` names what."""
+
+    reason_code = "skipped"
+
+
+class LimitError(Error):
+    """No setting meets the limit."""
+
+    reason_code = "limit-not-met"
