@@ -1,0 +1,7 @@
+"""The fitted and the assumed figures, as `benchmarks/fit_audience.py` writes them."""
+
+import json
+from importlib import resources
+from typing import Any
+
+FIT: dict[str, Any] = json.loads((resources.files(__package__) / "audience-1.json").read_text(encoding="utf-8"))

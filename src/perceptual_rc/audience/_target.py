@@ -1,0 +1,89 @@
+"""Who is looking and how much they may see, brought to one limit in JND."""
+
+from dataclasses import dataclass
+
+from perceptual_rc.audience._checks import as_choice, as_count, as_positive, as_share
+from perceptual_rc.audience._levels import level_start_jnd
+from perceptual_rc.audience._noticing import DEFAULT_TASK, TASKS, jnd_noticed_by
+from perceptual_rc.audience._opinion import MOS_SPAN, jnd_costing
+from perceptual_rc.audience._uncertainty import jnd_factor, opinion_factor, threshold_factor
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.vision.viewing import Viewing, as_viewing
+
+_DEFAULT_NOTICED_BY = 0.25
+
+
+@dataclass(frozen=True, kw_only=True, init=False)
+class Target:
+    """The loss that a copy may have. Of several limits the strictest wins; with none, `noticed_by` is 25%.
+
+    Args:
+        noticed_by: The share of viewers who may notice: 0.25, "0.25" or "25%".
+        max_jnd: The distance from the source. At 1 JND, 75% of forced choices are right.
+        max_delta_mos: The mean opinion score that may be lost, on a five-point scale.
+        max_level: The number of visible steps from the source; 0 is not told from it by the median viewer.
+        confidence: How sure it must be that the limit holds, as a share. Without it, the central estimate is held.
+        task: How people compare: "side-by-side", "toggle" or "flicker".
+        viewing: A `Viewing`, or the name of a preset.
+
+    Raises:
+        UsageError: A value is of the wrong kind or out of range.
+    """
+
+    noticed_by: float | None
+    max_jnd: float | None
+    max_delta_mos: float | None
+    max_level: int | None
+    confidence: float | None
+    task: str
+    viewing: Viewing
+
+    # Written by hand, so that the arguments can have wider types than the fields.
+    def __init__(
+        self,
+        *,
+        noticed_by: float | str | None = None,
+        max_jnd: float | None = None,
+        max_delta_mos: float | None = None,
+        max_level: int | None = None,
+        confidence: float | str | None = None,
+        task: str = DEFAULT_TASK,
+        viewing: Viewing | str = "desktop",
+    ) -> None:
+        if all(limit is None for limit in (noticed_by, max_jnd, max_delta_mos, max_level)):
+            noticed_by = _DEFAULT_NOTICED_BY
+        vars(self).update(
+            noticed_by=None if noticed_by is None else as_share("noticed_by", noticed_by),
+            max_jnd=None if max_jnd is None else as_positive("max_jnd", max_jnd),
+            max_delta_mos=None if max_delta_mos is None else as_positive("max_delta_mos", max_delta_mos, MOS_SPAN),
+            max_level=None if max_level is None else as_count("max_level", max_level),
+            confidence=None if confidence is None else as_share("confidence", confidence),
+            task=as_choice("task", task, TASKS),
+            viewing=as_viewing(viewing),
+        )
+        if self.limit_jnd <= 0:
+            raise UsageError(f"{self.limited_by} is too small to be told from 0")
+
+    @property
+    def limit_jnd(self) -> float:
+        """The largest measured distance that meets every limit."""
+        return min(self._limits_jnd().values())
+
+    @property
+    def limited_by(self) -> str:
+        """The keyword of the strictest limit."""
+        limits_jnd = self._limits_jnd()
+        return min(limits_jnd, key=limits_jnd.__getitem__)
+
+    def _limits_jnd(self) -> dict[str, float]:
+        quantile = 0.5 if self.confidence is None else self.confidence
+        limits = {}
+        if self.noticed_by is not None:
+            limits["noticed_by"] = jnd_noticed_by(self.noticed_by, self.task) / threshold_factor(quantile, self.task)
+        if self.max_jnd is not None:
+            limits["max_jnd"] = self.max_jnd / jnd_factor(quantile)
+        if self.max_delta_mos is not None:
+            limits["max_delta_mos"] = jnd_costing(self.max_delta_mos) / opinion_factor(quantile)
+        if self.max_level is not None:
+            limits["max_level"] = level_start_jnd(self.max_level + 1, self.task) / threshold_factor(quantile, self.task)
+        return limits

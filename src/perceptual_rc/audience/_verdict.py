@@ -1,0 +1,69 @@
+"""A measured distance, read as people would and held against a target."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from perceptual_rc.audience._checks import as_jnd
+from perceptual_rc.audience._levels import level, level_start_jnd
+from perceptual_rc.audience._noticing import noticed_by, noticed_by_interval
+from perceptual_rc.audience._opinion import delta_mos, jnd_costing
+from perceptual_rc.audience._preference import delta_mos_threshold
+from perceptual_rc.audience._target import Target
+from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
+
+_BRIDGED_PPD = 37.84
+_BRIDGED_PPD_TOLERANCE = 0.1
+_PATCH_ALLOWANCE_MOS = delta_mos_threshold(0.75)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    jnd: float
+    worst_patch_jnd: float
+    noticed_by: float
+    noticed_by_interval: tuple[float, float]
+    delta_mos: float
+    level: int
+    target_met: bool
+    limit_jnd: float
+    limited_by: str
+    task: str
+    ppd: float
+    basis: str
+
+
+def judge(
+    target: Target, jnd: float, worst_patch_jnd: float, ppd: float, peak_nits: float = CALIBRATED_PEAK_NITS
+) -> Verdict:
+    jnd, worst_patch_jnd = as_jnd(jnd), as_jnd(worst_patch_jnd)
+    is_bridged = (
+        target.task == "toggle"
+        and math.isclose(ppd, _BRIDGED_PPD, rel_tol=_BRIDGED_PPD_TOLERANCE)
+        and peak_nits == CALIBRATED_PEAK_NITS
+    )
+    return Verdict(
+        jnd=jnd,
+        worst_patch_jnd=worst_patch_jnd,
+        noticed_by=noticed_by(jnd, target.task),
+        noticed_by_interval=noticed_by_interval(jnd, target.task),
+        delta_mos=delta_mos(jnd),
+        level=level(jnd, target.task),
+        target_met=jnd <= target.limit_jnd and worst_patch_jnd <= patch_limit_jnd(target),
+        limit_jnd=target.limit_jnd,
+        limited_by=target.limited_by,
+        task=target.task,
+        ppd=float(ppd),
+        basis="bridged" if is_bridged else "assumed",
+    )
+
+
+def patch_limit_jnd(target: Target) -> float:
+    """One patch may exceed the limit, but not by double, nor by so much that people would prefer the rest to it."""
+    limit_jnd = target.limit_jnd
+    return min(2 * limit_jnd, jnd_costing(delta_mos(limit_jnd) + _PATCH_ALLOWANCE_MOS))
+
+
+def level_starts_jnd(task: str, count: int = 20) -> Sequence[float]:
+    """The distances above which levels 1, 2, ... `count` lie. The staircase itself has no last step."""
+    return tuple(level_start_jnd(step, task) for step in range(1, count + 1))
