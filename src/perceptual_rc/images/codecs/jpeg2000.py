@@ -1,0 +1,55 @@
+"""JPEG 2000, by imagecodecs' OpenJPEG. The JP2 boxes are written here, since it takes no profile or metadata."""
+
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from perceptual_rc.images.codecs.base import Codec, Step, encoder_errors
+from perceptual_rc.images.colour import to_wide_gamut
+from perceptual_rc.images.containers.boxes import box
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.readers.jpeg2000 import EXIF_UUID, GREY_SPACE, SRGB_SPACE, XMP_UUID, named_colour
+
+
+class Jpeg2000(Codec):
+    format = "jpeg2000"
+    mime_type = "image/jp2"
+    extensions = (".jp2",)
+    setting_name = "psnr"
+    grid = (*(Step(fifths / 5 if fifths % 5 else fifths // 5) for fifths in range(100, 281)), Step(0, lossless=True))
+    holds_alpha = True
+    holds_metadata = ("exif", "xmp")
+    max_bits = 16
+
+    @property
+    def encoder(self) -> str:
+        return str(imagecodecs.jpeg2k_version())
+
+    def prepare(self, picture: Picture) -> Picture:
+        picture = super().prepare(picture)
+        has_tables = picture.icc is not None and b"A2B0" in picture.icc  # JP2 allows only curves and a matrix
+        return to_wide_gamut(picture) if has_tables else picture
+
+    @encoder_errors("jpeg2000")
+    def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
+        channels = picture.channels()
+        codestream = imagecodecs.jpeg2k_encode(
+            channels, setting, codecformat="j2k", planar=False, reversible=setting == 0, numthreads=1
+        )
+        colours, count = 1 if picture.is_grey else 3, np.atleast_3d(channels).shape[2]
+        named = named_colour(GREY_SPACE if picture.is_grey else SRGB_SPACE)
+        header = [
+            box(b"ihdr", struct.pack(">IIHBB2x", picture.height, picture.width, count, 8 * channels.itemsize - 1, 7)),
+            box(b"colr", b"\x02\0\0" + picture.icc if picture.icc else named),
+        ]
+        if picture.alpha is not None:
+            roles = [*((channel, 0, channel + 1) for channel in range(colours)), (colours, 1, 0)]
+            header.append(box(b"cdef", count.to_bytes(2), *(struct.pack(">3H", *role) for role in roles)))
+        notes = [
+            box(b"uuid", uuid, body) for uuid, body in ((EXIF_UUID, picture.exif), (XMP_UUID, picture.xmp)) if body
+        ]
+        opening = [box(b"jP  ", b"\r\n\x87\n"), box(b"ftyp", b"jp2 \0\0\0\0jp2 "), box(b"jp2h", *header)]
+        return b"".join([*opening, *notes, box(b"jp2c", codestream)])

@@ -1,0 +1,99 @@
+"""Turn whatever the caller has into a `Picture`. Files are known by content, never by extension."""
+
+import io
+import os
+import re
+import struct
+import zlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import IO, TypeAlias
+
+import numpy as np
+from PIL import Image
+
+from perceptual_rc.base.errors import Error, InputError, UsageError
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.readers import heif, jpeg, jpeg2000, jxl, memory, png, simple, tiff, webp
+
+Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | np.ndarray | Image.Image
+
+_READERS: list[tuple[str, bytes, Callable[[bytes], Picture]]] = [
+    ("JPEG", rb"\xff\xd8\xff", jpeg.read),
+    ("PNG", rb"\x89PNG\r\n\x1a\n", png.read),
+    ("WebP", rb"RIFF....WEBP", webp.read),
+    ("AVIF", rb"....ftyp(avi[fs]|m[is]f1....(....){0,6}?avi[fs])", heif.read_avif),
+    ("HEIC", rb"....ftyp(he[iv][cxms]|m[is]f1)", heif.read_heic),
+    ("JPEG XL", rb"\xff\x0a|\0\0\0\x0cJXL ", jxl.read),
+    ("JPEG 2000", rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ", jpeg2000.read),
+    ("TIFF", rb"II[*+]\0|MM\0[*+]", tiff.read),
+    ("GIF", rb"GIF8[79]a", simple.read_gif),
+    ("BMP", rb"BM.{13}\0\0\0", simple.read_bmp),
+    ("PNM", rb"P[56]\s+[#\d]", simple.read_pnm),
+]
+
+# Decoders and header parsers report damage in all of these ways.
+_DAMAGE = (
+    OSError,
+    ValueError,
+    RuntimeError,
+    LookupError,
+    SyntaxError,
+    EOFError,
+    ArithmeticError,
+    struct.error,
+    zlib.error,
+)
+
+
+def read_bytes(source: Source) -> bytes | None:
+    """The encoded file, or None for an array or a PIL image. A file object is read from where it stands."""
+    if isinstance(source, np.ndarray | Image.Image):
+        return None
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source)
+    if isinstance(source, io.TextIOBase):
+        raise UsageError("a picture file must be opened in binary mode")
+    try:
+        if isinstance(source, str | os.PathLike):
+            if Path(source).is_dir():
+                raise InputError("it is a folder, not a picture", "is-folder")
+            return Path(source).read_bytes()
+        if hasattr(source, "read"):
+            return source.read()
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise InputError("no such file", "not-found") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"it can't be read: {getattr(error, 'strerror', None) or error}", "unreadable") from error
+    raise UsageError(f"a picture is a path, bytes, a binary file, an array or a PIL image, not {type(source).__name__}")
+
+
+def read_picture(source: Source) -> Picture:
+    """Decode a source, upright and at its full depth.
+
+    Raises `InputError` if it is missing, empty, damaged, too large or not a picture,
+    and `SkippedError` for a picture whose colours can't be known, such as camera RAW or untagged CMYK.
+    """
+    if isinstance(source, np.ndarray):
+        return memory.from_array(source)
+    if isinstance(source, Image.Image):
+        return _decode("PIL image's", lambda: memory.from_pillow(source))
+    data = read_bytes(source)
+    if not data:
+        raise InputError("the file is empty", "empty")
+    for name, signature, read in _READERS:
+        if re.match(signature, data, re.DOTALL):
+            return _decode(name, partial(read, data))
+    raise InputError("it is not a picture in a format that can be read", "not-a-picture")
+
+
+def _decode(name: str, read: Callable[[], Picture]) -> Picture:
+    try:
+        return read()
+    except Error:
+        raise
+    except (MemoryError, Image.DecompressionBombError) as error:
+        raise InputError("the picture is too large to decode", "too-large") from error
+    except _DAMAGE as error:
+        raise InputError(f"the {name} data is damaged or cut short", "corrupt") from error

@@ -1,0 +1,114 @@
+"""PNG. libpng logs warnings about ancillary chunks and interlacing, so it is given neither."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+
+from perceptual_rc.base.errors import InputError
+from perceptual_rc.images import icc
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.readers.assemble import assemble, check_size
+from perceptual_rc.images.readers.cicp import with_code_points
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
+_ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
+_MAX_METADATA_BYTES = 64 << 20
+
+
+def read(data: bytes) -> Picture:
+    check_size(*struct.unpack_from(">II", data, 16))
+    chunks = list(_chunks(data))
+    found = dict(reversed(chunks))
+    texts = dict(_text(kind, bytes(body)) for kind, body in chunks if kind in (b"tEXt", b"zTXt", b"iTXt"))
+    profile = _inflate(bytes(found[b"iCCP"]).partition(b"\0")[2][1:]) if b"iCCP" in found else None
+    picture = assemble(
+        _decode(found, b"".join(body for kind, body in chunks if kind == b"IDAT")),
+        "png",
+        icc=None if b"cICP" in found else profile,
+        exif=bytes(found.get(b"eXIf", b"")) or _hex_profile(texts, b"exif") or _hex_profile(texts, b"APP1"),
+        xmp=texts.get(b"XML:com.adobe.xmp") or _hex_profile(texts, b"xmp"),
+        extras=["animation"] if int.from_bytes(found.get(b"acTL", b"")[:4]) > 1 else [],
+    )
+    if b"cICP" in found:
+        return with_code_points(picture, found[b"cICP"][0], found[b"cICP"][1])
+    return picture if profile or b"sRGB" in found else replace(picture, icc=_gamma_profile(found, picture.is_grey))
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    at, kind = len(_SIGNATURE), b""
+    while kind != b"IEND":
+        size, kind = struct.unpack_from(">I4s", data, at)
+        (checksum,) = struct.unpack_from(">I", data, at + 8 + size)
+        chunk = memoryview(data)[at + 4 : at + 8 + size]
+        if zlib.crc32(chunk) == checksum:
+            yield kind, chunk[4:]
+        elif kind.isupper() or kind in (b"tRNS", b"iCCP"):
+            raise ValueError(f"chunk {kind!r} fails its checksum")
+        at += 12 + size
+
+
+def _decode(found: dict[bytes, memoryview], compressed: bytes) -> np.ndarray:
+    width, height, bits, colour_type, _, _, is_interlaced = struct.unpack(">II5B", found[b"IHDR"])
+    needed = {0: [b"tRNS"], 2: [b"tRNS"], 3: [b"PLTE", b"tRNS"]}.get(colour_type, [])
+
+    def plain(columns: int, rows: int, stream: bytes) -> np.ndarray:
+        header = struct.pack(">IIBB3x", columns, rows, bits, colour_type)
+        tables = [(kind, bytes(found[kind])) for kind in needed if kind in found]
+        parts = [_SIGNATURE]
+        for kind, body in [(b"IHDR", header), *tables, (b"IDAT", stream), (b"IEND", b"")]:
+            parts += [len(body).to_bytes(4), kind, body, zlib.crc32(body, zlib.crc32(kind)).to_bytes(4)]
+        return np.atleast_3d(imagecodecs.png_decode(b"".join(parts)))
+
+    if not is_interlaced:
+        return plain(width, height, compressed)
+    inflater, channels = zlib.decompressobj(), np.empty(0)
+    for left, top, across, down in _ADAM7:  # each pass is a small PNG of its own
+        columns, rows = len(range(left, width, across)), len(range(top, height, down))
+        if columns and rows:
+            lines = inflater.decompress(compressed, rows * (1 + (columns * bits * _SAMPLES[colour_type] + 7) // 8))
+            compressed = inflater.unconsumed_tail
+            part = plain(columns, rows, zlib.compress(lines, 0))
+            if not channels.size:
+                channels = np.empty((height, width, part.shape[2]), part.dtype)
+            channels[top::down, left::across] = part
+    return channels
+
+
+def _gamma_profile(found: dict[bytes, memoryview], is_grey: bool) -> bytes | None:
+    """A profile for gAMA and cHRM. Programs write gamma 2.2 with sRGB's primaries when they mean sRGB."""
+    gamma = 100_000 / (int.from_bytes(found.get(b"gAMA", b"")) or 45455)
+    primaries: tuple[float, ...] = icc.BT709
+    if b"cHRM" in found and not is_grey:
+        white_first = [value / 100_000 for value in struct.unpack(">8I", found[b"cHRM"])]
+        primaries = (*white_first[2:], *white_first[:2]) if all(white_first[:2]) else primaries
+    if abs(gamma - 2.2) < 0.03 and np.allclose(primaries, icc.BT709, atol=1e-3):
+        return None
+    return icc.matrix_profile(None if is_grey else primaries, (gamma,) if b"gAMA" in found else icc.SRGB_CURVE)
+
+
+def _text(kind: bytes, body: bytes) -> tuple[bytes, bytes]:
+    keyword, _, rest = body.partition(b"\0")
+    if not keyword.startswith((b"XML:", b"Raw profile")):
+        return keyword, b""
+    if kind == b"iTXt":
+        text = rest[2:].split(b"\0", 2)[2]
+        return keyword, _inflate(text) if rest[0] else text
+    return keyword, _inflate(rest[1:]) if kind == b"zTXt" else rest
+
+
+def _hex_profile(texts: dict[bytes, bytes], name: bytes) -> bytes:
+    """ImageMagick's way to store metadata: its name, its length, then hexadecimal digits."""
+    return bytes.fromhex(b"".join(texts.get(b"Raw profile type " + name, b"").split()[2:]).decode())
+
+
+def _inflate(compressed: bytes) -> bytes:
+    inflater = zlib.decompressobj()
+    inflated = inflater.decompress(compressed, _MAX_METADATA_BYTES)
+    if inflater.unconsumed_tail:
+        raise InputError(f"its metadata is over the limit of {_MAX_METADATA_BYTES >> 20} MiB", "too-large")
+    return inflated

@@ -1,0 +1,89 @@
+"""TIFF. libtiff reads grey, RGB and CMYK at their full depth; Pillow reads the other layouts."""
+
+import io
+import struct
+
+import imagecodecs
+import numpy as np
+from PIL import ExifTags, Image, TiffImagePlugin
+
+from perceptual_rc.base.errors import SkippedError
+from perceptual_rc.images.containers.ifd import ORIENTATION, Directory
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.readers.assemble import assemble, check_size, cmyk_to_srgb, full_range, unpremultiplied
+from perceptual_rc.images.readers.memory import code_values, pillow_channels
+
+Tag = ExifTags.Base
+
+_WHITE_IS_ZERO, _GREY, _RGB, _CMYK, _SENSOR_MOSAIC, _LINEAR_RAW = 0, 1, 2, 5, 32803, 34892
+_COLOUR_SAMPLES = {_WHITE_IS_ZERO: 1, _GREY: 1, _RGB: 3, _CMYK: 4}
+_DESCRIPTIVE = (Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist, Tag.Copyright)
+
+
+def read(data: bytes) -> Picture:
+    tags = Directory(data)
+    if _is_raw(data, tags):
+        raise SkippedError("it is a camera RAW file", "raw")
+    if not tags.is_whole:
+        raise ValueError("the directory is cut short")
+    check_size(tags.number(Tag.ImageWidth), tags.number(Tag.ImageLength))
+    if tags.number(Tag.PhotometricInterpretation) in _COLOUR_SAMPLES:
+        channels, orientation = _decode(data, tags), tags.number(ORIENTATION, 1)
+    else:
+        channels, orientation = pillow_channels(TiffImagePlugin.TiffImageFile(io.BytesIO(data))), 1  # Pillow turns it
+    iptc = tags.raw(Tag.IPTCNAA)
+    return assemble(
+        channels,
+        "tiff",
+        icc=tags.raw(Tag.InterColorProfile),
+        exif=_exif(data, tags),
+        xmp=tags.raw(Tag.XMLPacket),
+        iptc=iptc and b"8BIM\x04\x04\0\0" + struct.pack(">I", len(iptc)) + iptc + bytes(len(iptc) % 2),
+        extras=["animation"] if tags.has_next else [],
+        orientation=orientation,
+    )
+
+
+def _is_raw(data: bytes, tags: Directory) -> bool:
+    """Most makers put a preview first and the sensor's data in a sub-directory; Canon marks the header."""
+    is_preview = tags.number(Tag.NewSubfileType) & 1 or Tag.ImageWidth not in tags
+    return (
+        Tag.DNGVersion in tags
+        or 0xC634 in tags  # the maker's private data
+        or data[8:11] == b"CR\x02"
+        or tags.number(Tag.PhotometricInterpretation) in (_SENSOR_MOSAIC, _LINEAR_RAW)
+        or bool(is_preview and (Tag.SubIFDs in tags or Tag.Make in tags))
+    )
+
+
+def _decode(data: bytes, tags: Directory) -> np.ndarray:
+    samples = imagecodecs.tiff_decode(data, index=0)
+    if tags.number(Tag.PlanarConfiguration) == 2 and samples.ndim == 3:
+        samples = np.moveaxis(samples, 0, 2)
+    samples = samples.reshape(tags.number(Tag.ImageLength), tags.number(Tag.ImageWidth), -1)
+    if samples.dtype.kind == "u" and samples.itemsize <= 2:
+        samples = full_range(samples, tags.number(Tag.BitsPerSample, 1))
+    photometric, extra = tags.number(Tag.PhotometricInterpretation), tags.number(Tag.ExtraSamples, 2)
+    count = _COLOUR_SAMPLES[photometric]
+    samples = code_values(samples[..., : count + (extra in (1, 2))])
+    if extra == 1 and samples.shape[2] > count:
+        samples = unpremultiplied(samples)
+    if photometric == _WHITE_IS_ZERO:
+        return np.dstack([~samples[..., :1], samples[..., 1:]])
+    if photometric == _CMYK:
+        return np.dstack([cmyk_to_srgb(samples[..., :4], tags.raw(Tag.InterColorProfile)), samples[..., 4:]])
+    return samples
+
+
+def _exif(data: bytes, tags: Directory) -> bytes | None:
+    """The tags that describe the photograph, without those that describe this file's layout."""
+    directories = [tag for tag in (Tag.ExifOffset, Tag.GPSInfo) if tag in tags]
+    if not directories and not any(tag in tags for tag in _DESCRIPTIVE):
+        return None
+    source, kept = Image.Exif(), Image.Exif()
+    source.bigtiff = b"+" in data[2:4]
+    source.load_from_fp(io.BytesIO(data))
+    kept.update({tag: source[tag] for tag in _DESCRIPTIVE if tag in source})
+    for tag in directories:
+        kept[tag] = {key: value for key, value in source.get_ifd(tag).items() if key != Tag.ExifInteroperabilityOffset}
+    return kept.tobytes()

@@ -1,0 +1,26 @@
+"""WebP."""
+
+import struct
+
+import imagecodecs
+
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.readers.assemble import assemble, check_size
+
+
+def read(data: bytes) -> Picture:
+    end = 8 + int.from_bytes(data[4:8], "little")
+    if end > len(data):
+        raise ValueError("the RIFF container is cut short")
+    chunks: dict[bytes, memoryview] = {}
+    at, frames = 12, 0
+    while at + 8 <= end:
+        kind, size = struct.unpack_from("<4sI", data, at)
+        chunks.setdefault(kind, memoryview(data)[at + 8 : at + 8 + size])
+        frames += kind == b"ANMF"
+        at += 8 + size + size % 2
+    if b"VP8X" in chunks:  # without it, the format itself keeps a picture under the limit
+        check_size(*(1 + int.from_bytes(chunks[b"VP8X"][start : start + 3], "little") for start in (4, 7)))
+    icc, exif, xmp = (bytes(chunks.get(kind, b"")) for kind in (b"ICCP", b"EXIF", b"XMP "))
+    channels = imagecodecs.webp_decode(data, index=0)
+    return assemble(channels, "webp", icc=icc, exif=exif, xmp=xmp, extras=["animation"] if frames > 1 else [])
