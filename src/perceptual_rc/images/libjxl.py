@@ -15,11 +15,13 @@ from typing import Any
 import numpy as np
 
 from perceptual_rc.base.errors import Error
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.images import icc
+from perceptual_rc.images.picture import Picture, in_bands
 
 _NEED_MORE_OUTPUT, _NEED_IMAGE_BUFFER, _BASIC_INFO, _COLOUR, _FULL_IMAGE = 2, 5, 0x40, 0x100, 0x1000
 _ORIGINAL, _OUTPUT = 0, 1  # which of a file's two colour descriptions
 _EFFORT = 0
+_DATA_TYPES = {"float32": 0, "uint8": 2, "uint16": 3}
 
 
 class BasicInfo(Structure):
@@ -47,10 +49,6 @@ class _ColourEncoding(Structure):
 
 class _PixelFormat(Structure):
     _fields_ = (("num_channels", c_uint32), ("data_type", c_uint32), ("endianness", c_uint32), ("align", c_size_t))
-
-
-class _Cms(Structure):
-    _fields_ = (("callbacks", c_void_p * 8),)
 
 
 @dataclass(frozen=True)
@@ -116,16 +114,22 @@ def decode(data: bytes, check_size: Callable[[int, int], None]) -> Decoded:
         check_size(info.xsize, info.ysize)
         run_to(_COLOUR)
         is_named = not library.JxlDecoderGetColorAsEncodedProfile(decoder, _ORIGINAL, byref(colour))
-        if not is_named and not info.uses_original_profile:  # left alone, it would come out as linear sRGB
-            _call("JxlDecoderSetCms", decoder, library.JxlGetDefaultCms().contents)
-            _call("JxlDecoderSetOutputColorProfile", decoder, None, *_sized(_profile(decoder, _ORIGINAL)))
-        icc = _profile(decoder, _OUTPUT)
+        profile, output_profile = _profile(decoder, _ORIGINAL), _profile(decoder, _OUTPUT)
+        needs_converting = profile != output_profile  # lossy data comes out as linear sRGB for some profiles
         run_to(_NEED_IMAGE_BUFFER)
-        shape = (info.ysize, info.xsize, info.num_color_channels + bool(info.alpha_bits))
-        channels = np.empty(shape, np.uint8 if info.bits_per_sample <= 8 else np.uint16)
+        colours, dtype = info.num_color_channels, np.uint8 if info.bits_per_sample <= 8 else np.uint16
+        shape = (info.ysize, info.xsize, colours + bool(info.alpha_bits))
+        channels: np.ndarray = np.empty(shape, np.float32 if needs_converting else dtype)
         _call("JxlDecoderSetImageOutBuffer", decoder, *_described(channels))
         run_to(_FULL_IMAGE)
-    return Decoded(channels, info, icc, (colour.primaries, colour.transfer_function) if is_named else None)
+
+    def converted(band: np.ndarray) -> np.ndarray:
+        pixels = icc.transform(band[..., 0] if colours == 1 else band[..., :3], output_profile, profile, np.float32)
+        return np.rint(np.dstack([pixels, band[..., colours:]]).clip(0, 1) * np.iinfo(dtype).max)
+
+    if needs_converting and icc.model_of(profile) != "cmyk":
+        channels = in_bands(converted, dtype, channels)
+    return Decoded(channels, info, profile, (colour.primaries, colour.transfer_function) if is_named else None)
 
 
 @cache
@@ -134,7 +138,6 @@ def _library() -> ctypes.CDLL:
         library = ctypes.CDLL(import_module("imagecodecs._jpegxl").__file__)
         for name in ("JxlEncoderCreate", "JxlDecoderCreate", "JxlEncoderFrameSettingsCreate"):
             getattr(library, name).restype = c_void_p
-        library.JxlGetDefaultCms.restype = ctypes.POINTER(_Cms)
     except (ImportError, OSError, AttributeError) as error:
         raise Error(
             "JPEG XL needs a build of imagecodecs that links libjxl as a shared library", "no-library"
@@ -163,7 +166,7 @@ def _sized(data: bytes) -> tuple[bytes, c_size_t]:
 
 
 def _described(channels: np.ndarray) -> tuple[Any, c_void_p, c_size_t]:
-    layout = _PixelFormat(np.atleast_3d(channels).shape[2], 2 if channels.dtype == np.uint8 else 3)
+    layout = _PixelFormat(np.atleast_3d(channels).shape[2], _DATA_TYPES[channels.dtype.name])
     return byref(layout), c_void_p(channels.ctypes.data), c_size_t(channels.nbytes)
 
 

@@ -56,7 +56,7 @@ def _tone_mapped(picture: Picture, transfer: int) -> np.ndarray:
     table = (_pq_nits(codes) if transfer == PQ else _hlg_scene_light(codes)).astype(np.float32)
 
     def mapped(band: np.ndarray) -> np.ndarray:
-        light = table.take(band)
+        light: np.ndarray = table.take(band)
         if transfer == HLG:
             luminance = light if picture.is_grey else light @ np.array([[0.2627], [0.6780], [0.0593]], np.float32)
             light = light * luminance**0.2 * _HLG_PEAK_NITS
@@ -74,4 +74,5 @@ def _pq_nits(codes: np.ndarray) -> np.ndarray:
 
 
 def _hlg_scene_light(codes: np.ndarray) -> np.ndarray:
-    return np.where(codes <= 0.5, codes**2 / 3, (np.exp((codes - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+    upper = (np.exp((codes - 0.55991073) / 0.17883277) + 0.28466892) / 12
+    return np.asarray(np.where(codes <= 0.5, codes**2 / 3, upper))

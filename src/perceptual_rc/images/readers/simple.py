@@ -30,5 +30,5 @@ def read_pnm(data: bytes) -> Picture:
     check_size(width, height)
     shape, dtype = (height, width, 1 if kind == 5 else 3), np.dtype(np.uint8 if white < 256 else np.uint16)
     samples = np.frombuffer(data, dtype.newbyteorder(">"), np.prod(shape), header.end()).reshape(shape)
-    scale = np.iinfo(dtype).max / white
+    scale = (256**dtype.itemsize - 1) / white
     return assemble(in_bands(lambda band: np.rint(np.minimum(band, white) * scale), dtype, samples), "pnm")
