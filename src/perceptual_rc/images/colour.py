@@ -38,14 +38,10 @@ def to_wide_gamut(picture: Picture) -> Picture:
 
 
 def to_rgb(picture: Picture) -> Picture:
-    """A grey picture as RGB. A grey profile is not valid there, so the pixels are converted to sRGB."""
+    """A grey picture as RGB that looks the same. A grey profile is not valid there, so it is replaced."""
     if not picture.is_grey:
         return picture
-    if picture.icc is None:
-        return replace(picture, pixels=np.dstack([picture.pixels] * 3))
-    ramp = np.arange(picture.peak + 1, dtype=picture.pixels.dtype)
-    table = icc.transform(ramp[None], picture.icc, icc.matrix_profile(None), ramp.dtype)[0]
-    return to_rgb(replace(picture, pixels=in_bands(table.take, ramp.dtype, picture.pixels), icc=None))
+    return replace(picture, pixels=np.dstack([picture.pixels] * 3), icc=picture.icc and icc.grey_as_rgb(picture.icc))
 
 
 def _over_black_and_white(picture: Picture) -> tuple[np.ndarray, np.ndarray]:

@@ -87,8 +87,19 @@ def colour_space(profile: bytes | None) -> ColourSpace | None:
 
 @lru_cache(maxsize=64)
 def matrix_profile(primaries: tuple[float, ...] | None, curve: tuple[float, ...] = SRGB_CURVE) -> bytes:
-    """A version 4 display profile, grey if there are no primaries. Unlike lcms's, it holds no time of creation."""
-    tone = b"para" + struct.pack(">4xH2x", 0 if len(curve) == 1 else 3) + _fixed(curve)
+    """A display profile, grey if there are no primaries. Unlike lcms's, it holds no time of creation."""
+    return _profile(primaries, b"para" + struct.pack(">4xH2x", 0 if len(curve) == 1 else 3) + _fixed(curve))
+
+
+def grey_as_rgb(profile: bytes) -> bytes | None:
+    """An RGB profile that shows equal 8-bit channels as the grey one shows them; None if that is sRGB."""
+    if colour_space(profile) is SRGB:
+        return None
+    light = transform(np.arange(256, dtype=np.uint8)[None], profile, matrix_profile(None, (1.0,)), np.uint16)
+    return _profile(BT709, struct.pack(">4s4xI", b"curv", 256) + light.astype(">u2").tobytes())
+
+
+def _profile(primaries: tuple[float, ...] | None, tone: bytes) -> bytes:
     tags = {b"desc": _text("RGB" if primaries else "Grey"), b"cprt": _text("CC0"), b"wtpt": _xyz(_D50)}
     if primaries is None:
         tags[b"kTRC"] = tone
@@ -104,8 +115,9 @@ def matrix_profile(primaries: tuple[float, ...] | None, curve: tuple[float, ...]
     start = 132 + 12 * len(tags)
     table, body = struct.pack(">I", len(tags)), b""
     for name, value in tags.items():
-        table += struct.pack(">4sII", name, start + len(body), len(value))
-        body += value + bytes(-len(value) % 4)
+        if value not in body:  # the channels share one curve
+            body += value + bytes(-len(value) % 4)
+        table += struct.pack(">4sII", name, start + body.index(value), len(value))
     kind = b"mntr" + (b"RGB " if primaries else b"GRAY") + b"XYZ "
     header = struct.pack(">I4xI12s3H6x4s28x", start + len(body), 0x04300000, kind, 2000, 1, 1, b"acsp") + _fixed(_D50)
     return header.ljust(128, b"\0") + table + body

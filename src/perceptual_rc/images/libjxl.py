@@ -125,7 +125,7 @@ def decode(data: bytes, check_size: Callable[[int, int], None]) -> Decoded:
 
     def converted(band: np.ndarray) -> np.ndarray:
         pixels = icc.transform(band[..., 0] if colours == 1 else band[..., :3], output_profile, profile, np.float32)
-        return np.rint(np.dstack([pixels, band[..., colours:]]).clip(0, 1) * np.iinfo(dtype).max)
+        return np.asarray(np.rint(np.dstack([pixels, band[..., colours:]]).clip(0, 1) * np.iinfo(dtype).max))
 
     if needs_converting and icc.model_of(profile) != "cmyk":
         channels = in_bands(converted, dtype, channels)

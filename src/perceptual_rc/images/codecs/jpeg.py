@@ -17,7 +17,7 @@ class Jpeg(Codec):
     format = "jpeg"
     mime_type = "image/jpeg"
     extensions = (".jpg", ".jpeg", ".jpe", ".jfif")
-    grid = tuple(Step(quality) for quality in range(1, 101))
+    grid = tuple(Step(quality) for quality in range(2, 101))
     options = MappingProxyType({"subsampling": "4:2:0", "progressive": True, "optimize": True})
     choices = MappingProxyType({"subsampling": SUBSAMPLINGS})
     holds_metadata = ("exif", "xmp", "iptc")

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import imagecodecs
@@ -19,7 +20,7 @@ class Jpeg2000(Codec):
     mime_type = "image/jp2"
     extensions = (".jp2",)
     setting_name = "psnr"
-    grid = (*(Step(fifths / 5 if fifths % 5 else fifths // 5) for fifths in range(100, 281)), Step(0, lossless=True))
+    grid = (*(Step(n / 4 if n % 4 else n // 4) for n in range(4 * 20, 4 * 56 + 1)), Step(0, lossless=True))
     holds_alpha = True
     holds_metadata = ("exif", "xmp")
     max_bits = 16
@@ -36,9 +37,6 @@ class Jpeg2000(Codec):
     @encoder_errors("jpeg2000")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
         channels = picture.channels()
-        codestream = imagecodecs.jpeg2k_encode(
-            channels, setting, codecformat="j2k", planar=False, reversible=setting == 0, numthreads=1
-        )
         colours, count = 1 if picture.is_grey else 3, np.atleast_3d(channels).shape[2]
         named = named_colour(GREY_SPACE if picture.is_grey else SRGB_SPACE)
         header = [
@@ -52,4 +50,21 @@ class Jpeg2000(Codec):
             box(b"uuid", uuid, body) for uuid, body in ((EXIF_UUID, picture.exif), (XMP_UUID, picture.xmp)) if body
         ]
         opening = [box(b"jP  ", b"\r\n\x87\n"), box(b"ftyp", b"jp2 \0\0\0\0jp2 "), box(b"jp2h", *header)]
-        return b"".join([*opening, *notes, box(b"jp2c", codestream)])
+        return b"".join([*opening, *notes, box(b"jp2c", _codestream(channels, setting))])
+
+
+def _codestream(channels: np.ndarray, psnr_db: float) -> bytes:
+    encode = partial(
+        imagecodecs.jpeg2k_encode,
+        channels,
+        psnr_db,
+        codecformat="j2k",
+        planar=False,
+        reversible=not psnr_db,
+        numthreads=1,
+    )
+    data = encode()
+    # OpenJPEG's reversible colour transform can overflow on fine, saturated patterns, and says nothing.
+    if not psnr_db and not np.array_equal(imagecodecs.jpeg2k_decode(data, numthreads=1), channels):
+        data = encode(mct=False)
+    return bytes(data)

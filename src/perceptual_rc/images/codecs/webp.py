@@ -18,7 +18,7 @@ class Webp(Codec):
     extensions = (".webp",)
     grid = (
         *(Step(quality) for quality in range(76)),
-        *(Step(halves / 2 if halves % 2 else halves // 2) for halves in range(151, 201)),  # steeper from 75 up
+        *(Step(halves / 2 if halves % 2 else halves // 2) for halves in [*range(151, 199), 200]),  # steeper from 75 up
         Step(100, {"lossless": True}, lossless=True),
     )
     options = MappingProxyType({"method": 4})
@@ -32,7 +32,7 @@ class Webp(Codec):
         return f"libwebp {features.version('webp')}"
 
     def prepare(self, picture: Picture) -> Picture:
-        return super().prepare(to_rgb(picture))
+        return to_rgb(super().prepare(picture))
 
     @encoder_errors("webp")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:

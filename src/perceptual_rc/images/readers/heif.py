@@ -1,11 +1,13 @@
 """AVIF and HEIC: two codecs in one container. Its own rotation counts, and EXIF's does not."""
 
+import io
 import struct
 from importlib import import_module
 from types import ModuleType
 
 import imagecodecs
 import numpy as np
+from PIL import AvifImagePlugin
 
 from perceptual_rc.base.errors import Error
 from perceptual_rc.images.containers.boxes import exif_in
@@ -13,6 +15,7 @@ from perceptual_rc.images.containers.heif import XMP_TYPE, Heif
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.assemble import assemble, check_size, full_range, unpremultiplied
 from perceptual_rc.images.readers.cicp import HLG, PQ, with_code_points
+from perceptual_rc.images.readers.memory import pillow_channels
 
 _PICTURE_KINDS = (b"av01", b"hvc1", b"grid", b"iovl", b"iden", b"jpeg")
 _ALPHA_ROLES = (b"auxiliary:alpha", b"hevc:2015:auxid:1")
@@ -28,9 +31,12 @@ def pillow_heif() -> ModuleType:
 def read_avif(data: bytes) -> Picture:
     file = _open(data)
     properties = file.properties(file.primary)
-    flags = dict(properties)[b"av1C"][2]
-    bits = 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
-    channels = full_range(imagecodecs.avif_decode(data, index=0, numthreads=1), bits)
+    if b"moov" in file.top:  # asked for one frame of several, imagecodecs 2026.3 writes past its buffer
+        channels = pillow_channels(AvifImagePlugin.AvifImageFile(io.BytesIO(data)))
+    else:
+        flags = dict(properties)[b"av1C"][2]
+        bits = 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
+        channels = full_range(imagecodecs.avif_decode(data, numthreads=1), bits)
     for kind, body in properties:  # libavif leaves these to its caller
         if kind == b"clap":
             channels = _cropped(channels, body)

@@ -30,7 +30,6 @@ def code_values(array: np.ndarray) -> np.ndarray:
 
 def from_pillow(image: Image.Image) -> Picture:
     """The current frame. The image has no encoded bytes, so the picture has no format."""
-    check_size(*image.size)
     channels = pillow_channels(image)
     xmp = image.info.get("xmp")
     return assemble(
@@ -44,6 +43,7 @@ def from_pillow(image: Image.Image) -> Picture:
 
 
 def pillow_channels(image: Image.Image) -> np.ndarray:
+    check_size(*image.size)
     image.load()
     if image.mode == "CMYK":
         return cmyk_to_srgb(np.asarray(image), image.info.get("icc_profile"))

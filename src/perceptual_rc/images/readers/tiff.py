@@ -1,4 +1,4 @@
-"""TIFF. libtiff reads grey, RGB and CMYK at their full depth; Pillow reads the other layouts."""
+"""TIFF. libtiff reads grey and RGB at their full depth; Pillow reads the other layouts."""
 
 import io
 import struct
@@ -10,13 +10,14 @@ from PIL import ExifTags, Image, TiffImagePlugin
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.images.containers.ifd import ORIENTATION, Directory
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size, cmyk_to_srgb, full_range, unpremultiplied
+from perceptual_rc.images.readers.assemble import assemble, check_size, full_range, unpremultiplied
 from perceptual_rc.images.readers.memory import code_values, pillow_channels
 
 Tag = ExifTags.Base
 
-_WHITE_IS_ZERO, _GREY, _RGB, _CMYK, _SENSOR_MOSAIC, _LINEAR_RAW = 0, 1, 2, 5, 32803, 34892
-_COLOUR_SAMPLES = {_WHITE_IS_ZERO: 1, _GREY: 1, _RGB: 3, _CMYK: 4}
+_WHITE_IS_ZERO, _GREY, _RGB, _SENSOR_MOSAIC, _LINEAR_RAW = 0, 1, 2, 32803, 34892
+_COLOUR_SAMPLES = {_WHITE_IS_ZERO: 1, _GREY: 1, _RGB: 3}
+_JPEG_COMPRESSIONS = (6, 7)
 _DESCRIPTIVE = (Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist, Tag.Copyright)
 
 
@@ -27,7 +28,8 @@ def read(data: bytes) -> Picture:
     if not tags.is_whole:
         raise ValueError("the directory is cut short")
     check_size(tags.number(Tag.ImageWidth), tags.number(Tag.ImageLength))
-    if tags.number(Tag.PhotometricInterpretation) in _COLOUR_SAMPLES:
+    is_jpeg = tags.number(Tag.Compression) in _JPEG_COMPRESSIONS
+    if tags.number(Tag.PhotometricInterpretation) in _COLOUR_SAMPLES and not is_jpeg:
         channels, orientation = _decode(data, tags), tags.number(ORIENTATION, 1)
     else:
         channels, orientation = pillow_channels(TiffImagePlugin.TiffImageFile(io.BytesIO(data))), 1  # Pillow turns it
@@ -70,8 +72,6 @@ def _decode(data: bytes, tags: Directory) -> np.ndarray:
         samples = unpremultiplied(samples)
     if photometric == _WHITE_IS_ZERO:
         return np.dstack([~samples[..., :1], samples[..., 1:]])
-    if photometric == _CMYK:
-        return np.dstack([cmyk_to_srgb(samples[..., :4], tags.raw(Tag.InterColorProfile)), samples[..., 4:]])
     return samples
 
 
