@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from benchmarks.calibration.labels import PATCH_CROP
 from benchmarks.calibration.stimuli import Recipe, blank_share, recipes
 from benchmarks.judges import DESKTOP_PPD, cvvdp_jnd
 from benchmarks.sources import is_held_out
@@ -29,7 +30,7 @@ def label(recipe: Recipe, folder: Path) -> None:
         "jnd": cvvdp_jnd(ref, dist, recipe.ppd),
     }
     if is_held_out(recipe.source) and recipe.ppd == DESKTOP_PPD:
-        row["patch_jnd"] = cvvdp_jnd(ref[128:256, 256:384], dist[128:256, 256:384], recipe.ppd)
+        row["patch_jnd"] = cvvdp_jnd(ref[PATCH_CROP], dist[PATCH_CROP], recipe.ppd)
     np.save(folder / f"{recipe.name}.npy", np.stack([ref, dist]))
     record.write_text(json.dumps(row))
 

@@ -1,1 +1,75 @@
-"""Perceptual rate control."""
+"""Perceptual rate control: the smallest file whose loss people won't notice.
+
+The public surface is `__all__`, here and in `perceptual_rc.audience`. Everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError, UsageError
+
+if TYPE_CHECKING:
+    from perceptual_rc import audience
+    from perceptual_rc.api.compare import Reference, compare
+    from perceptual_rc.api.encode_image import encode_image
+    from perceptual_rc.api.levels import levels
+    from perceptual_rc.audience import Target
+    from perceptual_rc.base.events import Progress
+    from perceptual_rc.base.results import Comparison, Result, Staircase
+    from perceptual_rc.images.codecs import Codec, Step
+    from perceptual_rc.images.picture import Picture
+    from perceptual_rc.vision.viewing import Viewing
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Codec",
+    "Comparison",
+    "Error",
+    "InputError",
+    "LimitError",
+    "OutputError",
+    "Picture",
+    "Progress",
+    "Reference",
+    "Result",
+    "SkippedError",
+    "Staircase",
+    "Step",
+    "Target",
+    "UsageError",
+    "Viewing",
+    "audience",
+    "compare",
+    "encode_image",
+    "levels",
+]
+
+# Loaded on first use, so that `import perceptual_rc` and `--help` are quick.
+_HOMES = {
+    "Codec": "images.codecs",
+    "Comparison": "base.results",
+    "Picture": "images.picture",
+    "Progress": "base.events",
+    "Reference": "api.compare",
+    "Result": "base.results",
+    "Staircase": "base.results",
+    "Step": "images.codecs",
+    "Target": "audience",
+    "Viewing": "vision.viewing",
+    "compare": "api.compare",
+    "encode_image": "api.encode_image",
+    "levels": "api.levels",
+}
+
+if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name == "audience":
+            return importlib.import_module(f"{__name__}.audience")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted([*__all__, "__version__"])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from perceptual_rc.audience._checks import as_jnd
 from perceptual_rc.audience._levels import level, level_start_jnd
@@ -10,6 +9,8 @@ from perceptual_rc.audience._noticing import noticed_by, noticed_by_interval
 from perceptual_rc.audience._opinion import delta_mos, jnd_costing
 from perceptual_rc.audience._preference import delta_mos_threshold
 from perceptual_rc.audience._target import Target
+from perceptual_rc.base.results import Seen
+from perceptual_rc.vision.model import STILL_MODEL
 from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
 
 _BRIDGED_PPD = 37.84
@@ -17,45 +18,35 @@ _BRIDGED_PPD_TOLERANCE = 0.1
 _PATCH_ALLOWANCE_MOS = delta_mos_threshold(0.75)
 
 
-@dataclass(frozen=True)
-class Verdict:
-    jnd: float
-    worst_patch_jnd: float
-    noticed_by: float
-    noticed_by_interval: tuple[float, float]
-    delta_mos: float
-    level: int
-    target_met: bool
-    limit_jnd: float
-    limited_by: str
-    task: str
-    ppd: float
-    basis: str
-
-
 def judge(
     target: Target, jnd: float, worst_patch_jnd: float, ppd: float, peak_nits: float = CALIBRATED_PEAK_NITS
-) -> Verdict:
+) -> Seen:
     jnd, worst_patch_jnd = as_jnd(jnd), as_jnd(worst_patch_jnd)
     is_bridged = (
         target.task == "toggle"
         and math.isclose(ppd, _BRIDGED_PPD, rel_tol=_BRIDGED_PPD_TOLERANCE)
         and peak_nits == CALIBRATED_PEAK_NITS
     )
-    return Verdict(
+    return Seen(
         jnd=jnd,
         worst_patch_jnd=worst_patch_jnd,
         noticed_by=noticed_by(jnd, target.task),
         noticed_by_interval=noticed_by_interval(jnd, target.task),
         delta_mos=delta_mos(jnd),
         level=level(jnd, target.task),
-        target_met=jnd <= target.limit_jnd and worst_patch_jnd <= patch_limit_jnd(target),
+        target_met=load(target, jnd, worst_patch_jnd) <= 1,
         limit_jnd=target.limit_jnd,
         limited_by=target.limited_by,
         task=target.task,
         ppd=float(ppd),
+        model=STILL_MODEL,
         basis="bridged" if is_bridged else "assumed",
     )
+
+
+def load(target: Target, jnd: float, worst_patch_jnd: float) -> float:
+    """The share of the limit that is used, by the stricter of the window's rule and the patch's."""
+    return max(jnd / target.limit_jnd, worst_patch_jnd / patch_limit_jnd(target))
 
 
 def patch_limit_jnd(target: Target) -> float:

@@ -27,3 +27,12 @@ class Signal:
 
     pixels: np.ndarray
     colour: ColourSpace = SRGB
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """(width, height)"""
+        return self.pixels.shape[1], self.pixels.shape[0]
+
+
+def srgb_to_linear(codes: np.ndarray) -> np.ndarray:
+    return np.where(codes > 0.04045, ((codes + 0.055) / 1.055) ** 2.4, codes / 12.92)

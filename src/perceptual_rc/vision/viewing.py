@@ -10,8 +10,6 @@ from perceptual_rc.base.errors import UsageError
 
 MODEL_RANGE_PPD = (8.0, 160.0)
 CALIBRATED_PEAK_NITS = 200.0
-_CONTRAST_RATIO = 1000
-_REFLECTED_NITS = 0.4  # an office at 250 lux, on a screen that reflects 0.5%
 _CM_PER_INCH = 2.54
 
 
@@ -85,8 +83,11 @@ class Viewing:
         return device_ppd / max(fit_zoom, 1) if screen.enlarges_small_stills else device_ppd
 
 
-def black_nits(peak_nits: float) -> float:
-    return peak_nits / _CONTRAST_RATIO + _REFLECTED_NITS
+def range_warnings(ppd: float) -> tuple[str, ...]:
+    low, high = MODEL_RANGE_PPD
+    if low <= ppd <= high:
+        return ()
+    return (f"{ppd:.3g} px/deg is outside the model's range of {low:g}-{high:g}, so its readings are extrapolated",)
 
 
 def as_viewing(viewing: Viewing | str) -> Viewing:

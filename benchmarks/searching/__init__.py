@@ -1,0 +1,1 @@
+"""Fit the first guess of the search, and measure the search."""

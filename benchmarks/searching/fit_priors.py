@@ -1,0 +1,114 @@
+"""Fit each codec's expected JND curve and its choice of subsampling, on the sources that are not held out."""
+
+import argparse
+import json
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.sources import is_held_out, picture_paths, read_rgb
+from perceptual_rc import Picture, Viewing
+from perceptual_rc.images.codecs import CODECS, Codec
+from perceptual_rc.images.judge import Judge
+from perceptual_rc.images.prior import Traits, subsampling_terms, traits_of
+
+KNOTS = {
+    "jpeg": [1, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
+    "webp": [0, 5, 20, 45, 75, 82, 88, 93, 97, 100],
+    "avif": [0, 24, 44, 60, 75, 87, 99],
+    "jxl": [25, 10, 4, 2, 1, 0.4, 0.05],
+    "jpeg2000": [20, 28, 34, 39, 44, 49, 56],
+    "heic": [0, 22, 36, 48, 60, 74, 94],
+}
+PPDS = (20, 37.84, 60, 100)
+LIMITS_JND = (0.45, 0.7, 1, 1.5, 2.2)
+CROP_PX = 384
+RIDGE = 0.3
+
+Sweeps = dict[tuple[str, str], tuple[list[int], list[Picture]]]
+
+
+def variants(codec: Codec) -> list[str]:
+    return ["4:2:0", "4:4:4"] if "subsampling" in codec.options else ["only"]
+
+
+def sweep(path: Path, cache: Path) -> tuple[Picture, Sweeps]:
+    """A central crop through every codec at its knots: sizes, and what they decode to."""
+    pixels = read_rgb(path)
+    top, left = ((side - CROP_PX) // 2 for side in pixels.shape[:2])
+    picture = Picture(pixels[top : top + CROP_PX, left : left + CROP_PX])
+    stored = cache / f"{path.stem}.pickle"
+    if not stored.exists():
+        files = {}
+        for name, codec in CODECS.items():
+            for variant in variants(codec):
+                options = dict(codec.options) | ({} if variant == "only" else {"subsampling": variant})
+                files[name, variant] = [codec.encode(picture, setting, options) for setting in KNOTS[name]]
+        stored.write_bytes(pickle.dumps(files))
+    files = pickle.loads(stored.read_bytes())
+    return picture, {key: ([len(d) for d in data], [CODECS[key[0]].decode(d) for d in data]) for key, data in files.items()}
+
+
+def measure(path: Path, cache: Path) -> list[tuple[Traits, dict]]:
+    """For each viewing distance: the traits, and each sweep's log sizes and log JNDs."""
+    picture, sweeps = sweep(path, cache)
+    rows = []
+    for ppd in PPDS:
+        judge = Judge(picture, Viewing(ppd=ppd))
+        curves = {
+            key: (np.log(sizes), np.log([judge.distance(copy).jnd + 1e-3 for copy in copies]))
+            for key, (sizes, copies) in sweeps.items()
+        }
+        rows.append((traits_of(judge), curves))
+    return rows
+
+
+def regress(terms: list, values: list) -> np.ndarray:
+    x, y = np.array(terms), np.array(values)
+    return np.linalg.solve(x.T @ x + RIDGE * np.diag(np.arange(x.shape[1]) > 0), x.T @ y)
+
+
+def log_size_ratio(rows: list[tuple[Traits, dict]], name: str) -> np.ndarray:
+    """Of 4:2:0 to 4:4:4 at equal JND. Only its sign is used, so large ratios are clipped."""
+    terms, ratios = [], []
+    for traits, curves in rows:
+        for limit in LIMITS_JND:
+            half, full = (
+                np.interp(-np.log(limit), -np.minimum.accumulate(jnds), sizes, right=99)
+                for sizes, jnds in (curves[name, variant] for variant in ("4:2:0", "4:4:4"))
+            )
+            terms.append(subsampling_terms(traits, limit))
+            ratios.append(np.clip(half - full, -0.1, 0.1))
+    fitted, ratios = regress(terms, ratios), np.array(ratios)
+    regret = np.abs(ratios)[(np.array(terms) @ fitted < 0) != (ratios < 0)].sum() / len(ratios)
+    print(f"{name}: 4:2:0 is cheaper in {np.mean(ratios < 0):.0%} of cases; wrong choices cost {regret:.1%}")
+    return fitted
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("cache", type=Path, help="a folder for the encoded files")
+    parser.add_argument("priors", type=Path, help="the JSON file to write")
+    arguments = parser.parse_args()
+    arguments.cache.mkdir(parents=True, exist_ok=True)
+    paths = [path for path in picture_paths(arguments.data) if not is_held_out(path.stem)]
+    with ProcessPoolExecutor() as pool:
+        rows = [row for rows in pool.map(measure, paths, [arguments.cache] * len(paths)) for row in rows]
+
+    lines = []
+    for name, codec in CODECS.items():
+        prior: dict = {"settings": KNOTS[name], "curves": {}}
+        for variant in variants(codec):
+            terms, jnds = [[1, *traits] for traits, _ in rows], [curves[name, variant][1] for _, curves in rows]
+            prior["curves"][variant] = regress(terms, jnds).T.round(3).tolist()
+        if "subsampling" in codec.options:
+            prior["log_size_ratio"] = log_size_ratio(rows, name).round(4).tolist()
+        lines.append(f'  "{name}": {json.dumps(prior)}')
+    arguments.priors.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()

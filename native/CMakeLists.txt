@@ -1,0 +1,28 @@
+cmake_minimum_required(VERSION 3.20)
+project(perceptual_rc LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+set(PYBIND11_FINDPYTHON ON)
+find_package(pybind11 CONFIG REQUIRED)
+pybind11_add_module(_native NO_EXTRAS bindings.cc)
+
+# One source, built once for each instruction set, into a namespace of that name.
+function(add_kernels isa lanes)
+  add_library(kernels_${isa} OBJECT kernels.cc)
+  target_compile_definitions(kernels_${isa} PRIVATE ISA=${isa} LANES=${lanes})
+  target_compile_options(kernels_${isa} PRIVATE -O3 -Wall -Wextra -fno-math-errno -ffp-contract=fast ${ARGN})
+  target_link_libraries(_native PRIVATE kernels_${isa})
+endfunction()
+
+add_kernels(baseline 4)  # SSE2 on x86-64, NEON on Arm
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  add_kernels(avx2 8 -mavx2 -mfma)
+  add_kernels(avx512 16 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
+  target_compile_definitions(_native PRIVATE WITH_X86_KERNELS)
+endif()
+
+install(TARGETS _native DESTINATION perceptual_rc/vision)

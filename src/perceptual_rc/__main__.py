@@ -1,0 +1,3 @@
+from perceptual_rc.cli import main
+
+main()

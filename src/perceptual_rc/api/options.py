@@ -1,0 +1,39 @@
+"""The limit, viewer and screen flags as keyword arguments, brought to one `Target`."""
+
+import dataclasses
+from typing import Any, Literal, TypedDict
+
+from perceptual_rc.audience import Target
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.vision.viewing import Viewing
+
+LIMITS = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
+
+
+class ViewerOptions(TypedDict, total=False):
+    task: str | None
+    viewing: Viewing | str | None
+    ppd: float | None
+    shown_width: int | Literal["fit"] | None
+
+
+class TargetOptions(ViewerOptions, total=False):
+    noticed_by: float | str | None
+    max_jnd: float | None
+    max_delta_mos: float | None
+    max_level: int | None
+    confidence: float | str | None
+
+
+def resolve_target(target: Target | None, options: TargetOptions | ViewerOptions) -> Target:
+    """Keywords replace what `target` says of viewers and screen. Limits come from one or the other."""
+    if unknown := options.keys() - TargetOptions.__annotations__.keys():
+        raise UsageError(f"there is no option {min(unknown)!r}")
+    if target is not None and not isinstance(target, Target):
+        raise UsageError(f"target must be a Target, not {target!r}")
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if target is not None and (limits := given.keys() & LIMITS):
+        raise UsageError(f"{min(limits)} belongs inside the target, not beside it")
+    screen = {name: given.pop(name) for name in ("ppd", "shown_width") if name in given}
+    resolved = Target(**given) if target is None else dataclasses.replace(target, **given)
+    return dataclasses.replace(resolved, viewing=dataclasses.replace(resolved.viewing, **screen))

@@ -1,0 +1,62 @@
+"""Flags that several commands share. Their values go to the API's keywords of the same name, which check them."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from perceptual_rc.vision.viewing import PRESETS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _together(*options: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _shown_width(context: click.Context, parameter: click.Parameter, text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def _key_values(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    if bad := [pair for pair in pairs if "=" not in pair]:
+        raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _png_path(context: click.Context, parameter: click.Parameter, text: str | None) -> Path | None:
+    if text is not None and Path(text).suffix.lower() != ".png":
+        raise click.BadParameter("the name must end in .png")
+    return None if text is None else Path(text)
+
+
+def png_output(flag: str, help: str) -> Decorator:
+    return click.option(flag, metavar="FILE.png", callback=_png_path, help=help)
+
+
+limit = _together(
+    click.option("--noticed-by", metavar="SHARE", help="Viewers who may notice: 25% or 0.25.  [default: 25%]"),
+    click.option("--max-jnd", type=float, metavar="X", help="The most distance; at 1, half notice when toggling."),
+    click.option("--max-delta-mos", type=float, metavar="X", help="The most opinion score lost, of five points."),
+    click.option("--max-level", type=int, metavar="N", help="The most visible steps from the source; 0 is none."),
+    click.option("--confidence", metavar="P", help="Hold the limit this surely, not just at the central estimate."),
+)
+
+viewers = _together(
+    click.option("--task", metavar="side-by-side|toggle|flicker", help="How people compare.  [default: side-by-side]"),
+    click.option("--viewing", metavar="|".join(PRESETS), help="The screen.  [default: desktop]"),
+    click.option("--shown-width", metavar="PX|fit", callback=_shown_width, help="Width on screen, in device pixels."),
+    click.option("--ppd", type=float, metavar="N", help="Picture pixels per degree, in place of a screen."),
+)
+
+encoder_option = click.option(
+    "--encoder-option", metavar="KEY=VALUE", multiple=True, callback=_key_values, help="Such as speed=8. Repeatable."
+)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON a file, and nothing else.")

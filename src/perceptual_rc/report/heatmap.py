@@ -1,0 +1,77 @@
+"""Where a copy differs visibly from its source: by patch, and by pixel."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import PercentFormatter
+from PIL import Image
+
+from perceptual_rc.audience import Target
+from perceptual_rc.audience._verdict import patch_limit_jnd
+from perceptual_rc.base.results import Comparison
+from perceptual_rc.images.colour import flatten
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.report.figures import DOTS_PER_INCH, new_figure, png_bytes
+from perceptual_rc.vision.pooling import PATCH_PX
+
+_PANEL_INCHES = 7.5
+_MOST_NUMBERED_PATCHES = 18  # along a side
+
+
+def draw_heatmap(source: Picture, seen: Comparison, detection: np.ndarray, target: Target) -> bytes:
+    width, height = (max(2.5, _PANEL_INCHES * side / max(seen.width, seen.height)) for side in (seen.width, seen.height))
+    figure = new_figure(max(9, 2 * width + 0.6), height + 1.7)
+    by_patch, by_pixel = figure.subplots(1, 2)
+    verdict = "within" if seen.target_met else "over"
+    figure.suptitle(
+        f"{seen.jnd:.2f} JND: about {seen.noticed_by:.0%} of viewers notice ({seen.task}, {seen.ppd:.0f} px/deg), "
+        f"{verdict} the limit of {seen.limit_jnd:.2f} JND"
+    )
+    shrink = max(1, round(max(seen.width, seen.height) / (_PANEL_INCHES * DOTS_PER_INCH)))
+    backdrop = np.asarray(Image.fromarray(flatten(source).with_depth(8).pixels).convert("L").reduce(shrink))
+    whole = (0, seen.width, seen.height, 0)
+    for axes in (by_patch, by_pixel):
+        axes.imshow(backdrop, cmap="gray", vmin=-170, vmax=270, extent=whole)  # pale, so that colour stands out
+        axes.tick_params(labelsize=8)
+
+    patch_scale = Normalize(0, patch_limit_jnd(target))
+    _draw_patches(by_patch, seen, patch_scale)
+    by_pixel.imshow(np.asarray(Image.fromarray(detection).reduce(shrink)), cmap=_heat(), vmin=0, vmax=1, extent=whole)
+    by_pixel.set_title("Each pixel")
+    bar = figure.colorbar(ScalarMappable(patch_scale, _heat()), ax=by_patch, location="bottom", extend="max", aspect=35)
+    bar.set_label("JND (line: the limit; right end: the most for one patch)")
+    bar.ax.axvline(seen.limit_jnd, color="black")
+    bar = figure.colorbar(ScalarMappable(Normalize(0, 1), _heat()), ax=by_pixel, location="bottom", aspect=35)
+    bar.set_label("Who would notice a patch damaged like this")
+    bar.ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return png_bytes(figure)
+
+
+def _draw_patches(axes: Axes, seen: Comparison, scale: Normalize) -> None:
+    rows, columns = seen.patches.shape
+    xs = np.minimum(np.arange(columns + 1) * PATCH_PX, seen.width)
+    ys = np.minimum(np.arange(rows + 1) * PATCH_PX, seen.height)
+    axes.pcolormesh(xs, ys, seen.patches, cmap=_heat(), norm=scale)
+    if max(rows, columns) <= _MOST_NUMBERED_PATCHES:
+        for (row, column), jnd in np.ndenumerate(seen.patches):
+            if min(xs[column + 1] - xs[column], ys[row + 1] - ys[row]) >= PATCH_PX / 2:
+                centre = xs[column : column + 2].mean(), ys[row : row + 2].mean()
+                axes.text(*centre, f"{jnd:.1f}", ha="center", va="center", fontsize=8)
+    if seen.worst_patch_jnd == 0:
+        axes.set_title("Each 128×128 patch: no difference")
+        return
+    row, column = np.unravel_index(seen.patches.argmax(), seen.patches.shape)
+    size = xs[column + 1] - xs[column], ys[row + 1] - ys[row]
+    axes.add_patch(Rectangle((xs[column], ys[row]), *size, fill=False, color="blue", linewidth=2, clip_on=False))
+    axes.set_title(f"Each 128×128 patch (blue: the worst, {seen.worst_patch_jnd:.2f} JND)")
+
+
+def _heat() -> Colormap:
+    """From clear to red, so that the picture shows wherever nothing is wrong."""
+    level = np.linspace(0, 1, 256)
+    colours = colormaps["YlOrRd"](0.1 + 0.75 * level)
+    colours[:, 3] = 0.85 * level**0.8
+    return ListedColormap(colours)

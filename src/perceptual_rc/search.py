@@ -1,0 +1,92 @@
+"""Find the cheapest step of a grid that passes, in few probes. Knows no codec and no file."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+# A pass this near the limit ends the search: what is left to gain is about 1% of the bytes.
+_NEAR_ENOUGH_LOAD = 0.965
+# How much one probe's worth of evidence is doubted, as a squared distance on the scale.
+_SLOPE_PRIOR_WEIGHT = 0.01
+_LEAST_SLOPE = 0.05
+_FLAT_LOG_LOAD = 0.05
+
+Ending = Literal["found", "plateau", "exhausted", "over-budget"]
+
+
+class Reading(NamedTuple):
+    load: float  # the measured distance over the limit: up to 1 passes
+    size: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`step` was probed. It passes if the ending is "found"; otherwise it is the nearest miss."""
+
+    step: int
+    ending: Ending
+
+
+def search(
+    expected: Sequence[float], probe: Callable[[int], Reading], *, exact: bool = False, size_budget: float = math.inf
+) -> Outcome:
+    """`expected` is a guess at each step's log load, falling from the cheapest step to the dearest.
+
+    Probes correct the guess, so a poor one costs time and never correctness. With `exact`, the step below the answer
+    has been seen to fail. A miss of `size_budget` or more ends the search, since dearer steps are larger still.
+    """
+    loads: dict[int, float] = {}
+    last = len(expected) - 1
+    step = next((step for step, log_load in enumerate(expected) if log_load <= 0), last)
+    while True:
+        loads[step], size = probe(step)
+        passing = min((step for step, load in loads.items() if load <= 1), default=last + 1)
+        failing = max((step for step in loads if step < passing), default=-1)
+        if passing > last and size >= size_budget:
+            return Outcome(step, "over-budget")
+        if failing == last:
+            return _nearest_miss(loads)
+        if passing == failing + 1:
+            return Outcome(passing, "found")
+
+        guess = _first_expected_to_pass(expected, loads, failing, passing)
+        if passing <= last and not exact and (guess == passing or loads[passing] >= _NEAR_ENOUGH_LOAD):
+            return Outcome(passing, "found")
+        step = min(max(_hurried(guess, loads, failing, passing), failing + 1), passing - 1)
+
+
+def _first_expected_to_pass(expected: Sequence[float], loads: dict[int, float], failing: int, passing: int) -> int:
+    """By a line through the probes that bound the answer, or else through the nearest two on one side."""
+    bounds = [step for step in (failing, passing) if step in loads]
+    if len(bounds) == 1:
+        bounds = sorted(loads, key=lambda step: abs(step - bounds[0]))[:2]
+    else:
+        bounds.sort(key=lambda step: abs(_log(loads[step])))
+    near, far = bounds[0], bounds[-1]
+    run, rise = expected[far] - expected[near], _log(loads[far]) - _log(loads[near])
+    slope = max((run * rise + _SLOPE_PRIOR_WEIGHT) / (run * run + _SLOPE_PRIOR_WEIGHT), _LEAST_SLOPE)
+    crossing = expected[near] - _log(loads[near]) / slope
+    return next((step for step in range(failing + 1, passing) if expected[step] <= crossing), passing)
+
+
+def _hurried(guess: int, loads: dict[int, float], failing: int, passing: int) -> int:
+    """Where the line keeps falling short on one side, take ever longer strides, up to half of what is left."""
+    steps = list(loads)
+    passed = loads[steps[-1]] <= 1
+    streak = next((count for count, step in enumerate(reversed(steps)) if (loads[step] <= 1) != passed), len(steps))
+    if streak < 3:
+        return guess
+    stride = min(2 ** (streak - 2), (passing - failing) // 2)
+    return min(guess, passing - stride) if passed else max(guess, failing + stride)
+
+
+def _nearest_miss(loads: dict[int, float]) -> Outcome:
+    nearest = min(sorted(loads), key=loads.__getitem__)
+    dearest = [_log(loads[step]) for step in sorted(loads)[-2:]]
+    is_flat = len(dearest) == 2 and dearest[0] - dearest[1] < _FLAT_LOG_LOAD
+    return Outcome(nearest, "plateau" if is_flat else "exhausted")
+
+
+def _log(load: float) -> float:
+    return math.log(max(load, 1e-3))

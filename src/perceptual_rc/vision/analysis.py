@@ -1,0 +1,52 @@
+"""A source, analysed once, and the visible distance of any copy from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perceptual_rc.base.errors import InputError
+from perceptual_rc.vision import pooling
+from perceptual_rc.vision.display import shown
+from perceptual_rc.vision.kernels import chosen_kernels
+from perceptual_rc.vision.model import Model, load_model
+from perceptual_rc.vision.signal import Signal
+from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
+
+
+@dataclass(frozen=True, eq=False)
+class Distance:
+    jnd: float  # of the worst window
+    patches: np.ndarray  # JND, as (row, column)
+
+    @property
+    def worst_patch_jnd(self) -> float:
+        return float(self.patches.max())
+
+
+class Analysis:
+    """Masking comes from the source alone, so each copy costs one pyramid of its error and a weighted sum."""
+
+    def __init__(
+        self, source: Signal, ppd: float, peak_nits: float = CALIBRATED_PEAK_NITS, model: Model | None = None
+    ) -> None:
+        self.model = model or load_model()
+        self._size = source.size
+        self._peak_nits = peak_nits
+        self._kernels = chosen_kernels()
+        self._light = shown(source, peak_nits)
+        self._weights = self._kernels.weigh(self._light, *self.model.tuning(ppd))
+
+    def distance(self, copy: Signal) -> Distance:
+        energy = pooling.patch_energy(self._pool(copy, pooling.PATCH_PX), *self._size)
+        areas = pooling.patch_areas(*self._size)
+        patches = pooling.patch_jnd(self.model, energy, areas)
+        return Distance(pooling.worst_window_jnd(self.model, energy, areas, patches), patches)
+
+    def pixel_jnd(self, copy: Signal) -> np.ndarray:
+        return pooling.pixel_jnd(self.model, self._pool(copy, tile_px=1), *self._size)
+
+    def _pool(self, copy: Signal, tile_px: int) -> list[np.ndarray]:
+        if copy.size != self._size:
+            raise InputError("the sizes differ: {}×{} and {}×{}".format(*self._size, *copy.size), "size-mismatch")
+        light = shown(copy, self._peak_nits)
+        return self._kernels.pool(self._light, light, self._weights, self.model.saturation, tile_px)

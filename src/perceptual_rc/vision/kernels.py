@@ -1,0 +1,71 @@
+"""What the kernels take, and which build of them runs."""
+
+import functools
+import os
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from perceptual_rc.base.errors import UsageError
+
+BACKEND_VARIABLE = "PERCEPTUAL_RC_BACKEND"
+CHANNELS = 3
+BANDS = 7
+
+
+class Light(NamedTuple):
+    pixels: np.ndarray  # (height, width, 1 or 3), contiguous
+    tone_curve: np.ndarray | None
+    to_opponent: np.ndarray  # 3×4: linear RGB and 1 -> channels, in cd/m²
+
+
+class Tuning(NamedTuple):
+    sensitivity: np.ndarray  # (band, channel, 3)
+    masking: np.ndarray  # (band, masked channel, masking channel)
+    mask_exponent: np.ndarray  # (channel,)
+
+
+class Kernels(Protocol):
+    """`twins.py` says what each one computes."""
+
+    def weigh(
+        self, ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /
+    ) -> list[np.ndarray]: ...
+
+    def pool(
+        self, ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /
+    ) -> list[np.ndarray]: ...
+
+
+def chosen_kernels() -> Kernels:
+    """The fastest that this processor runs, unless the environment names another."""
+    name = os.environ.get(BACKEND_VARIABLE)
+    if name == "numba":
+        return _twins()
+    builds = native_kernels()
+    if not name:
+        return list(builds.values())[-1]
+    if name not in builds:
+        raise UsageError(f"{BACKEND_VARIABLE} must be one of {', '.join(builds)}, numba on this machine, not {name!r}")
+    return builds[name]
+
+
+@functools.cache
+def native_kernels() -> dict[str, Kernels]:
+    """By instruction set, slowest first."""
+    try:
+        from perceptual_rc.vision._native import supported_kernels
+    except ImportError as error:
+        raise UsageError(
+            f"the native kernels don't load ({error}): install again with a C++ compiler, or set {BACKEND_VARIABLE}=numba"
+        ) from error
+    return dict(supported_kernels())
+
+
+def _twins() -> Kernels:
+    try:
+        from perceptual_rc.vision import twins
+    except ImportError as error:
+        raise UsageError(f"{BACKEND_VARIABLE}=numba needs the numba extra ({error})") from error
+    return twins

@@ -1,0 +1,67 @@
+"""From the kernels' sums to JND: for each patch, for the worst window, and for each pixel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from perceptual_rc.vision.model import Model
+
+PATCH_PX = 128
+WINDOW_PATCHES = (5, 6)  # short side, long side
+
+# A sliver at the picture's edge is judged as this much area, or a few pixels would count as a whole patch.
+_LEAST_AREA_PX = 64 * 64
+# A patch counts fully towards a window's area from this share of the JND of the window's worst patch.
+_BLANK_SHARE = 0.1
+
+
+def patch_areas(width: int, height: int) -> np.ndarray:
+    return np.outer(_patch_sides(height), _patch_sides(width))
+
+
+def patch_energy(sums: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
+    """(row, column, band and channel): each patch's mean squared visibility, times its area in pixels."""
+    cell_px = 2 << np.arange(len(sums))
+    rows, columns = (sides / np.ceil(sides / cell_px) for sides in (_patch_sides(height)[:, None], _patch_sides(width)[:, None]))
+    cell_areas = rows[:, None] * columns[None]
+    return (np.stack(sums, axis=2) * cell_areas[..., None]).reshape(*cell_areas.shape[:2], -1)
+
+
+def patch_jnd(model: Model, energy: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    return model.jnd(energy / _at_least_judged(areas, areas.sum())[..., None])
+
+
+def worst_window_jnd(model: Model, energy: np.ndarray, areas: np.ndarray, patches: np.ndarray) -> float:
+    """Patches with next to no error don't count as area, so a blank surround dilutes nothing."""
+    rows, columns = areas.shape
+    window = np.minimum(WINDOW_PATCHES if rows <= columns else WINDOW_PATCHES[::-1], areas.shape)
+
+    def windows(values: np.ndarray) -> np.ndarray:
+        return sliding_window_view(values, tuple(window), axis=(0, 1))
+
+    full_jnd = _BLANK_SHARE * windows(patches).max(axis=(-2, -1), keepdims=True)
+    counted = np.minimum(1, windows(patches) / np.maximum(full_jnd, 1e-30))
+    window_areas = _at_least_judged((windows(areas) * counted).sum(axis=(-2, -1)), areas.sum())
+    return float(model.jnd(windows(energy).sum(axis=(-2, -1)) / window_areas[..., None]).max())
+
+
+def pixel_jnd(model: Model, cell_energy: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
+    """What a patch would read if all of it were damaged like each pixel's surroundings."""
+    summed = np.zeros(cell_energy[-1].shape[:2], np.float32)
+    for energy in reversed(cell_energy):
+        rows, columns, _ = energy.shape
+        summed = _doubled(summed[:rows, :columns] + model.summed(energy))
+    return model.summed_jnd(summed[:height, :width])
+
+
+def _doubled(values: np.ndarray) -> np.ndarray:
+    return values.repeat(2, axis=0).repeat(2, axis=1)
+
+
+def _patch_sides(length_px: int) -> np.ndarray:
+    return np.minimum(PATCH_PX, length_px - np.arange(0, length_px, PATCH_PX))
+
+
+def _at_least_judged(areas: np.ndarray, picture_area: int) -> np.ndarray:
+    return np.asarray(np.maximum(areas, min(_LEAST_AREA_PX, picture_area)))
