@@ -25,6 +25,7 @@ def test_a_verdict_holds_the_readings_as_plain_values():
         "limited_by": "max_jnd",
         "task": "toggle",
         "ppd": 38,
+        "model": "still-1",
         "basis": "bridged",
     }
 

@@ -91,7 +91,9 @@ class Problem:
         for batch in torch.arange(len(self.jnd)).split(8):
             copies = vector.expand(len(batch), -1).clone().requires_grad_()
             # Between absolute and relative error: limits near 1 JND matter most.
-            error = (predict(unpack(copies), self.terms[batch], self.cells[batch]) - self.jnd[batch]) / (self.jnd[batch] + 0.3) ** 0.8
+            error = (predict(unpack(copies), self.terms[batch], self.cells[batch]) - self.jnd[batch]) / (
+                self.jnd[batch] + 0.3
+            ) ** 0.8
             error.sum().backward()
             residuals.append(error.detach())
             jacobians.append(copies.grad)
@@ -122,9 +124,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=25)
     arguments = parser.parse_args()
     labels = [
-        label
-        for label in read_labels(arguments.labels, held_out=False)
-        if FITTED_JND[0] < label.jnd < FITTED_JND[1]
+        label for label in read_labels(arguments.labels, held_out=False) if FITTED_JND[0] < label.jnd < FITTED_JND[1]
     ]
     print(f"{len(labels)} stimuli from {len({label.source for label in labels})} sources")
     fitted = {name: value[0] for name, value in unpack(solve(Problem(labels), arguments.steps)[None]).items()}

@@ -17,7 +17,7 @@ MOST_BLANK_SHARE = 0.5
 def report(title: str, pairs: list[tuple[float, float]]) -> None:
     ours, bridge = np.array([pair for pair in pairs if pair[1] <= MOST_JND]).T
     rmse = np.sqrt(np.mean((ours - bridge) ** 2))
-    log_sd = np.std(np.log(ours / bridge)[bridge > 0.3])
+    log_sd = np.std(np.log(ours[bridge > 0.3] / bridge[bridge > 0.3]))
     bias = ours.sum() / bridge.sum() - 1
     print(f"| {title} | {len(ours)} | {spearmanr(ours, bridge)[0]:.3f} | {rmse:.3f} | {bias:+.1%} | {log_sd:.3f} |")
 

@@ -48,7 +48,9 @@ def sweep(path: Path, cache: Path) -> tuple[Picture, Sweeps]:
                 files[name, variant] = [codec.encode(picture, setting, options) for setting in KNOTS[name]]
         stored.write_bytes(pickle.dumps(files))
     files = pickle.loads(stored.read_bytes())
-    return picture, {key: ([len(d) for d in data], [CODECS[key[0]].decode(d) for d in data]) for key, data in files.items()}
+    return picture, {
+        key: ([len(d) for d in data], [CODECS[key[0]].decode(d) for d in data]) for key, data in files.items()
+    }
 
 
 def measure(path: Path, cache: Path) -> list[tuple[Traits, dict]]:

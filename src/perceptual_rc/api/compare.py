@@ -23,7 +23,7 @@ class Reference:
 
     def __init__(self, ref: Source, *, target: audience.Target | None = None, **options: Unpack[TargetOptions]) -> None:
         self._target = resolve_target(target, options)
-        self._judge = Judge(_read(ref.copy() if isinstance(ref, np.ndarray) else ref), self._target.viewing)
+        self._judge = Judge(read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref), self._target.viewing)
 
     def compare(self, dist: Source, *, scale: bool = False) -> Comparison:
         """With `scale`, `dist` is first brought to the source's size."""
@@ -45,7 +45,7 @@ class Reference:
         return np.asarray(np.interp(jnd, _DETECTION_JND, shares), np.float32)
 
     def _copy(self, dist: Source, scale: bool) -> Picture:
-        copy, source = _read(dist), self._judge.picture
+        copy, source = read_picture(dist), self._judge.picture
         return resize(copy, source.width, source.height) if scale else copy
 
 
@@ -65,8 +65,4 @@ def compare(
         InputError: A picture can't be read, or the sizes differ and `scale` is off.
         UsageError: An option is wrong.
     """
-    return Reference(ref, target=target, **options).compare(dist, scale=scale)
-
-
-def _read(source: Source) -> Picture:
-    return source if isinstance(source, Picture) else read_picture(source)
+    return Reference(read_picture(ref), target=target, **options).compare(dist, scale=scale)

@@ -13,7 +13,7 @@ from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.results import Point, Staircase
 from perceptual_rc.images import formats
 from perceptual_rc.images.choose import open_trials
-from perceptual_rc.images.codecs import Codec
+from perceptual_rc.images.codecs import CODECS, Codec
 from perceptual_rc.images.read import Source, read_picture
 from perceptual_rc.images.trials import Candidate
 
@@ -36,7 +36,7 @@ def levels(
     viewers = resolve_target(None, options)
     targets = [Target(max_level=level, task=viewers.task, viewing=viewers.viewing) for level in range(_LEVELS)]
     picture = read_picture(source)
-    codecs = formats.named_codecs(format or (picture.format if picture.format in formats.CODECS else "jpeg"), None)
+    codecs = formats.named_codecs(format or (picture.format if picture.format in CODECS else "jpeg"), None)
     if len(codecs) != 1:
         raise UsageError("levels takes one format")
     (trials,) = open_trials(picture, codecs, viewers, encoder_option or {}, formats.LOSSES, progress or ignore)

@@ -15,9 +15,16 @@ from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_jso
 @click.argument("sources", metavar="SRC...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="OUT", required=True, help="A file, or a folder if it has no extension.")
 @flags.limit
-@click.option("--on-miss", type=click.Choice(["fail", "keep", "best"]), default="fail", help="If no setting meets the limit: deliver nothing (the default), the source, or the nearest.")
+@click.option(
+    "--on-miss",
+    type=click.Choice(["fail", "keep", "best"]),
+    default="fail",
+    help="If no setting meets the limit: deliver nothing (the default), the source, or the nearest.",
+)
 @flags.viewers
-@click.option("--format", metavar="F[,F]", help="jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest.")
+@click.option(
+    "--format", metavar="F[,F]", help="jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest."
+)
 @click.option("--width", type=click.IntRange(1), metavar="PX", help="Shrink to fit this width.")
 @click.option("--height", type=click.IntRange(1), metavar="PX", help="Shrink to fit this height.")
 @click.option("--allow-loss", metavar="KIND,...", default="", help="alpha, animation, gain-map, depth, motion, hdr.")

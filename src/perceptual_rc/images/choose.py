@@ -62,5 +62,5 @@ def choose(opened: Sequence[Trials], target: Target, exact: bool, size_budget: f
         results.append((trials, candidate, ending))
         if ending == "found":
             size_budget = min(size_budget, len(candidate.data))
-    best = min(results, key=lambda result: result[1].rank(target))
+    best = min(results, key=lambda result: result[1].rank(target, result[2]))
     return Choice(*best, probes=sum(len(trials.made) for trials in opened))

@@ -10,6 +10,7 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.images.choose import Choice
 from perceptual_rc.images.formats import mime_type_of
 from perceptual_rc.images.picture import Picture
+from perceptual_rc.vision.viewing import range_warnings
 
 OnMiss = Literal["fail", "keep", "best"]
 
@@ -35,7 +36,11 @@ def outcome(
 def _encoded(choice: Choice, original: Picture, target: Target, stored: bytes | None) -> Result:
     trials, candidate = choice.trials, choice.candidate
     held = trials.picture
-    lost = [kind for kind in ("alpha", "exif", "xmp", "iptc") if getattr(original, kind) is not None and getattr(held, kind) is None]
+    lost = [
+        kind
+        for kind in ("alpha", "exif", "xmp", "iptc")
+        if getattr(original, kind) is not None and getattr(held, kind) is None
+    ]
     warnings = [*trials.judge.warnings]
     warnings += [f"{trials.codec.format} could not hold the {kind.upper()}" for kind in lost if kind != "alpha"]
     if stored and len(candidate.data) > len(stored):
@@ -73,7 +78,7 @@ def _kept(tried: Result, original: Picture, stored: bytes, target: Target, reaso
         status="kept",
         reason=reason,
         reason_code=reason_code,
-        warnings=(),
+        warnings=range_warnings(tried.ppd),
         dropped=(),
         format=format,
         mime_type=mime_type_of(format),

@@ -17,7 +17,8 @@ from perceptual_rc.base.errors import Error, InputError, UsageError
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers import heif, jpeg, jpeg2000, jxl, memory, png, simple, tiff, webp
 
-Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | np.ndarray | Image.Image
+Pixels: TypeAlias = np.ndarray | Image.Image | Picture
+Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | Pixels
 
 _READERS: list[tuple[str, bytes, Callable[[bytes], Picture]]] = [
     ("JPEG", rb"\xff\xd8\xff", jpeg.read),
@@ -48,8 +49,8 @@ _DAMAGE = (
 
 
 def read_bytes(source: Source) -> bytes | None:
-    """The encoded file, or None for an array or a PIL image. A file object is read from where it stands."""
-    if isinstance(source, np.ndarray | Image.Image):
+    """The encoded file, or None for bare pixels. A file object is read from where it stands."""
+    if isinstance(source, Pixels):
         return None
     if isinstance(source, bytes | bytearray | memoryview):
         return bytes(source)
@@ -75,6 +76,8 @@ def read_picture(source: Source) -> Picture:
     Raises `InputError` if it is missing, empty, damaged, too large or not a picture,
     and `SkippedError` for a picture whose colours can't be known, such as camera RAW or untagged CMYK.
     """
+    if isinstance(source, Picture):
+        return source
     if isinstance(source, np.ndarray):
         return memory.from_array(source)
     if isinstance(source, Image.Image):

@@ -28,9 +28,9 @@ class Candidate:
     def load(self, target: Target) -> float:
         return load(target, self.distance.jnd, self.distance.worst_patch_jnd)
 
-    def rank(self, target: Target) -> tuple[float, int]:
-        """Passes sort first and by size, then misses by how far they miss."""
-        return max(1, self.load(target)), len(self.data)
+    def rank(self, target: Target, ending: Ending) -> tuple[bool, bool, float, int]:
+        """Passes sort first and by size, then searches that ran out of bytes, then misses by how far they miss."""
+        return ending != "found", ending != "over-budget", max(1, self.load(target)), len(self.data)
 
 
 class Trials:
@@ -64,8 +64,7 @@ class Trials:
         if last.lossless and (all_missed or exact or _is_graphic(self.picture)):
             candidate = self.attempt(last, self._options.get("subsampling"))
             found.append((candidate, "found" if candidate.load(target) <= 1 else "exhausted"))
-        candidate, ending = min(found, key=lambda pair: pair[0].rank(target))
-        return candidate, ending
+        return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
 
     def subsamplings(self, target: Target) -> list[str | None]:
         """Those worth trying, the likeliest first."""

@@ -22,7 +22,9 @@ _MOST_NUMBERED_PATCHES = 18  # along a side
 
 
 def draw_heatmap(source: Picture, seen: Comparison, detection: np.ndarray, target: Target) -> bytes:
-    width, height = (max(2.5, _PANEL_INCHES * side / max(seen.width, seen.height)) for side in (seen.width, seen.height))
+    width, height = (
+        max(2.5, _PANEL_INCHES * side / max(seen.width, seen.height)) for side in (seen.width, seen.height)
+    )
     figure = new_figure(max(9, 2 * width + 0.6), height + 1.7)
     by_patch, by_pixel = figure.subplots(1, 2)
     verdict = "within" if seen.target_met else "over"

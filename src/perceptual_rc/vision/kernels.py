@@ -58,7 +58,7 @@ def native_kernels() -> dict[str, Kernels]:
         from perceptual_rc.vision._native import supported_kernels
     except ImportError as error:
         raise UsageError(
-            f"the native kernels don't load ({error}): install again with a C++ compiler, or set {BACKEND_VARIABLE}=numba"
+            f"the native kernels don't load ({error}): install with a C++ compiler, or set {BACKEND_VARIABLE}=numba"
         ) from error
     return dict(supported_kernels())
 

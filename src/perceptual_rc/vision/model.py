@@ -58,4 +58,4 @@ def band_terms(ppd: float) -> np.ndarray:
 @functools.cache
 def load_model(name: str = STILL_MODEL) -> Model:
     fields = json.loads(resources.files(__package__).joinpath("models", f"{name}.json").read_text())
-    return Model(name, **{key: np.array(value) if isinstance(value, list) else value for key, value in fields.items()})
+    return Model(name, **fields | {key: np.array(value) for key, value in fields.items() if isinstance(value, list)})

@@ -23,9 +23,11 @@ def patch_areas(width: int, height: int) -> np.ndarray:
 def patch_energy(sums: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
     """(row, column, band and channel): each patch's mean squared visibility, times its area in pixels."""
     cell_px = 2 << np.arange(len(sums))
-    rows, columns = (sides / np.ceil(sides / cell_px) for sides in (_patch_sides(height)[:, None], _patch_sides(width)[:, None]))
+    rows, columns = (
+        sides / np.ceil(sides / cell_px) for sides in (_patch_sides(height)[:, None], _patch_sides(width)[:, None])
+    )
     cell_areas = rows[:, None] * columns[None]
-    return (np.stack(sums, axis=2) * cell_areas[..., None]).reshape(*cell_areas.shape[:2], -1)
+    return np.asarray(np.stack(sums, axis=2) * cell_areas[..., None]).reshape(*cell_areas.shape[:2], -1)
 
 
 def patch_jnd(model: Model, energy: np.ndarray, areas: np.ndarray) -> np.ndarray:

@@ -35,4 +35,4 @@ class Signal:
 
 
 def srgb_to_linear(codes: np.ndarray) -> np.ndarray:
-    return np.where(codes > 0.04045, ((codes + 0.055) / 1.055) ** 2.4, codes / 12.92)
+    return np.asarray(np.where(codes > 0.04045, ((codes + 0.055) / 1.055) ** 2.4, codes / 12.92))

@@ -1,0 +1,39 @@
+"""Inputs that the tests make for themselves."""
+
+import functools
+import io
+
+import numpy as np
+from matplotlib import cbook
+from PIL import Image
+
+
+@functools.cache
+def _portrait():
+    with cbook.get_sample_data("grace_hopper.jpg") as file:
+        return Image.open(file).convert("RGB")
+
+
+def photo(width=256, height=256) -> np.ndarray:
+    """Matplotlib's sample portrait. Resampling hides the block grid of its own JPEG coding."""
+    return np.array(_portrait().resize((width, height), Image.Resampling.LANCZOS))
+
+
+def saved(pixels, format="PNG", **options) -> bytes:
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, format, **options)
+    return file.getvalue()
+
+
+def through_jpeg(pixels, quality, **options) -> np.ndarray:
+    return np.array(Image.open(io.BytesIO(saved(pixels, "JPEG", quality=quality, **options))))
+
+
+def noisy(pixels, sigma, seed=0) -> np.ndarray:
+    noise = np.random.default_rng(seed).normal(0, sigma, pixels.shape)
+    return np.rint(pixels + noise).clip(0, 255).astype(np.uint8)
+
+
+def stripes(side=64) -> np.ndarray:
+    """One pixel of red, then one of green."""
+    return np.tile(np.array([[[255, 0, 0], [0, 160, 0]]], np.uint8), (side, side // 2, 1))
