@@ -11,7 +11,7 @@ from perceptual_rc.base.errors import InputError
 from perceptual_rc.images import icc
 from perceptual_rc.images.colour import flatten, signal, signals, to_rgb
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.vision.signal import SRGB
+from perceptual_rc.vision.signal import SRGB, srgb_to_linear
 
 P3 = icc.matrix_profile(icc.DISPLAY_P3)
 P3_TO_SRGB = np.array([[1.2249, -0.2249, 0], [-0.0421, 1.0421, 0], [-0.0196, -0.0786, 1.0983]])
@@ -37,7 +37,7 @@ def light(picture: Picture) -> np.ndarray:
     """The linear sRGB that the vision model is told to see."""
     seen = signal(picture)
     codes, curve = seen.pixels / np.iinfo(seen.pixels.dtype).max, seen.colour.tone_curve
-    linear = icc.srgb_to_linear(codes) if curve is None else np.interp(codes, np.linspace(0, 1, len(curve)), curve)
+    linear = srgb_to_linear(codes) if curve is None else np.interp(codes, np.linspace(0, 1, len(curve)), curve)
     return (np.dstack([linear] * 3) if linear.ndim == 2 else linear) @ seen.colour.to_srgb.T
 
 

@@ -25,10 +25,6 @@ _MODELS = {b"GRAY": "gray", b"RGB ": "rgb", b"CMYK": "cmyk"}
 _CURVE_POINTS = 255 * 16 + 1  # every 8-bit code value falls on a point
 
 
-def srgb_to_linear(code: np.ndarray) -> np.ndarray:
-    return np.asarray(np.where(code <= 0.04045, code / 12.92, ((code + 0.055) / 1.055) ** 2.4))
-
-
 def linear_to_srgb(light: np.ndarray) -> np.ndarray:
     return np.asarray(np.where(light <= 0.0031308, light * 12.92, 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055))
 

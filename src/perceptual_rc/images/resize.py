@@ -8,6 +8,7 @@ from PIL import Image
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.images import icc
 from perceptual_rc.images.picture import Picture, in_bands
+from perceptual_rc.vision.signal import srgb_to_linear
 
 
 def fit_inside(picture: Picture, width: int | None, height: int | None) -> Picture:
@@ -43,8 +44,9 @@ def resize(picture: Picture, width: int, height: int) -> Picture:
 
 
 def _check_size(*sides: int | None) -> None:
-    if any(side is not None and side < 1 for side in sides):
-        raise UsageError("a width or height must be at least 1 pixel")
+    for side in sides:
+        if side is not None and (not isinstance(side, int | np.integer) or side < 1):
+            raise UsageError(f"a width or height must be a whole number of pixels from 1 up, not {side!r}")
 
 
 def _light_of_code(picture: Picture) -> np.ndarray:
@@ -52,7 +54,7 @@ def _light_of_code(picture: Picture) -> np.ndarray:
     codes = np.linspace(0, 1, picture.peak + 1)
     space = icc.colour_space(picture.icc)
     if space is None or space.tone_curve is None:
-        return icc.srgb_to_linear(codes).astype(np.float32)
+        return srgb_to_linear(codes).astype(np.float32)
     light = np.interp(codes, np.linspace(0, 1, len(space.tone_curve)), space.tone_curve)
     return np.maximum.accumulate(light).astype(np.float32)
 
