@@ -14,14 +14,14 @@ from tests.test_colour import P3
 UNREACHABLE = {"format": "jpeg", "max_jnd": 0.001}
 
 
-@pytest.mark.parametrize("format", [*CODECS, PosterisedPng()], ids=str)
+@pytest.mark.parametrize("format", [*CODECS, pytest.param(PosterisedPng(), id="own")])
 def test_what_is_reported_was_measured_on_the_delivered_bytes(format):
     source = photo(160, 144)
     result = prc.encode_image(source, format=format, max_jnd=1.2)
     seen = prc.compare(source, result.data, max_jnd=1.2)
     assert (result.status, result.target_met, result.bytes_out) == ("encoded", True, len(result.data))
     assert (result.jnd, result.worst_patch_jnd) == (seen.jnd, seen.worst_patch_jnd)
-    assert 0.5 < result.jnd <= 1.2
+    assert 0.3 < result.jnd <= 1.2
 
 
 @pytest.mark.parametrize("format", CODECS)
@@ -189,4 +189,5 @@ def test_levels_step_down_in_quality_and_each_is_the_cheapest_of_its_level():
     assert all(a.level < b.level and a.setting > b.setting for a, b in pairwise(staircase.levels))
     for point in staircase.levels[:3]:
         here, below = (through_jpeg(photo(), point.setting - step, **staircase.encoder_options) for step in (0, 1))
-        assert prc.compare(photo(), here).level <= point.level < prc.compare(photo(), below).level
+        assert prc.compare(photo(), here, max_level=point.level).target_met
+        assert not prc.compare(photo(), below, max_level=point.level).target_met

@@ -46,6 +46,9 @@ def search(
         if passing > last and size >= size_budget:
             return Outcome(step, "over-budget")
         if failing == last:
+            if len(loads) == 1 and last > 0:  # one probe can't tell a plateau from a slope
+                step = last - 1
+                continue
             return _nearest_miss(loads)
         if passing == failing + 1:
             return Outcome(passing, "found")
