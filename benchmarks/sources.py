@@ -7,11 +7,13 @@ import numpy as np
 from PIL import Image
 
 HELD_OUT_PERCENT = 30
+# The split by name leaves no large clip from a camera out of the fit.
+ALSO_HELD_OUT = ("cockatoo_720p_444", "street_1080p")
 
 
 def is_held_out(name: str) -> bool:
     """By name alone, so that adding a picture moves no other across the split."""
-    return zlib.crc32(name.encode()) % 100 < HELD_OUT_PERCENT
+    return zlib.crc32(name.encode()) % 100 < HELD_OUT_PERCENT or name in ALSO_HELD_OUT
 
 
 def picture_paths(data: Path, kind: str = "*") -> list[Path]:

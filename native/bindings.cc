@@ -4,6 +4,7 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <tuple>
 #include <vector>
@@ -15,8 +16,11 @@ namespace py = pybind11;
 namespace {
 
 using Floats = py::array_t<float, py::array::c_style>;
+using Held = py::array_t<uint16_t, py::array::c_style>;
+using Bands = std::vector<Floats>;
 using Shape = std::vector<py::ssize_t>;
 using LightArrays = std::tuple<py::array, std::optional<Floats>, Floats>;
+using AfterimageArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats>;
 
 void require(bool holds, const char* what) {
   if (!holds) throw py::value_error(what);
@@ -33,66 +37,144 @@ Sample sample_of(const py::array& pixels) {
   return Sample::f32;
 }
 
-Light light_of(const LightArrays& arrays) {
-  const auto& [pixels, tone_curve, to_opponent] = arrays;
-  require(pixels.ndim() == 3 && pixels.size() > 0 && (pixels.shape(2) == 1 || pixels.shape(2) == 3),
-          "pixels must be (height, width, 1 or 3)");
-  require(std::max(pixels.shape(0), pixels.shape(1)) < (1 << 28), "a side is too long");
-  require(pixels.flags() & py::array::c_style, "pixels must be contiguous");
+// Rows may lie any distance apart.
+Plane plane_of(const py::array& samples) {
+  require(samples.ndim() >= 2 && samples.size() > 0, "a plane needs rows and columns");
+  require(std::max(samples.shape(0), samples.shape(1)) < (1 << 28), "a side is too long");
+  const bool is_packed = samples.ndim() == 2 && samples.strides(1) == samples.itemsize();
+  require(is_packed || (samples.flags() & py::array::c_style), "a row must be contiguous");
+  return {static_cast<const char*>(samples.data()), samples.strides(0), sample_of(samples),
+          static_cast<int>(samples.shape(1)), static_cast<int>(samples.shape(0))};
+}
+
+Plane frame_plane_of(const py::array& samples, int shift) {
+  require(samples.ndim() == 2 && sample_of(samples) != Sample::f32, "a frame's plane is rows of uint8 or uint16");
+  require(shift >= 0 && shift <= 8, "shift must be from 0 to 8");
+  return plane_of(samples);
+}
+
+Display display_of(const std::optional<Floats>& tone_curve, const Floats& to_opponent) {
   require(!tone_curve || tone_curve->size() >= 2, "a tone curve needs two points");
   require(shape_of(to_opponent) == Shape{kChannels, 4}, "to_opponent must be 3x4");
-  return {static_cast<const char*>(pixels.data()),
-          pixels.nbytes() / pixels.shape(0),
-          sample_of(pixels),
-          static_cast<int>(pixels.shape(1)),
-          static_cast<int>(pixels.shape(0)),
-          static_cast<int>(pixels.shape(2)),
-          tone_curve ? tone_curve->data() : nullptr,
-          tone_curve ? static_cast<int>(tone_curve->size()) : 0,
+  return {tone_curve ? tone_curve->data() : nullptr, tone_curve ? static_cast<int>(tone_curve->size()) : 0,
           to_opponent.data()};
 }
 
-Shape weights_shape(const Light& light, int band) {
-  return {ceil_div(light.height, 2 << band), kChannels, ceil_div(light.width, (2 << band) * kRowAlign) * kRowAlign};
+Light light_of(const LightArrays& arrays) {
+  const auto& [pixels, tone_curve, to_opponent] = arrays;
+  require(pixels.ndim() == 3 && (pixels.shape(2) == 1 || pixels.shape(2) == 3), "pixels must be (height, width, 1 or 3)");
+  return {plane_of(pixels), static_cast<int>(pixels.shape(2)), display_of(tone_curve, to_opponent)};
 }
 
-std::vector<Floats> weigh(const Kernels& kernels, const LightArrays& ref_arrays, const Floats& sensitivity,
-                          const Floats& masking, const Floats& mask_exponent) {
-  const Light ref = light_of(ref_arrays);
-  require(shape_of(sensitivity) == Shape{kBands, kChannels, 3} &&
-              shape_of(masking) == Shape{kBands, kChannels, kChannels} && shape_of(mask_exponent) == Shape{kChannels},
+Afterimage afterimage_of(const AfterimageArrays& arrays) {
+  const auto& [luma, shift, held, to_rgb, tone_curve, to_opponent] = arrays;
+  require(shape_of(to_rgb) == Shape{3, 4}, "to_rgb must be 3x4");
+  Afterimage video = {frame_plane_of(luma, shift), shift, {}, to_rgb.data(), display_of(tone_curve, to_opponent)};
+  for (int i = 0; i < 3; ++i) {
+    video.held[i] = frame_plane_of(held[i], 0);
+    for (int axis = 0; axis < 2; ++axis)
+      require(held[i].shape(axis) == luma.shape(axis) || (i > 0 && held[i].shape(axis) == ceil_div(luma.shape(axis), 2)),
+              "a held plane has the wrong size");
+  }
+  return video;
+}
+
+const Plane& picture_of(const Light& light) { return light.pixels; }
+const Plane& picture_of(const Afterimage& video) { return video.luma; }
+
+void require_same_size(const Plane& ref, const Plane& dist) {
+  require(ref.width == dist.width && ref.height == dist.height, "the pictures differ in size");
+}
+
+Shape cells_shape(const Plane& picture, int band, int channels) {
+  return {ceil_div(picture.height, 2 << band), channels, ceil_div(picture.width, (2 << band) * kRowAlign) * kRowAlign};
+}
+
+std::array<float*, kBands> cells_of(Bands& bands, const Plane& picture, int channels) {
+  require(bands.size() == kBands, "each band needs its cells");
+  std::array<float*, kBands> cells;
+  for (int band = 0; band < kBands; ++band) {
+    require(shape_of(bands[band]) == cells_shape(picture, band, channels), "the cells are of another picture");
+    cells[band] = bands[band].mutable_data();
+  }
+  return cells;
+}
+
+template <class Source>
+Bands run_weigh(void (*kernel)(const Source&, const Tuning&, float* const*), int channels, const Source& ref,
+                const Floats& sensitivity, const Floats& masking, const Floats& mask_exponent) {
+  require(shape_of(sensitivity) == Shape{kBands, channels, 3} &&
+              shape_of(masking) == Shape{kBands, channels, channels} && shape_of(mask_exponent) == Shape{channels},
           "the tuning has the wrong shape");
-  std::vector<Floats> weights;
-  float* out[kBands];
-  for (int band = 0; band < kBands; ++band) out[band] = weights.emplace_back(weights_shape(ref, band)).mutable_data();
+  Bands weights;
+  for (int band = 0; band < kBands; ++band) weights.emplace_back(cells_shape(picture_of(ref), band, channels));
+  const auto out = cells_of(weights, picture_of(ref), channels);
   const Tuning tuning = {sensitivity.data(), masking.data(), mask_exponent.data()};
   {
     py::gil_scoped_release released;
-    kernels.weigh(ref, tuning, out);
+    kernel(ref, tuning, out.data());
   }
   return weights;
 }
 
-std::vector<Floats> pool(const Kernels& kernels, const LightArrays& ref_arrays, const LightArrays& dist_arrays,
-                         const std::vector<Floats>& weights, float saturation, int tile_px) {
-  const Light ref = light_of(ref_arrays), dist = light_of(dist_arrays);
-  require(ref.width == dist.width && ref.height == dist.height, "the pictures differ in size");
+template <class Source>
+Bands run_pool(void (*kernel)(const Source&, const Source&, const Pooling&), int channels, const Source& ref,
+               const Source& dist, Bands& weights, const float* const* flicker, float saturation, int tile_px) {
+  const Plane& picture = picture_of(ref);
+  require_same_size(picture, picture_of(dist));
   require(tile_px > 0 && (tile_px & (tile_px - 1)) == 0, "tile_px must be a power of two");
-  require(weights.size() == kBands, "each band needs weights");
-  std::vector<Floats> energy;
-  const float* in[kBands];
+  const auto in = cells_of(weights, picture, channels);
+  Bands energy;
   float* out[kBands];
   for (int band = 0; band < kBands; ++band) {
-    require(shape_of(weights[band]) == weights_shape(ref, band), "the weights are of another picture");
     const int side = std::max(tile_px, 2 << band);
-    in[band] = weights[band].data();
-    out[band] = energy.emplace_back(Shape{ceil_div(ref.height, side), ceil_div(ref.width, side), kChannels}).mutable_data();
+    out[band] = energy.emplace_back(Shape{ceil_div(picture.height, side), ceil_div(picture.width, side), channels}).mutable_data();
   }
   {
     py::gil_scoped_release released;
-    kernels.pool(ref, dist, in, saturation, tile_px, out);
+    kernel(ref, dist, {in.data(), flicker, saturation, tile_px, out});
   }
   return energy;
+}
+
+Bands weigh(const Kernels& kernels, const LightArrays& ref, const Floats& sensitivity, const Floats& masking,
+            const Floats& mask_exponent) {
+  return run_weigh(kernels.weigh, kChannels, light_of(ref), sensitivity, masking, mask_exponent);
+}
+
+Bands pool(const Kernels& kernels, const LightArrays& ref, const LightArrays& dist, Bands weights, float saturation,
+           int tile_px) {
+  return run_pool(kernels.pool, kChannels, light_of(ref), light_of(dist), weights, nullptr, saturation, tile_px);
+}
+
+void follow(const Kernels& kernels, const py::array& samples, int shift, float rate, Held held) {
+  const Plane frame = frame_plane_of(samples, shift);
+  require(shape_of(held) == shape_of(samples), "the held plane has the wrong size");
+  require(rate >= 0 && rate <= 1, "rate must be from 0 to 1");
+  uint16_t* out = held.mutable_data();
+  py::gil_scoped_release released;
+  kernels.follow(frame, shift, rate, out);
+}
+
+void gather_flicker(const Kernels& kernels, const AfterimageArrays& ref_arrays, const AfterimageArrays& dist_arrays,
+                    float share, Bands flicker) {
+  const Afterimage ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
+  require_same_size(ref.luma, dist.luma);
+  const auto out = cells_of(flicker, ref.luma, 1);
+  py::gil_scoped_release released;
+  kernels.gather_flicker(ref, dist, share, out.data());
+}
+
+Bands weigh_moving(const Kernels& kernels, const AfterimageArrays& ref, const Floats& sensitivity, const Floats& masking,
+                   const Floats& mask_exponent) {
+  return run_weigh(kernels.weigh_moving, kMovingChannels, afterimage_of(ref), sensitivity, masking, mask_exponent);
+}
+
+Bands pool_moving(const Kernels& kernels, const AfterimageArrays& ref_arrays, const AfterimageArrays& dist_arrays,
+                  Bands weights, Bands flicker, float saturation, int tile_px) {
+  const Afterimage ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
+  const auto squares = cells_of(flicker, ref.luma, 1);
+  return run_pool(kernels.pool_moving, kMovingChannels, ref, dist, weights, squares.data(), saturation, tile_px);
 }
 
 // Slowest first.
@@ -111,6 +193,12 @@ py::dict supported_kernels() {
 }  // namespace
 
 PYBIND11_MODULE(_native, module) {
-  py::class_<Kernels>(module, "Kernels").def("weigh", weigh).def("pool", pool);
+  py::class_<Kernels>(module, "Kernels")
+      .def("weigh", weigh)
+      .def("pool", pool)
+      .def("follow", follow, py::arg("samples"), py::arg("shift"), py::arg("rate"), py::arg("held").noconvert())
+      .def("gather_flicker", gather_flicker, py::arg("ref"), py::arg("dist"), py::arg("share"), py::arg("flicker").noconvert())
+      .def("weigh_moving", weigh_moving)
+      .def("pool_moving", pool_moving);
   module.def("supported_kernels", supported_kernels);
 }

@@ -2,22 +2,43 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
-constexpr int kChannels = 3;  // luminance, red-green, yellow-violet
-constexpr int kBands = 7;     // the last one is all that the others leave
-constexpr int kRowAlign = 16; // rows of weights are padded with zeros to a multiple of this
+constexpr int kChannels = 3;        // luminance, red-green, yellow-violet
+constexpr int kMovingChannels = 4;  // and flicker
+constexpr int kFlicker = 3;
+constexpr int kBands = 7;      // the last one is all that the others leave
+constexpr int kRowAlign = 16;  // rows of cells are padded to a multiple of this
 
 enum class Sample { u8, u16, f32 };
 
-// Rows of interleaved code values, and the display that shows them.
-struct Light {
-  const char* pixels;
+struct Plane {
+  const char* samples;
   std::ptrdiff_t row_bytes;
   Sample sample;
-  int width, height, components;  // 1 or 3 components
-  const float* tone_curve;        // null for sRGB
+  int width, height;
+};
+
+struct Display {
+  const float* tone_curve;  // null for sRGB
   int tone_points;
   const float* to_opponent;  // 3x4: linear RGB and 1 -> channels, in cd/m2
+};
+
+// A still: rows of interleaved code values.
+struct Light {
+  Plane pixels;
+  int components;  // 1 or 3
+  Display display;
+};
+
+// A video at one instant: the newest frame's luma, and the fading mean of all frames so far.
+struct Afterimage {
+  Plane luma;
+  int shift;            // brings `luma` to 16 bits
+  Plane held[3];        // Y, Cb, Cr in 16 bits; chroma may be halved either way
+  const float* to_rgb;  // 3x4: held values and 1 -> code values from 0 to 1
+  Display display;
 };
 
 inline constexpr float kMidLog2Nits = 5, kAdaptationStops[2] = {-6, 3};
@@ -30,11 +51,22 @@ struct Tuning {
 };
 
 // A cell is 2x2 samples of a band. weights[band] is [cell row][channel][padded cell column].
-// energy[band] is [tile row][tile column][channel].
+// flicker[band] is [cell row][padded cell column]. energy[band] is [tile row][tile column][channel].
+struct Pooling {
+  const float* const* weights;
+  const float* const* flicker;  // for video only
+  float saturation;
+  int tile_px;
+  float* const* energy;
+};
+
 struct Kernels {
   void (*weigh)(const Light& ref, const Tuning&, float* const* weights);
-  void (*pool)(const Light& ref, const Light& dist, const float* const* weights, float saturation, int tile_px,
-               float* const* energy);
+  void (*pool)(const Light& ref, const Light& dist, const Pooling&);
+  void (*follow)(const Plane& frame, int shift, float rate, uint16_t* held);
+  void (*gather_flicker)(const Afterimage& ref, const Afterimage& dist, float share, float* const* flicker);
+  void (*weigh_moving)(const Afterimage& ref, const Tuning&, float* const* weights);
+  void (*pool_moving)(const Afterimage& ref, const Afterimage& dist, const Pooling&);
 };
 
 namespace baseline { extern const Kernels kernels; }

@@ -8,8 +8,8 @@
 namespace {
 
 struct SplitRow {
-  float* even[kChannels];
-  float* odd[kChannels];
+  float* even[kMovingChannels];
+  float* odd[kMovingChannels];
 };
 
 // LANES cells of one channel.
@@ -43,19 +43,19 @@ class Pyramid {
  public:
   Pyramid(int width, int height, const typename Sink::Job& job)
       : width_(width), height_(height), columns_(halved(width)), rows_(halved(height)),
-        fine_(kFineRows * kChannels * 2, columns_), coarse_(kCoarseRows * kChannels, columns_), scratch_(4, columns_),
+        fine_(kFineRows * kPlanes * 2, columns_), coarse_(kCoarseRows * kPlanes, columns_), scratch_(4, columns_),
         sink_(Band, columns_, rows_, job), next_(columns_, rows_, job) {}
 
   // Fill this, then call push().
   SplitRow next_row() const {
-    SplitRow row;
-    for (int c = 0; c < kChannels; ++c) row.even[c] = fine(pushed_, c, 0), row.odd[c] = fine(pushed_, c, 1);
+    SplitRow row = {};
+    for (int c = 0; c < kPlanes; ++c) row.even[c] = fine(pushed_, c, 0), row.odd[c] = fine(pushed_, c, 1);
     return row;
   }
 
   void push() {
     if (width_ % 2)
-      for (int c = 0; c < kChannels; ++c) fine(pushed_, c, 1)[columns_ - 1] = fine(pushed_, c, 0)[columns_ - 1];
+      for (int c = 0; c < kPlanes; ++c) fine(pushed_, c, 1)[columns_ - 1] = fine(pushed_, c, 0)[columns_ - 1];
     ++pushed_;
     while (reduced_ < rows_ && (2 * reduced_ + 2 < pushed_ || pushed_ == height_)) {
       reduce(reduced_++);
@@ -64,18 +64,18 @@ class Pyramid {
   }
 
  private:
-  static constexpr int kFineRows = 5, kCoarseRows = 3;
+  static constexpr int kPlanes = Sink::kPlanes, kFineRows = 5, kCoarseRows = 3;
 
   float* fine(int y, int channel, int parity) const {
-    return fine_[(clamp(y, 0, height_ - 1) % kFineRows * kChannels + channel) * 2 + parity];
+    return fine_[(clamp(y, 0, height_ - 1) % kFineRows * kPlanes + channel) * 2 + parity];
   }
-  float* coarse(int y, int channel) const { return coarse_[clamp(y, 0, rows_ - 1) % kCoarseRows * kChannels + channel]; }
+  float* coarse(int y, int channel) const { return coarse_[clamp(y, 0, rows_ - 1) % kCoarseRows * kPlanes + channel]; }
 
   static V smooth(V a, V b, V c, V d, V e) { return 0.05f * (a + e) + 0.25f * (b + d) + 0.4f * c; }
 
   void reduce(int y) {
     const int columns = columns_;
-    for (int c = 0; c < kChannels; ++c) {
+    for (int c = 0; c < kPlanes; ++c) {
       for (int parity = 0; parity < 2; ++parity) {
         const float* in[5];
         for (int i = 0; i < 5; ++i) in[i] = fine(2 * y - 2 + i, c, parity);
@@ -93,7 +93,7 @@ class Pyramid {
     }
     if constexpr (Band + 1 < kBands) {
       const SplitRow to = next_.next_row();
-      for (int c = 0; c < kChannels; ++c) {
+      for (int c = 0; c < kPlanes; ++c) {
         const float* from = coarse(y, c);
         for (int x = 0; 2 * x < columns; x += LANES) {
           const V low = load(from + 2 * x), high = load(from + 2 * x + LANES);
@@ -108,7 +108,7 @@ class Pyramid {
   void emit(int y) {
     const int columns = columns_;
     float *upper = scratch_[2], *lower = scratch_[3];
-    for (int c = 0; c < kChannels; ++c) {
+    for (int c = 0; c < kPlanes; ++c) {
       const float *above = coarse(y - 1, c), *here = coarse(y, c), *below = coarse(y + 1, c);
       for (int x = 0; x <= columns; x += LANES) {
         store(upper + x, 0.8f * load(here + x) + 0.1f * (load(above + x) + load(below + x)));

@@ -14,6 +14,7 @@ from perceptual_rc.images import icc
 from perceptual_rc.images.codecs import CODECS, Codec, Step, codec_for_extension, codec_named, resolve_options
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.read import read_picture
+from perceptual_rc.vision import code_points
 from tests.test_colour import P3, P3_TO_SRGB, UNEVEN, light, swatch
 
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><tiff:Orientation>1</tiff:Orientation></x:xmpmeta>'
@@ -123,7 +124,7 @@ def test_p3_red_is_still_p3_red(codec):
     ("colour", "profile"),
     [
         ((100,), icc.matrix_profile(None, (1.8,))),
-        ((100, 160, 60), icc.matrix_profile(icc.BT2020, (2.0, 0.9, 0.1, 0.361, 0.1))),
+        ((100, 160, 60), icc.matrix_profile(code_points.BT2020, (2.0, 0.9, 0.1, 0.361, 0.1))),
         ((100, 160, 200), UNEVEN),
     ],
     ids=["grey", "unnamed curve", "table"],

@@ -11,9 +11,10 @@ from perceptual_rc.base.errors import InputError
 from perceptual_rc.images import icc
 from perceptual_rc.images.colour import flatten, signal, signals, to_rgb
 from perceptual_rc.images.picture import Picture
+from perceptual_rc.vision import code_points
 from perceptual_rc.vision.signal import SRGB, srgb_to_linear
 
-P3 = icc.matrix_profile(icc.DISPLAY_P3)
+P3 = icc.matrix_profile(code_points.DISPLAY_P3)
 P3_TO_SRGB = np.array([[1.2249, -0.2249, 0], [-0.0421, 1.0421, 0], [-0.0196, -0.0786, 1.0983]])
 SRGB_TO_XYZ_D50 = np.array([[0.4361, 0.3851, 0.1431], [0.2225, 0.7169, 0.0606], [0.0139, 0.0971, 0.7141]])
 
@@ -46,7 +47,8 @@ def swatch(*colour: int, dtype=np.uint8) -> np.ndarray:
 
 
 @pytest.mark.parametrize(
-    "profile", [None, icc.matrix_profile(icc.BT709), ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()]
+    "profile",
+    [None, icc.matrix_profile(code_points.BT709), ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()],
 )
 def test_srgb_takes_the_fast_path(profile):
     picture = Picture(swatch(1, 2, 3), icc=profile)
@@ -64,7 +66,7 @@ def test_display_p3_is_a_matrix_over_untouched_pixels():
 
 @pytest.mark.parametrize("colour", [(128,), (128, 128, 128)])
 def test_a_gamma_profile_becomes_a_tone_curve(colour):
-    profile = icc.matrix_profile(icc.BT709 if len(colour) == 3 else None, (1.8,))
+    profile = icc.matrix_profile(code_points.BT709 if len(colour) == 3 else None, (1.8,))
     assert light(Picture(swatch(*colour), icc=profile)) == pytest.approx((128 / 255) ** 1.8, abs=1e-3)
 
 

@@ -11,26 +11,29 @@ from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
 CELLS_A_BAND = 200
 
 
-def sampled_cells(label: Label) -> np.ndarray:
-    """(measure, band, channel, cell). The measures: share of the band, squared error, nits, three contrasts."""
+def still_cells(label: Label) -> np.ndarray:
     cache = label.path.with_suffix(".cells.npy")
     if not cache.exists():
-        np.save(cache, _sample_bands(*label.pair()))
+        source, copy = (twins.planes(shown(Signal(pixels), CALIBRATED_PEAK_NITS)) for pixels in label.pair())
+        pairs = zip(twins.bands(source), twins.bands(copy - source), strict=True)
+        np.save(cache, sampled([(error.square, *twins.surroundings(cells)) for cells, error in pairs]))
     return np.load(cache)
 
 
-def _sample_bands(ref: np.ndarray, dist: np.ndarray) -> np.ndarray:
-    source, copy = (twins.planes(shown(Signal(pixels), CALIBRATED_PEAK_NITS)) for pixels in (ref, dist))
-    sampled = []
-    for cells, error in zip(twins.bands(source), twins.bands(copy - source), strict=True):
-        nits, contrast = twins.surroundings(cells)
+def sampled(bands: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:
+    """From each band's squared error, nits and contrast to (measure, band, channel, cell).
+
+    The measures: share of the band, squared error, nits, and each channel's contrast.
+    """
+    drawn = []
+    for squares, nits, contrast in bands:
         channels = []
-        for channel, square in enumerate(error.square):
+        for channel, square in enumerate(squares):
             rough_masking = 1 + (contrast[0] / 0.05) ** 1.2 + (channel > 0) * (contrast[channel] / 0.02) ** 1.5
             chosen, share = _draw((square / nits**1.4 / rough_masking).ravel().astype(float) ** 1.5)
             channels.append([share, *(measure.ravel()[chosen] for measure in (square, nits, *contrast))])
-        sampled.append(channels)
-    return np.array(sampled, np.float32).transpose(2, 0, 1, 3)
+        drawn.append(channels)
+    return np.array(drawn, np.float32).transpose(2, 0, 1, 3)
 
 
 def _draw(importance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,10 @@
-"""Read what `label` wrote."""
+"""A folder of stimuli and the bridge's labels for them."""
 
+import argparse
+import functools
 import json
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,12 +23,25 @@ class Label:
     blank_share: float
     jnd: float
     patch_jnd: float | None = None
+    fps: int = 0  # of a clip
 
     def pair(self) -> np.ndarray:
         return np.load(self.path.with_suffix(".npy"))
 
 
 PATCH_CROP = np.s_[128:256, 256:384]
+
+
+def label_all(description: str, recipes: Callable[[Path], Iterable], label: Callable[..., None]) -> None:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("labels", type=Path, help="a folder for about 5 GB of stimuli")
+    parser.add_argument("--held-out", action="store_true", help="only the stimuli that `score` reads")
+    arguments = parser.parse_args()
+    arguments.labels.mkdir(parents=True, exist_ok=True)
+    wanted = [recipe for recipe in recipes(arguments.data) if is_held_out(recipe.source) or not arguments.held_out]
+    with ProcessPoolExecutor() as pool:
+        list(pool.map(functools.partial(label, folder=arguments.labels), wanted))
 
 
 def read_labels(folder: Path, held_out: bool) -> list[Label]:

@@ -12,6 +12,7 @@ from benchmarks.calibration.stimuli import DISTORTIONS, SCORED_PPDS
 
 MOST_JND = 3
 MOST_BLANK_SHARE = 0.5
+HEADING = "| Stimuli | Count | SRCC | RMSE, JND | Bias | SD of log ratio |\n|---|---|---|---|---|---|"
 
 
 def report(title: str, pairs: list[tuple[float, float]]) -> None:
@@ -37,7 +38,7 @@ def main() -> None:
             in_place.append((seen.patches[tuple(side.start // 128 for side in PATCH_CROP)], label.patch_jnd))
 
     print(f"{len({label.source for label in labels})} sources\n")
-    print("| Stimuli | Count | SRCC | RMSE, JND | Bias | SD of log ratio |\n|---|---|---|---|---|---|")
+    print(HEADING)
     for ppd in SCORED_PPDS:
         report(f"{ppd:g} px/deg", [(ours[label], label.jnd) for label in labels if label.ppd == ppd])
     desktop = [label for label in labels if label.ppd == SCORED_PPDS[0]]

@@ -7,11 +7,13 @@ import importlib
 from typing import TYPE_CHECKING
 
 from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError, UsageError
+from perceptual_rc.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from perceptual_rc import audience
     from perceptual_rc.api.compare import Reference, compare
     from perceptual_rc.api.encode_image import encode_image
+    from perceptual_rc.api.encode_video import encode_video
     from perceptual_rc.api.levels import levels
     from perceptual_rc.audience import Target
     from perceptual_rc.base.events import Progress
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
     from perceptual_rc.images.codecs import Codec, Step
     from perceptual_rc.images.picture import Picture
     from perceptual_rc.vision.viewing import Viewing
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Codec",
@@ -42,6 +42,7 @@ __all__ = [
     "audience",
     "compare",
     "encode_image",
+    "encode_video",
     "levels",
 ]
 
@@ -59,6 +60,7 @@ _HOMES = {
     "Viewing": "vision.viewing",
     "compare": "api.compare",
     "encode_image": "api.encode_image",
+    "encode_video": "api.encode_video",
     "levels": "api.levels",
 }
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-# A pass this near the limit ends the search: what is left to gain is about 1% of the bytes.
+# What is left to gain above this is about 1% of the bytes.
 _NEAR_ENOUGH_LOAD = 0.965
 # How much one probe's worth of evidence is doubted, as a squared distance on the scale.
 _SLOPE_PRIOR_WEIGHT = 0.01
@@ -17,7 +17,7 @@ Ending = Literal["found", "plateau", "exhausted", "over-budget"]
 
 class Reading(NamedTuple):
     load: float  # the measured distance over the limit: up to 1 passes
-    size: int
+    size: float
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,23 @@ class Outcome:
 
 
 def search(
-    expected: Sequence[float], probe: Callable[[int], Reading], *, exact: bool = False, size_budget: float = math.inf
+    expected: Sequence[float],
+    probe: Callable[[int], Reading],
+    *,
+    exact: bool = False,
+    size_budget: float = math.inf,
+    aim: float = 1,
+    near_enough: float = _NEAR_ENOUGH_LOAD,
 ) -> Outcome:
     """`expected` is a guess at each step's log load, falling from the cheapest step to the dearest.
 
     Probes correct the guess, so a poor one costs time and never correctness. With `exact`, the step below the answer
     has been seen to fail. A miss of `size_budget` or more ends the search, since dearer steps are larger still.
+    Probes `aim` at that load, and a pass from `near_enough` up ends the search.
     """
     loads: dict[int, float] = {}
     last = len(expected) - 1
-    step = next((step for step, log_load in enumerate(expected) if log_load <= 0), last)
+    step = next((step for step, log_load in enumerate(expected) if log_load <= math.log(aim)), last)
     while True:
         loads[step], size = probe(step)
         passing = min((step for step, load in loads.items() if load <= 1), default=last + 1)
@@ -53,8 +60,8 @@ def search(
         if passing == failing + 1:
             return Outcome(passing, "found")
 
-        guess = _first_expected_to_pass(expected, loads, failing, passing)
-        if passing <= last and not exact and (guess == passing or loads[passing] >= _NEAR_ENOUGH_LOAD):
+        guess = _first_expected_to_pass(expected, {at: load / aim for at, load in loads.items()}, failing, passing)
+        if passing <= last and not exact and (guess == passing or loads[passing] >= near_enough):
             return Outcome(passing, "found")
         step = min(max(_hurried(guess, loads, failing, passing), failing + 1), passing - 1)
 

@@ -1,52 +1,66 @@
-"""How visible is the difference between two pictures?"""
+"""How visible is the difference between two pictures, or two videos?"""
 
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from perceptual_rc import audience
-from perceptual_rc.api.options import TargetOptions, resolve_target
+from perceptual_rc.api.media import is_video
+from perceptual_rc.api.options import TargetOptions, resolve_jobs, resolve_target
+from perceptual_rc.audience._target import VideoTarget
+from perceptual_rc.base.errors import InputError, UsageError
+from perceptual_rc.base.events import Listener, ignore
+from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.results import Comparison
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.read import Source, read_picture
 from perceptual_rc.images.resize import resize
 
+if TYPE_CHECKING:
+    from perceptual_rc.video.judge import VideoJudge
+    from perceptual_rc.video.reel import Reel
+
 _DETECTION_JND = np.linspace(0, 8, 401)
 
 
 class Reference:
-    """A source, analysed once for any number of comparisons. It holds its own copy, and threads may share it.
+    """A source, analysed once for any number of comparisons. Threads may share it.
 
-    Takes the same target and keywords as `compare`.
+    It holds its own copy of a still, and only an index of a video. Takes the same target and keywords as `compare`.
     """
 
     def __init__(self, ref: Source, *, target: audience.Target | None = None, **options: Unpack[TargetOptions]) -> None:
         self._target = resolve_target(target, options)
-        self._judge = Judge(read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref), self._target.viewing)
+        self._judge: Judge | VideoJudge
+        if is_video(ref):
+            self._judge = video_judge(ref, self._target, ignore)
+        else:
+            self._judge = Judge(read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref), self._target.viewing)
 
     def compare(self, dist: Source, *, scale: bool = False) -> Comparison:
         """With `scale`, `dist` is first brought to the source's size."""
-        source, copy = self._judge.picture, self._copy(dist, scale)
-        distance = self._judge.distance(copy)
+        judge = self._judge
+        if not isinstance(judge, Judge):
+            return judge.compare(video_copy(dist, ignore), scale, ignore)[0]
+        source, copy = judge.picture, _fitted(dist, judge.picture, scale)
+        distance = judge.distance(copy)
         unseen = sorted(source.extras | copy.extras)
         return Comparison(
-            **vars(self._judge.seen(distance, self._target)),
+            **vars(judge.seen(distance, self._target)),
             width=source.width,
             height=source.height,
-            warnings=(*self._judge.warnings, *(f"the comparison leaves out {kind}" for kind in unseen)),
+            warnings=(*judge.warnings, *(f"the comparison leaves out {kind}" for kind in unseen)),
             patches=distance.patches,
         )
 
     def detection_map(self, dist: Source, *, scale: bool = False) -> np.ndarray:
         """For each pixel, the share of viewers who would notice a patch that was damaged like its surroundings."""
+        if not isinstance(self._judge, Judge):
+            raise UsageError("only stills have a detection map")
         shares = [audience.noticed_by(jnd, self._target.task) for jnd in _DETECTION_JND]
-        jnd = self._judge.pixel_jnd(self._copy(dist, scale))
+        jnd = self._judge.pixel_jnd(_fitted(dist, self._judge.picture, scale))
         return np.asarray(np.interp(jnd, _DETECTION_JND, shares), np.float32)
-
-    def _copy(self, dist: Source, scale: bool) -> Picture:
-        copy, source = read_picture(dist), self._judge.picture
-        return resize(copy, source.width, source.height) if scale else copy
 
 
 def compare(
@@ -57,12 +71,40 @@ def compare(
     target: audience.Target | None = None,
     **options: Unpack[TargetOptions],
 ) -> Comparison:
-    """Measure `dist` against `ref`. Each is a path, bytes, a binary file, an array or a PIL image.
+    """Measure `dist` against `ref`: paths, or for stills also bytes, binary files, arrays or PIL images.
 
     The limit, viewers and screen come from `target`, or from keywords named like the flags: `viewing="phone"`.
 
     Raises:
-        InputError: A picture can't be read, or the sizes differ and `scale` is off.
+        InputError: A file can't be read, the frame counts differ, or the sizes differ and `scale` is off.
         UsageError: An option is wrong.
     """
-    return Reference(read_picture(ref), target=target, **options).compare(dist, scale=scale)
+    uncopied = read_picture(ref) if isinstance(ref, np.ndarray) else ref
+    return Reference(uncopied, target=target, **options).compare(dist, scale=scale)
+
+
+def video_judge(ref: StrPath, target: audience.Target, progress: Listener) -> "VideoJudge":
+    from perceptual_rc.video.judge import VideoJudge
+
+    return VideoJudge(video_copy(ref, progress), VideoTarget.of(target), resolve_jobs(None))
+
+
+def video_copy(dist: Source, progress: Listener) -> "Reel":
+    from perceptual_rc.video.scan import scan
+    from perceptual_rc.video.source import describe
+
+    if not is_video(dist):
+        read_picture(dist)  # names the cause if it is no still either
+        raise InputError("a still can't be compared with a video", "kind-mismatch")
+    return scan(describe(dist), resolve_jobs(None), progress).reel
+
+
+def still_copy(dist: Source) -> Picture:
+    if is_video(dist):
+        raise InputError("a video can't be compared with a still", "kind-mismatch")
+    return read_picture(dist)
+
+
+def _fitted(dist: Source, source: Picture, scale: bool) -> Picture:
+    copy = still_copy(dist)
+    return resize(copy, source.width, source.height) if scale else copy

@@ -6,18 +6,20 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack, get_args
+from typing import Any, Unpack
 
 from perceptual_rc.api.options import TargetOptions, resolve_target
 from perceptual_rc.audience import Target
+from perceptual_rc.audience._misses import OnMiss, check_on_miss
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import Destination, StrPath
+from perceptual_rc.base.losses import allowed_losses
 from perceptual_rc.base.results import Result
 from perceptual_rc.images import formats
 from perceptual_rc.images.choose import choose, open_trials
 from perceptual_rc.images.codecs import resolve_options
-from perceptual_rc.images.outcome import OnMiss, outcome
+from perceptual_rc.images.outcome import outcome
 from perceptual_rc.images.read import Source, read_bytes, read_picture
 from perceptual_rc.images.resize import fit_inside
 
@@ -56,9 +58,8 @@ def encode_image(
     source_name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     destination = _destination(output, overwrite, source_name)
     named = formats.named_codecs(format, destination.path if destination and destination.is_named else None)
-    allowed_losses = formats.allowed_losses(allow_loss)
-    if on_miss not in get_args(OnMiss):
-        raise UsageError(f"on_miss must be one of {', '.join(get_args(OnMiss))}, not {on_miss!r}")
+    allowed = allowed_losses(allow_loss)
+    check_on_miss(on_miss)
     for codec in named:
         resolve_options(codec, encoder_option or {})
 
@@ -73,7 +74,7 @@ def encode_image(
 
     may_keep = picture is original and (not named or original.format in [codec.format for codec in named])
     size_budget = len(stored) if stored and may_keep else math.inf
-    opened = open_trials(picture, codecs, target, encoder_option or {}, allowed_losses, progress or ignore)
+    opened = open_trials(picture, codecs, target, encoder_option or {}, allowed, progress or ignore)
     choice = choose(opened, target, exact, size_budget)
     result = outcome(choice, original, stored, target, on_miss, size_budget)
 

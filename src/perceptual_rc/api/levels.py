@@ -1,77 +1,67 @@
-"""A picture's JND staircase: the few steps that people see among a codec's many settings."""
+"""The JND staircase: the few steps that people see among a codec's many settings."""
 
-import dataclasses
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
-import numpy as np
-
-from perceptual_rc.api.options import ViewerOptions, resolve_target
+from perceptual_rc.api.media import is_video
+from perceptual_rc.api.options import ViewerOptions, resolve_jobs, resolve_target
 from perceptual_rc.audience import Target
+from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener, ignore
-from perceptual_rc.base.results import Point, Staircase
+from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.losses import LOSSES
+from perceptual_rc.base.results import Staircase
 from perceptual_rc.images import formats
-from perceptual_rc.images.choose import open_trials
 from perceptual_rc.images.codecs import CODECS, Codec
 from perceptual_rc.images.read import Source, read_picture
-from perceptual_rc.images.trials import Candidate
+from perceptual_rc.images.staircase import staircase
 
-_LEVELS = 7  # the most that viewers told apart in a picture (Lin et al. 2015)
-_CURVE_POINTS = 6
+# The most that viewers told apart (Lin et al. 2015).
+_STILL_LEVELS, _VIDEO_LEVELS = 7, 5
 
 
 def levels(
     source: Source,
     *,
     format: str | Codec | None = None,
+    codec: str | None = None,
+    preset: str | int | None = None,
+    rate_control: Literal["crf", "qp"] | None = None,
     encoder_option: Mapping[str, Any] | None = None,
     progress: Listener | None = None,
     **options: Unpack[ViewerOptions],
 ) -> Staircase:
-    """Find the cheapest lossy setting of each level, at one subsampling. A level that no setting gives is left out.
+    """Find the cheapest lossy setting of each level. A level that no setting gives is left out.
 
-    The format is the source's if it can be written, or else JPEG.
+    A still takes `format`, else its own if that can be written, else JPEG. A video takes `codec`, `preset` and
+    `rate_control`, with the defaults of `encode_video`.
     """
-    viewers = resolve_target(None, options)
-    targets = [Target(max_level=level, task=viewers.task, viewing=viewers.viewing) for level in range(_LEVELS)]
+    viewers, progress = resolve_target(None, options), progress or ignore
+    for_video = {"codec": codec, "preset": preset, "rate_control": rate_control}
+    for_video = {name: value for name, value in for_video.items() if value is not None}
+    if is_video(source):
+        if format is not None:
+            raise UsageError("format has no effect on a video, which takes codec")
+        return _video_levels(source, viewers, progress, encoder_option=encoder_option or {}, **for_video)
     picture = read_picture(source)
+    if for_video:
+        raise UsageError(f"{min(for_video)} has no effect on a still")
     codecs = formats.named_codecs(format or (picture.format if picture.format in CODECS else "jpeg"), None)
     if len(codecs) != 1:
         raise UsageError("levels takes one format")
-    (trials,) = open_trials(picture, codecs, viewers, encoder_option or {}, formats.LOSSES, progress or ignore)
-    subsampling = trials.subsamplings(targets[0])[0]
+    targets = [Target(max_level=level, task=viewers.task, viewing=viewers.viewing) for level in range(_STILL_LEVELS)]
+    return staircase(picture, codecs[0], encoder_option or {}, targets, progress)
 
-    def point(candidate: Candidate) -> Point:
-        seen = trials.judge.seen(candidate.distance, viewers)
-        return Point(
-            setting=candidate.step.setting,
-            bytes_out=len(candidate.data),
-            jnd=seen.jnd,
-            noticed_by=seen.noticed_by,
-            level=seen.level,
-        )
 
-    stairs: dict[Candidate, int] = {}
-    for level, target in enumerate(targets):
-        candidate, ending = trials.cheapest(target, subsampling, exact=True)
-        if ending == "found":
-            stairs.setdefault(candidate, level)
-    steps = [step for step in trials.codec.grid if not step.lossless]
-    cheapest_tried = min(steps.index(candidate.step) for candidate in trials.made)
-    for index in np.linspace(cheapest_tried, len(steps) - 1, _CURVE_POINTS).round():
-        trials.attempt(steps[int(index)], subsampling)
+def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked: Any) -> Staircase:
+    from perceptual_rc.video.choices import recipe_for
+    from perceptual_rc.video.request import Request
+    from perceptual_rc.video.scan import scan
+    from perceptual_rc.video.source import describe
+    from perceptual_rc.video.staircase import staircase
 
-    seen = trials.judge.seen(trials.made[0].distance, viewers)
-    return Staircase(
-        format=trials.codec.format,
-        setting_name=trials.codec.setting_name,
-        encoder_options=trials.made[0].options,
-        task=seen.task,
-        ppd=seen.ppd,
-        model=seen.model,
-        basis=seen.basis,
-        warnings=trials.judge.warnings,
-        levels=tuple(dataclasses.replace(point(candidate), level=level) for candidate, level in stairs.items()),
-        curve=tuple(map(point, sorted(trials.made, key=lambda candidate: steps.index(candidate.step)))),
-    )
+    request, threads = Request(**asked, allowed_losses=LOSSES), resolve_jobs(None)
+    reel = scan(describe(source), threads, progress).reel
+    targets = [VideoTarget(max_level=n, task=viewers.task, viewing=viewers.viewing) for n in range(_VIDEO_LEVELS)]
+    return staircase(reel, recipe_for(reel.source, request), targets, threads, progress)

@@ -1,6 +1,7 @@
 """The limit, viewer and screen flags as keyword arguments, brought to one `Target`."""
 
 import dataclasses
+import os
 from typing import Any, Literal, TypedDict
 
 from perceptual_rc.audience import Target
@@ -23,6 +24,15 @@ class TargetOptions(ViewerOptions, total=False):
     max_delta_mos: float | None
     max_level: int | None
     confidence: float | str | None
+
+
+def resolve_jobs(jobs: int | None) -> int:
+    """By default, the cores that this process may use."""
+    if jobs is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if isinstance(jobs, bool) or not isinstance(jobs, int) or jobs < 1:
+        raise UsageError(f"jobs must be a whole number from 1 up, not {jobs!r}")
+    return jobs
 
 
 def resolve_target(target: Target | None, options: TargetOptions | ViewerOptions) -> Target:

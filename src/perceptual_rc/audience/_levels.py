@@ -8,20 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from perceptual_rc.audience._checks import as_jnd
-from perceptual_rc.audience._fit import FIT
+from perceptual_rc.audience._fit import medium_fit
 from perceptual_rc.audience._noticing import DEFAULT_TASK, threshold_jnd
 from perceptual_rc.base.errors import UsageError
 
-_STARTS_IN_THRESHOLDS: list[float] = FIT["stills"]["level_starts_in_thresholds"]
 _GRADES = range(9, 0, -1)
 
 
-def level(jnd: float, task: str = DEFAULT_TASK) -> int:
+def level(jnd: float, task: str = DEFAULT_TASK, *, video: bool = False) -> int:
     """How many visible steps the median viewer counts from the source; 0 is not told from it.
 
     A distance exactly on a boundary belongs to the lower level, as one exactly on a limit meets it.
     """
-    return bisect.bisect_left(range(1, sys.maxsize), as_jnd(jnd), key=lambda step: level_start_jnd(step, task))
+    return bisect.bisect_left(range(1, sys.maxsize), as_jnd(jnd), key=lambda step: level_start_jnd(step, task, video))
 
 
 @overload
@@ -38,8 +37,8 @@ def patch_grade(jnd: ArrayLike, task: str = DEFAULT_TASK) -> float | NDArray[np.
     return grades if distances.ndim else float(grades)
 
 
-def level_start_jnd(step: int, task: str) -> float:
+def level_start_jnd(step: int, task: str, video: bool = False) -> float:
     """Past the levels that most subjects reached, the last measured step repeats."""
-    starts = _STARTS_IN_THRESHOLDS
+    starts: list[float] = medium_fit(video)["level_starts_in_thresholds"]
     measured = min(step, len(starts))
     return threshold_jnd(task) * (starts[measured - 1] + (step - measured) * (starts[-1] - starts[-2]))

@@ -1,6 +1,7 @@
 """Who is looking and how much they may see, brought to one limit in JND."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from perceptual_rc.audience._checks import as_choice, as_count, as_positive, as_share
 from perceptual_rc.audience._levels import level_start_jnd
@@ -37,6 +38,7 @@ class Target:
     confidence: float | None
     task: str
     viewing: Viewing
+    _is_video: ClassVar[bool] = False
 
     # Written by hand, so that the arguments can have wider types than the fields.
     def __init__(
@@ -66,7 +68,7 @@ class Target:
 
     @property
     def limit_jnd(self) -> float:
-        """The largest measured distance that meets every limit."""
+        """The largest measured distance that meets every limit, in a still. A video's result has its own."""
         return min(self._limits_jnd().values())
 
     @property
@@ -77,13 +79,24 @@ class Target:
 
     def _limits_jnd(self) -> dict[str, float]:
         quantile = 0.5 if self.confidence is None else self.confidence
+        doubt = threshold_factor(quantile, self.task)
         limits = {}
         if self.noticed_by is not None:
-            limits["noticed_by"] = jnd_noticed_by(self.noticed_by, self.task) / threshold_factor(quantile, self.task)
+            limits["noticed_by"] = jnd_noticed_by(self.noticed_by, self.task, self._is_video) / doubt
         if self.max_jnd is not None:
             limits["max_jnd"] = self.max_jnd / jnd_factor(quantile)
         if self.max_delta_mos is not None:
             limits["max_delta_mos"] = jnd_costing(self.max_delta_mos) / opinion_factor(quantile)
         if self.max_level is not None:
-            limits["max_level"] = level_start_jnd(self.max_level + 1, self.task) / threshold_factor(quantile, self.task)
+            limits["max_level"] = level_start_jnd(self.max_level + 1, self.task, self._is_video) / doubt
         return limits
+
+
+class VideoTarget(Target):
+    """The same limits before viewers of video, who differ more from each other."""
+
+    _is_video = True
+
+    @classmethod
+    def of(cls, target: Target) -> "VideoTarget":
+        return cls(**vars(target))

@@ -1,12 +1,19 @@
 """How work reports its progress. The views decide what to show."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
+
+_LEAST_SHARE_FOR_A_FORECAST = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
+    """`done` runs from 0 to 1. It and `seconds_left` are None where they can't be known."""
+
     message: str
+    done: float | None = None
+    seconds_left: float | None = None
 
 
 Listener = Callable[[Progress], object]
@@ -14,3 +21,20 @@ Listener = Callable[[Progress], object]
 
 def ignore(event: Progress) -> None:
     """The listener of a caller who gave none."""
+
+
+class Meter:
+    """Turns amounts of work into events. What was `done` before it started says nothing about speed."""
+
+    def __init__(self, listener: Listener, total: float, done: float = 0) -> None:
+        self._listener, self._total, self._head_start = listener, total, done
+        self._started = time.monotonic()
+
+    def report(self, message: str, done: float) -> None:
+        done = min(done, self._total)
+        worked, left = done - self._head_start, self._total - done
+        is_steady = worked > _LEAST_SHARE_FOR_A_FORECAST * (worked + left)
+        seconds_left = (time.monotonic() - self._started) * left / worked if is_steady else None
+        self._listener(
+            Progress(message=message, done=done / self._total if self._total else None, seconds_left=seconds_left)
+        )

@@ -1,6 +1,7 @@
 """What the API returns. Every field but the pixels and the bytes is a key of the JSON line."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -34,44 +35,78 @@ class Seen(_Record):
     basis: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class Window(_Record):
+    """About half a second of a video. Times are in seconds, on the source's clock."""
+
+    start_time: float
+    end_time: float
+    jnd: float
+    worst_patch_jnd: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Comparison(Seen):
-    """`patches` holds the JND of each 128×128 patch, as (row, column)."""
+    """`patches` holds the JND of each 128×128 patch, as (row, column); in a video, each at its own worst.
+
+    A still has one frame and no timeline.
+    """
 
     width: int
     height: int
     warnings: tuple[str, ...]
+    frames: int = 1
+    timeline: tuple[Window, ...] = field(default=(), repr=False)
     patches: np.ndarray = field(repr=False, metadata=_NOT_IN_JSON)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shot(_Record):
+    """`start_time` is in seconds. `jnd` is that of the shot's worst half second."""
+
+    start_frame: int
+    start_time: float
+    frames: int
+    setting: float
+    jnd: float
+    worst_patch_jnd: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Seen):
-    """A delivered file. Where the source is kept, `data` is its bytes and there is no encoder or setting."""
+    """A delivered file. Where the source is kept there is no encoder or setting. A still has no codec or shots."""
 
-    source: str | None
-    output: str | None
-    status: Literal["encoded", "kept"]
-    reason: str | None
-    reason_code: str | None
-    warnings: tuple[str, ...]
-    dropped: tuple[str, ...]
+    source: str | None = None
+    output: str | None = None
+    status: Literal["encoded", "kept"] = "encoded"
+    reason: str | None = None
+    reason_code: str | None = None
+    warnings: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
     format: str
     mime_type: str
     width: int
     height: int
     bytes_in: int | None
     bytes_out: int
-    encoder: str | None
-    setting_name: str | None
-    setting: float | None
-    encoder_options: dict[str, Any]
+    encoder: str | None = None
+    setting_name: str | None = None
+    setting: float | None = None
+    encoder_options: dict[str, Any] = field(default_factory=dict)
     probes: int
-    seconds: float
-    data: bytes = field(repr=False, metadata=_NOT_IN_JSON)
+    seconds: float = 0
+    codec: str | None = None
+    shots: tuple[Shot, ...] = ()
+    _data: bytes | None = field(default=None, repr=False, metadata=_NOT_IN_JSON)
+
+    @property
+    def data(self) -> bytes:
+        """The delivered file. That of a video is read from `output`."""
+        return Path(self.output or "").read_bytes() if self._data is None else self._data
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class Point(_Record):
     """One setting, encoded and measured."""
 
     setting: float
@@ -83,9 +118,13 @@ class Point:
 
 @dataclass(frozen=True, kw_only=True)
 class Staircase(_Record):
-    """`levels` holds the cheapest setting of each JND level, from 0 up. `curve` holds all that were tried."""
+    """`levels` holds the cheapest setting of each JND level, from 0 up. `curve` holds all that were tried.
 
-    format: str
+    A video has a `codec`, and a still has a `format`.
+    """
+
+    format: str | None = None
+    codec: str | None = None
     setting_name: str
     encoder_options: dict[str, Any]
     task: str
@@ -104,4 +143,4 @@ def json_keys(record: type[_Record]) -> list[str]:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    return asdict(value) if isinstance(value, Point) else value
+    return value.to_dict() if isinstance(value, _Record) else value

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from perceptual_rc.api.encode_image import encode_image
+from perceptual_rc.api.encode import encode_file, require_effect
+from perceptual_rc.api.media import is_video
 from perceptual_rc.base.errors import Error, SkippedError, UsageError
 from perceptual_rc.base.files import Destination
 from perceptual_rc.base.results import Result, json_keys
@@ -18,10 +19,14 @@ def encode_files(
     if into_folder and not output.is_dir() and (output.exists() or is_picture_extension(output.suffix)):
         raise UsageError(f"the output must be a folder here, and {output} names a file")
     in_use = list(sources)
-    for source in sources:
+    are_videos = list(map(is_video, sources))
+    require_effect(options, are_videos)
+    for source, as_video in zip(sources, are_videos, strict=True):
         path = output / Path(source).name if into_folder else output
         try:
-            result = encode_image(source, Destination(path, overwrite, in_use, is_named=not into_folder), **options)
+            result = encode_file(
+                source, as_video, Destination(path, overwrite, in_use, is_named=not into_folder), **options
+            )
         except UsageError:
             raise
         except Error as error:

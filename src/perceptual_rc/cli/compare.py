@@ -1,5 +1,6 @@
 """`perceptual-rc compare`"""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,37 +10,32 @@ import perceptual_rc as prc
 from perceptual_rc.base.files import Destination
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.output import Exit, audience_text, complain, naming, say, say_json
+from perceptual_rc.cli.progress import shown_progress
+
+Drawing = Callable[[], bytes]
 
 
 @click.command()
 @click.argument("ref")
 @click.argument("dist")
 @click.option("--scale", is_flag=True, help="Bring DIST to REF's size first.")
-@flags.png_output("--heatmap", "Draw where the difference shows.")
+@flags.png_output("--heatmap", "--plot", help="Draw where the difference shows, and in a video when.")
 @flags.limit
 @flags.viewers
 @flags.as_json
 def compare(ref: str, dist: str, scale: bool, heatmap: Path | None, as_json: bool, **options: Any) -> Exit:
-    """Say how many people would notice that DIST is not REF.
+    """Say how many people would notice that DIST is not REF: two stills, or two videos.
 
     If a limit is named and not met, the exit status is 3.
     """
+    from perceptual_rc.api.media import is_video
     from perceptual_rc.api.options import LIMITS, resolve_target
-    from perceptual_rc.images.read import read_picture
 
     target = resolve_target(None, options)  # type: ignore[arg-type]
     has_limit = any(options[name] is not None for name in LIMITS)
-    with naming(ref):
-        source = read_picture(ref)
-    with naming(dist):
-        copy = read_picture(dist)
-    reference = prc.Reference(source, target=target)
-    seen = reference.compare(copy, scale=scale)
+    seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target)
     if heatmap:
-        from perceptual_rc.report.heatmap import draw_heatmap
-
-        drawn = draw_heatmap(source, seen, reference.detection_map(copy, scale=scale), target)
-        Destination(heatmap, overwrite=True, protected=[ref, dist]).write(drawn)
+        Destination(heatmap, overwrite=True, protected=[ref, dist]).write(draw())
     for warning in seen.warnings:
         complain(f"warning: {warning}")
     if as_json:
@@ -47,6 +43,45 @@ def compare(ref: str, dist: str, scale: bool, heatmap: Path | None, as_json: boo
     else:
         say(f"{audience_text(seen)}, {seen.task} at {seen.ppd:.4g} px/deg ({seen.basis})")
         say(f"worst patch {seen.worst_patch_jnd:.2f} JND, opinion score down {seen.delta_mos:.2f}, level {seen.level}")
+        if seen.timeline and seen.jnd:
+            worst = max(seen.timeline, key=lambda window: window.jnd)
+            say(f"worst from {worst.start_time:.2f} to {worst.end_time:.2f} s, of {seen.frames} frames")
         if has_limit:
             say(f"limit {'met' if seen.target_met else 'NOT met'}: {seen.limited_by} allows {seen.limit_jnd:.3g} JND")
     return Exit.LIMIT_NOT_MET if has_limit and not seen.target_met else Exit.DONE
+
+
+def _stills(ref: str, dist: str, scale: bool, target: "prc.Target") -> tuple["prc.Comparison", Drawing]:
+    from perceptual_rc.api.compare import still_copy
+
+    with naming(ref):
+        source = still_copy(ref)
+    with naming(dist):
+        copy = still_copy(dist)
+    reference = prc.Reference(source, target=target)
+    seen = reference.compare(copy, scale=scale)
+
+    def draw() -> bytes:
+        from perceptual_rc.report.heatmap import draw_heatmap
+
+        return draw_heatmap(source, seen, reference.detection_map(copy, scale=scale), target)
+
+    return seen, draw
+
+
+def _videos(ref: str, dist: str, scale: bool, target: "prc.Target") -> tuple["prc.Comparison", Drawing]:
+    from perceptual_rc.api.compare import video_copy, video_judge
+
+    with shown_progress() as progress:
+        with naming(ref):
+            judge = video_judge(ref, target, progress)
+        with naming(dist):
+            copy = video_copy(dist, progress)
+        seen, worst_moment = judge.compare(copy, scale, progress)
+
+    def draw() -> bytes:
+        from perceptual_rc.report.timeline import draw_timeline
+
+        return draw_timeline(seen, worst_moment(), judge.target)
+
+    return seen, draw

@@ -36,8 +36,8 @@ def _png_path(context: click.Context, parameter: click.Parameter, text: str | No
     return None if text is None else Path(text)
 
 
-def png_output(flag: str, help: str) -> Decorator:
-    return click.option(flag, metavar="FILE.png", callback=_png_path, help=help)
+def png_output(*names: str, help: str) -> Decorator:
+    return click.option(*names, metavar="FILE.png", callback=_png_path, help=help)
 
 
 limit = _together(
@@ -53,6 +53,22 @@ viewers = _together(
     click.option("--viewing", metavar="|".join(PRESETS), help="The screen.  [default: desktop]"),
     click.option("--shown-width", metavar="PX|fit", callback=_shown_width, help="Width on screen, in device pixels."),
     click.option("--ppd", type=float, metavar="N", help="Picture pixels per degree, in place of a screen."),
+)
+
+video_encoder = _together(
+    click.option("--codec", metavar="h264|hevc|av1|vp9", help="For video.  [default: the source's, or h264]"),
+    click.option(
+        "--preset", metavar="NAME", help="The video encoder's effort, ultrafast to placebo.  [default: medium]"
+    ),
+    click.option("--rate-control", metavar="crf|qp", help="The video setting that is searched.  [default: crf]"),
+)
+
+video_file = _together(
+    click.option("--container", metavar="mp4|mov|mkv|webm", help="[default: by OUT, or the source's, or mp4]"),
+    click.option("--pix-fmt", metavar="NAME", help="Such as yuv444p.  [default: 4:2:0 at the source's depth]"),
+    click.option("--keyframe-interval", type=float, metavar="SECONDS", help="Start a closed GOP at each multiple."),
+    click.option("--max-bitrate", metavar="3M", help="Cap the video's bits a second."),
+    click.option("--buffer-size", metavar="6M", help="The cap's buffer in bits.  [default: two seconds]"),
 )
 
 encoder_option = click.option(

@@ -8,19 +8,21 @@ import click
 import perceptual_rc as prc
 from perceptual_rc.base.files import Destination
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import complain, naming, say, say_json, size_text, spinner
+from perceptual_rc.cli.output import complain, naming, say, say_json, size_text
+from perceptual_rc.cli.progress import shown_progress
 
 
 @click.command()
 @click.argument("source", metavar="SRC")
 @click.option("--format", metavar="F", help="One format.  [default: the source's, or jpeg]")
-@flags.png_output("--plot", "Draw the staircase.")
+@flags.video_encoder
+@flags.png_output("--plot", help="Draw the staircase.")
 @flags.viewers
 @flags.encoder_option
 @flags.as_json
 def levels(source: str, plot: Path | None, as_json: bool, **options: Any) -> None:
-    """List the steps that people see as a picture's quality falls."""
-    with naming(source), spinner(source) as progress:
+    """List the steps that people see as the quality of a picture or a video falls."""
+    with naming(source), shown_progress() as progress:
         staircase = prc.levels(source, progress=progress, **options)
     if plot:
         from perceptual_rc.report.staircase import draw_staircase
@@ -31,7 +33,8 @@ def levels(source: str, plot: Path | None, as_json: bool, **options: Any) -> Non
     if as_json:
         say_json({"source": source, **staircase.to_dict()})
         return
-    say(f"The cheapest {staircase.format} setting of each level, {staircase.task} at {staircase.ppd:.4g} px/deg")
+    name = staircase.format or staircase.codec
+    say(f"The cheapest {name} setting of each level, {staircase.task} at {staircase.ppd:.4g} px/deg")
     say(f"{'level':>5}  {staircase.setting_name:>8}  {'size':>9}  {'JND':>5}  noticed by")
     for point in staircase.levels:
         size = size_text(point.bytes_out)

@@ -7,10 +7,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import click
-
 from perceptual_rc import Error, UsageError
-from perceptual_rc.base.events import Listener, ignore
 
 if TYPE_CHECKING:
     from perceptual_rc.base.results import Seen
@@ -25,15 +22,15 @@ class Exit(enum.IntEnum):
 
 
 def say(line: str) -> None:
-    click.echo(_printable(line))
+    print(printable(line), flush=True)
 
 
 def complain(line: str) -> None:
-    click.echo(_printable(line), err=True)
+    print(printable(line), file=sys.stderr, flush=True)
 
 
 def say_json(record: Mapping[str, Any]) -> None:
-    click.echo(json.dumps(record))
+    print(json.dumps(record), flush=True)
 
 
 def audience_text(seen: "Seen") -> str:
@@ -58,19 +55,6 @@ def naming(path: str) -> Iterator[None]:
         raise type(error)(f"{path}: {error}", error.reason_code) from error
 
 
-@contextlib.contextmanager
-def spinner(title: str) -> Iterator[Listener]:
-    """Shows progress on a terminal, and leaves no trace."""
-    if not sys.stderr.isatty():
-        yield ignore
-        return
-    from rich.console import Console
-    from rich.text import Text
-
-    with Console(stderr=True).status(Text(_printable(title))) as status:
-        yield lambda event: status.update(Text(_printable(f"{title}: {event.message}")))
-
-
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A file's name must not be able to steer the terminal."""
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

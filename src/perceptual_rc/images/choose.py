@@ -7,9 +7,9 @@ from typing import Any
 from perceptual_rc.audience import Target
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.events import Listener
+from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.images.codecs import Codec
 from perceptual_rc.images.colour import flatten
-from perceptual_rc.images.formats import require_allowed
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.prior import Traits, traits_of

@@ -6,6 +6,7 @@ import numpy as np
 
 from perceptual_rc.images import icc
 from perceptual_rc.images.picture import Picture, in_bands, rescale
+from perceptual_rc.vision import code_points
 from perceptual_rc.vision.signal import Signal
 
 
@@ -31,8 +32,8 @@ def flatten(picture: Picture) -> Picture:
 
 def to_wide_gamut(picture: Picture) -> Picture:
     """The same colours in 16-bit BT.2020 with the sRGB curve, which any format with profiles can name."""
-    wide = icc.matrix_profile(icc.BT2020)
-    pixels = icc.transform(picture.pixels, picture.icc or icc.matrix_profile(icc.BT709), wide, np.uint16)
+    wide = icc.matrix_profile(code_points.BT2020)
+    pixels = icc.transform(picture.pixels, picture.icc or icc.matrix_profile(code_points.BT709), wide, np.uint16)
     alpha = None if picture.alpha is None else rescale(picture.alpha, 8 * picture.alpha.itemsize, 16)
     return replace(picture, pixels=pixels, alpha=alpha, icc=wide)
 

@@ -1,17 +1,17 @@
 """Which formats a still may go to, and what each of them would lose."""
 
 import mimetypes
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from perceptual_rc.base.errors import SkippedError, UsageError
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.losses import split_list
 from perceptual_rc.images.codecs import CODECS, Codec, codec_for_extension, codec_named
 from perceptual_rc.images.picture import Picture
 
 Format = str | Codec | Sequence[str | Codec]
 
 AUTO = ("avif", "webp", "jpeg")
-LOSSES = ("alpha", "animation", "gain-map", "depth", "motion", "dolby-vision", "hdr", "data-tracks", "extra-tracks")
 
 
 def named_codecs(format: Format | None, output: Path | None) -> list[Codec]:
@@ -30,19 +30,6 @@ def named_codecs(format: Format | None, output: Path | None) -> list[Codec]:
 
 def default_codec(picture: Picture) -> Codec:
     return CODECS.get(picture.format or "", CODECS["webp"])
-
-
-def allowed_losses(allow_loss: str | Iterable[str]) -> frozenset[str]:
-    kinds = frozenset(_split(allow_loss) if isinstance(allow_loss, str) else allow_loss)
-    if unknown := kinds.difference(LOSSES):
-        raise UsageError(f"allow_loss takes {', '.join(LOSSES)}, not {min(map(repr, unknown))}")
-    return kinds
-
-
-def require_allowed(losses: Collection[str], allowed: Collection[str], holder: str) -> None:
-    if refused := sorted(set(losses).difference(allowed)):
-        message = f"{holder} would lose its {' and '.join(refused)}; --allow-loss {','.join(refused)} accepts that"
-        raise SkippedError(message, refused[0])
 
 
 def mime_type_of(format: str) -> str:
@@ -65,14 +52,10 @@ def _codecs(format: Format) -> Iterable[Codec]:
     if isinstance(format, Codec):
         yield format
     elif isinstance(format, str):
-        for name in _split(format):
+        for name in split_list(format):
             yield from map(codec_named, AUTO if name.lower() == "auto" else [name])
     elif isinstance(format, list | tuple):
         for item in format:
             yield from _codecs(item)
     else:
         raise UsageError(f"format must be a name, a Codec or a list of them, not {format!r}")
-
-
-def _split(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]

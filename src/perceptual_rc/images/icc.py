@@ -9,18 +9,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from perceptual_rc.base.errors import InputError
+from perceptual_rc.vision.code_points import BT709, D50, colorants, to_d50
 from perceptual_rc.vision.signal import SRGB, ColourSpace
-
-# Chromaticities x, y of red, green, blue and white.
-BT709 = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
-BT2020 = (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, 0.3127, 0.3290)
-DISPLAY_P3 = (0.68, 0.32, 0.265, 0.69, 0.15, 0.06, 0.3127, 0.3290)
 
 # A curve is (gamma,), or (gamma, a, b, c, d) for (a·x + b)^gamma from d up and c·x below.
 SRGB_CURVE = (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
 
-_D50 = np.array([0.9642, 1.0, 0.8249])
-_BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 _MODELS = {b"GRAY": "gray", b"RGB ": "rgb", b"CMYK": "cmyk"}
 _CURVE_POINTS = 255 * 16 + 1  # every 8-bit code value falls on a point
 
@@ -96,17 +90,12 @@ def grey_as_rgb(profile: bytes) -> bytes | None:
 
 
 def _profile(primaries: tuple[float, ...] | None, tone: bytes) -> bytes:
-    tags = {b"desc": _text("RGB" if primaries else "Grey"), b"cprt": _text("CC0"), b"wtpt": _xyz(_D50)}
+    tags = {b"desc": _text("RGB" if primaries else "Grey"), b"cprt": _text("CC0"), b"wtpt": _xyz(D50)}
     if primaries is None:
         tags[b"kTRC"] = tone
     else:
-        x, y = np.reshape(primaries, (4, 2)).T
-        xyz = np.stack([x, y, 1 - x - y])
-        white = xyz[:, 3] / y[3]
-        to_d50 = np.linalg.solve(_BRADFORD, np.diag((_BRADFORD @ _D50) / (_BRADFORD @ white)) @ _BRADFORD)
-        colorants = to_d50 @ (xyz[:, :3] * np.linalg.solve(xyz[:, :3], white))
-        tags[b"chad"] = b"sf32\0\0\0\0" + _fixed(to_d50.ravel())
-        for channel, colorant in zip((b"r", b"g", b"b"), colorants.T, strict=True):
+        tags[b"chad"] = b"sf32\0\0\0\0" + _fixed(to_d50(primaries).ravel())
+        for channel, colorant in zip((b"r", b"g", b"b"), colorants(primaries).T, strict=True):
             tags[channel + b"XYZ"], tags[channel + b"TRC"] = _xyz(colorant), tone
     start = 132 + 12 * len(tags)
     table, body = struct.pack(">I", len(tags)), b""
@@ -115,7 +104,7 @@ def _profile(primaries: tuple[float, ...] | None, tone: bytes) -> bytes:
             body += value + bytes(-len(value) % 4)
         table += struct.pack(">4sII", name, start + body.index(value), len(value))
     kind = b"mntr" + (b"RGB " if primaries else b"GRAY") + b"XYZ "
-    header = struct.pack(">I4xI12s3H6x4s28x", start + len(body), 0x04300000, kind, 2000, 1, 1, b"acsp") + _fixed(_D50)
+    header = struct.pack(">I4xI12s3H6x4s28x", start + len(body), 0x04300000, kind, 2000, 1, 1, b"acsp") + _fixed(D50)
     return header.ljust(128, b"\0") + table + body
 
 

@@ -1,18 +1,16 @@
 """What is delivered once the search ends: the new file, the source's bytes, or an error."""
 
 from dataclasses import replace
-from typing import Literal
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._verdict import judge, patch_limit_jnd
+from perceptual_rc.audience._misses import OnMiss, miss_text
+from perceptual_rc.audience._verdict import judge
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.base.results import Result
 from perceptual_rc.images.choose import Choice
 from perceptual_rc.images.formats import mime_type_of
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.vision.viewing import range_warnings
-
-OnMiss = Literal["fail", "keep", "best"]
 
 
 def outcome(
@@ -47,11 +45,6 @@ def _encoded(choice: Choice, original: Picture, target: Target, stored: bytes | 
         warnings.append(f"the file grew from {len(stored):,} to {len(candidate.data):,} bytes")
     return Result(
         **vars(trials.judge.seen(candidate.distance, target)),
-        source=None,
-        output=None,
-        status="encoded",
-        reason=None,
-        reason_code=None,
         warnings=tuple(warnings),
         dropped=(*sorted(original.extras), *lost),
         format=trials.codec.format,
@@ -65,41 +58,30 @@ def _encoded(choice: Choice, original: Picture, target: Target, stored: bytes | 
         setting=candidate.step.setting,
         encoder_options=candidate.options,
         probes=choice.probes,
-        seconds=0,
-        data=candidate.data,
+        _data=candidate.data,
     )
 
 
 def _kept(tried: Result, original: Picture, stored: bytes, target: Target, reason: str, reason_code: str) -> Result:
     format = original.format or "unknown"
-    return replace(
-        tried,
+    return Result(
         **vars(judge(target, 0, 0, tried.ppd, target.viewing.peak_nits)),
         status="kept",
         reason=reason,
         reason_code=reason_code,
         warnings=range_warnings(tried.ppd),
-        dropped=(),
         format=format,
         mime_type=mime_type_of(format),
         width=original.width,
         height=original.height,
+        bytes_in=len(stored),
         bytes_out=len(stored),
-        encoder=None,
-        setting_name=None,
-        setting=None,
-        encoder_options={},
-        data=stored,
+        probes=tried.probes,
+        _data=stored,
     )
 
 
 def _miss_message(choice: Choice, target: Target) -> str:
     codec, distance = choice.trials.codec, choice.candidate.distance
-    limit = f"{target.limited_by} {getattr(target, target.limited_by):g}"
     nearest = f"{codec.format} at {codec.setting_name} {choice.candidate.step.setting:g}"
-    if distance.jnd > target.limit_jnd:
-        gap = f"{distance.jnd:.3g} JND where {target.limit_jnd:.3g} is allowed"
-    else:
-        gap = f"{distance.worst_patch_jnd:.3g} JND in one patch where {patch_limit_jnd(target):.3g} is allowed"
-    plateau = ", and dearer settings gain nothing" if choice.ending == "plateau" else ""
-    return f"no setting meets the limit {limit}: the nearest, {nearest}, has {gap}{plateau}"
+    return miss_text(target, nearest, distance.jnd, distance.worst_patch_jnd, choice.ending == "plateau")

@@ -7,13 +7,13 @@ import struct
 import zlib
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import IO, TypeAlias
 
 import numpy as np
 from PIL import Image
 
 from perceptual_rc.base.errors import Error, InputError, UsageError
+from perceptual_rc.base.files import open_source
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers import heif, jpeg, jpeg2000, jxl, memory, png, simple, tiff, webp
 
@@ -58,16 +58,18 @@ def read_bytes(source: Source) -> bytes | None:
         raise UsageError("a picture file must be opened in binary mode")
     try:
         if isinstance(source, str | os.PathLike):
-            if Path(source).is_dir():
-                raise InputError("it is a folder, not a picture", "is-folder")
-            return Path(source).read_bytes()
+            with open_source(source) as file:
+                return file.read()
         if hasattr(source, "read"):
             return source.read()
-    except (FileNotFoundError, NotADirectoryError) as error:
-        raise InputError("no such file", "not-found") from error
     except (OSError, ValueError) as error:
         raise InputError(f"it can't be read: {getattr(error, 'strerror', None) or error}", "unreadable") from error
     raise UsageError(f"a picture is a path, bytes, a binary file, an array or a PIL image, not {type(source).__name__}")
+
+
+def is_picture(head: bytes) -> bool:
+    """By a file's first 64 bytes."""
+    return any(re.match(signature, head, re.DOTALL) for _, signature, _ in _READERS)
 
 
 def read_picture(source: Source) -> Picture:

@@ -1,4 +1,4 @@
-"""A picture's JND and level against an encoder's setting."""
+"""JND and level against an encoder's setting."""
 
 from perceptual_rc.audience._verdict import level_starts_jnd
 from perceptual_rc.base.results import Staircase
@@ -8,12 +8,12 @@ from perceptual_rc.report.figures import new_figure, png_bytes
 def draw_staircase(staircase: Staircase, name: str) -> bytes:
     figure = new_figure(9, 5.5)
     axes = figure.subplots()
-    title = f"{name} as {staircase.format}, {staircase.task} at {staircase.ppd:.0f} px/deg"
+    title = f"{name} as {staircase.format or staircase.codec}, {staircase.task} at {staircase.ppd:.0f} px/deg"
     axes.set_title(title.encode(errors="replace").decode(), parse_math=False)
     curve = staircase.curve
     axes.plot([point.setting for point in curve], [point.jnd for point in curve], ".-", color="C0", label="measured")
 
-    starts = [0, *level_starts_jnd(staircase.task)]
+    starts = [0, *level_starts_jnd(staircase.task, video=staircase.codec is not None)]
     dearer = curve[-1].setting
     for number, point in enumerate(staircase.levels):
         axes.fill_between(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from perceptual_rc.vision.kernels import Light
-from perceptual_rc.vision.signal import Signal
+from perceptual_rc.vision.signal import ColourSpace, Signal
 
 _CONTRAST_RATIO = 1000
 _REFLECTED_NITS = 0.4  # an office at 250 lux, on a screen that reflects 0.5%
@@ -19,8 +19,11 @@ _SRGB_TO_OPPONENT = np.array(
 
 
 def shown(signal: Signal, peak_nits: float) -> Light:
-    black_nits = peak_nits / _CONTRAST_RATIO
-    matrix = _SRGB_TO_OPPONENT @ signal.colour.to_srgb * (peak_nits - black_nits)
-    offset = [black_nits + _REFLECTED_NITS, 0, 0]
     pixels = np.ascontiguousarray(np.atleast_3d(signal.pixels))
-    return Light(pixels, signal.colour.tone_curve, np.column_stack([matrix, offset]).astype(np.float32))
+    return Light(pixels, signal.colour.tone_curve, to_opponent(signal.colour, peak_nits))
+
+
+def to_opponent(colour: ColourSpace, peak_nits: float) -> np.ndarray:
+    black_nits = peak_nits / _CONTRAST_RATIO
+    matrix = _SRGB_TO_OPPONENT @ colour.to_srgb * (peak_nits - black_nits)
+    return np.column_stack([matrix, [black_nits + _REFLECTED_NITS, 0, 0]]).astype(np.float32)

@@ -10,14 +10,26 @@ import numpy as np
 from perceptual_rc.base.errors import UsageError
 
 BACKEND_VARIABLE = "PERCEPTUAL_RC_BACKEND"
-CHANNELS = 3
+CHANNELS = 3  # luminance, red-green, yellow-violet; video adds flicker
 BANDS = 7
+_ROW_ALIGN = 16
 
 
 class Light(NamedTuple):
     pixels: np.ndarray  # (height, width, 1 or 3), contiguous
     tone_curve: np.ndarray | None
     to_opponent: np.ndarray  # 3×4: linear RGB and 1 -> channels, in cd/m²
+
+
+class Afterimage(NamedTuple):
+    """A video at one instant: the newest frame's luma, and the fading mean of all frames so far."""
+
+    luma: np.ndarray
+    shift: int  # brings `luma` to 16 bits
+    held: Sequence[np.ndarray]  # Y, Cb and Cr in 16 bits; chroma may be halved either way
+    to_rgb: np.ndarray  # 3×4: held values and 1 -> code values from 0 to 1
+    tone_curve: np.ndarray | None
+    to_opponent: np.ndarray
 
 
 class Tuning(NamedTuple):
@@ -36,6 +48,33 @@ class Kernels(Protocol):
     def pool(
         self, ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /
     ) -> list[np.ndarray]: ...
+
+    def follow(self, samples: np.ndarray, shift: int, rate: float, held: np.ndarray, /) -> None: ...
+
+    def gather_flicker(self, ref: Afterimage, dist: Afterimage, share: float, flicker: list[np.ndarray], /) -> None: ...
+
+    def weigh_moving(
+        self, ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /
+    ) -> list[np.ndarray]: ...
+
+    def pool_moving(
+        self,
+        ref: Afterimage,
+        dist: Afterimage,
+        weights: Sequence[np.ndarray],
+        flicker: Sequence[np.ndarray],
+        saturation: float,
+        tile_px: int,
+        /,
+    ) -> list[np.ndarray]: ...
+
+
+def empty_flicker(width: int, height: int) -> list[np.ndarray]:
+    """For each band: (row, 1, padded column)."""
+    return [
+        np.zeros((-(-height // cell_px), 1, -(-width // (cell_px * _ROW_ALIGN)) * _ROW_ALIGN), np.float32)
+        for cell_px in 2 << np.arange(BANDS)
+    ]
 
 
 def chosen_kernels() -> Kernels:

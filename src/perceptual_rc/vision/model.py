@@ -4,16 +4,19 @@ import functools
 import json
 from dataclasses import dataclass
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
 from perceptual_rc.vision.kernels import BANDS, Tuning
 
 STILL_MODEL = "still-1"
+MOVING_MODEL = "moving-1"
 
 # Where each band peaks. The finest is the odd one out: it reaches the pixel grid's limit.
 _BAND_CYCLES_PER_PX = np.array([0.5, *(0.1614 / 2**band for band in range(BANDS - 1))])
 _KNOTS_LOG2_CPD = np.array([-3.0, -1.0, 0.5, 2.0, 3.0, 4.0, 5.0, 6.5])
+_FITTED_FPS = (10, 60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,23 @@ class Model:
         return np.asarray(self.jnd_scale * summed ** (self.jnd_exponent / self.band_exponent))
 
 
+@dataclass(frozen=True, eq=False)
+class MovingModel(Model):
+    """A still model's numbers, and a fourth channel for flicker."""
+
+    fade_seconds: tuple[float, ...]  # of the held Y, Cb and Cr
+    frame_rate_exponent: float  # of the sensitivity to flicker
+
+    def moving_tuning(self, ppd: float, fps: float) -> Tuning:
+        tuning = self.tuning(ppd)
+        tuning.sensitivity[:, -1, 0] += self.frame_rate_exponent * frame_rate_octaves(fps)
+        return tuning
+
+
+def frame_rate_octaves(fps: float) -> float:
+    return float(np.log2(np.clip(fps, *_FITTED_FPS) / 30))
+
+
 def band_terms(ppd: float) -> np.ndarray:
     """(band, term): a piecewise-linear function of log frequency, and offsets for the first and the last band."""
     log2_cpd = np.log2(ppd * _BAND_CYCLES_PER_PX)
@@ -57,5 +77,14 @@ def band_terms(ppd: float) -> np.ndarray:
 
 @functools.cache
 def load_model(name: str = STILL_MODEL) -> Model:
+    return Model(name, **_fields(name))
+
+
+@functools.cache
+def load_moving_model(name: str = MOVING_MODEL) -> MovingModel:
+    return MovingModel(name, **_fields(name))
+
+
+def _fields(name: str) -> dict[str, Any]:
     fields = json.loads(resources.files(__package__).joinpath("models", f"{name}.json").read_text())
-    return Model(name, **fields | {key: np.array(value) for key, value in fields.items() if isinstance(value, list)})
+    return {key: np.array(value) if isinstance(value, list) else value for key, value in fields.items()}

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numba
 import numpy as np
 
-from perceptual_rc.vision.kernels import BANDS, CHANNELS, Light
+from perceptual_rc.vision.kernels import BANDS, Afterimage, Light
 from perceptual_rc.vision.signal import srgb_to_linear
 
 MID_LOG2_NITS = 5.0
@@ -33,18 +33,68 @@ class Cells(NamedTuple):
 
 def weigh(ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray) -> list[np.ndarray]:
     """For each band, what a squared error weighs in each cell: (row, channel, column)."""
-    return [
-        _weights(*surroundings(cells), sensitivity[band], masking[band], mask_exponent)
-        for band, cells in enumerate(bands(planes(ref)))
-    ]
+    return _weigh(planes(ref), sensitivity, masking, mask_exponent)
 
 
 def pool(ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int) -> list[np.ndarray]:
     """For each band, the squared visibility of the error summed over each tile: (row, column, channel)."""
+    return _pool([cells.square for cells in bands(planes(dist) - planes(ref))], weights, saturation, tile_px)
+
+
+def follow(samples: np.ndarray, shift: int, rate: float, held: np.ndarray) -> None:
+    """Move the held plane towards the frame's, in 15-bit fixed point."""
+    gap = (samples.astype(np.uint16) << shift).astype(np.int32) - held
+    held[:] = held + ((gap * int(rate * 32768 + 0.5) + 16384) >> 15)
+
+
+def gather_flicker(ref: Afterimage, dist: Afterimage, share: float, flicker: list[np.ndarray]) -> None:
+    """Mix this frame's squared error in flicker into the mean of each cell."""
+    for mean, cells in zip(flicker, bands(flicker_plane(dist) - flicker_plane(ref)), strict=True):
+        (square,) = cells.square
+        mean[:, 0, : square.shape[1]] = (1 - share) * mean[:, 0, : square.shape[1]] + share * square
+
+
+def weigh_moving(
+    ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
+) -> list[np.ndarray]:
+    """`weigh` on the held picture, with flicker as a fourth channel."""
+    return _weigh(moving_planes(ref), sensitivity, masking, mask_exponent)
+
+
+def pool_moving(
+    ref: Afterimage,
+    dist: Afterimage,
+    weights: Sequence[np.ndarray],
+    flicker: Sequence[np.ndarray],
+    saturation: float,
+    tile_px: int,
+) -> list[np.ndarray]:
+    """`pool` on the held pictures, with the gathered flicker as a fourth channel."""
+    return _pool(moving_squares(ref, dist, flicker), weights, saturation, tile_px)
+
+
+def moving_planes(video: Afterimage) -> np.ndarray:
+    return np.concatenate([planes(_held_light(video)), flicker_plane(video)])
+
+
+def moving_squares(ref: Afterimage, dist: Afterimage, flicker: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """For each band, the mean squared error: (channel, row, column)."""
+    error = bands(planes(_held_light(dist)) - planes(_held_light(ref)))
     return [
-        _energy(cells.square, weights[band], saturation, max(1, tile_px >> (band + 1)))
-        for band, cells in enumerate(bands(planes(dist) - planes(ref)))
+        np.concatenate([cells.square, mean[None, :, 0, : cells.square.shape[2]]])
+        for cells, mean in zip(error, flicker, strict=True)
     ]
+
+
+def flicker_plane(video: Afterimage) -> np.ndarray:
+    """How much brighter the newest frame is than the held picture, in cd/m², by luma alone."""
+    green = video.to_rgb[1]
+    now, held = (
+        np.clip(green[0] * luma + green[1:] @ [32768, 32768, 1], 0, 1).astype(np.float32)[..., None]
+        for luma in (video.luma * 2.0**video.shift, video.held[0])
+    )
+    display = video.tone_curve, video.to_opponent
+    return np.asarray(planes(Light(now, *display))[:1] - planes(Light(held, *display))[:1])
 
 
 def planes(light: Light) -> np.ndarray:
@@ -69,10 +119,46 @@ def surroundings(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     return nits, _filter(cells.magnitude / nits, _SPREAD, 1)
 
 
+def _weigh(
+    source: np.ndarray, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
+) -> list[np.ndarray]:
+    return [
+        _weights(*surroundings(cells), sensitivity[band], masking[band], mask_exponent)
+        for band, cells in enumerate(bands(source))
+    ]
+
+
+def _pool(
+    squares: Sequence[np.ndarray], weights: Sequence[np.ndarray], saturation: float, tile_px: int
+) -> list[np.ndarray]:
+    return [
+        _energy(square, weights[band], saturation, max(1, tile_px >> (band + 1))) for band, square in enumerate(squares)
+    ]
+
+
+def _held_light(video: Afterimage) -> Light:
+    ycbcr = np.dstack([_enlarged(plane, *video.luma.shape) for plane in video.held])
+    codes = np.clip(ycbcr @ video.to_rgb[:, :3].T + video.to_rgb[:, 3], 0, 1).astype(np.float32)
+    return Light(codes, video.tone_curve, video.to_opponent)
+
+
+@_compiled
+def _enlarged(plane: np.ndarray, height: int, width: int) -> np.ndarray:
+    """Bilinear. Halved chroma lies on the even columns and between the rows."""
+    rows, columns = plane.shape
+    out = np.empty((height, width))
+    for y, x in np.ndindex(out.shape):
+        near = y // 2 if rows < height else y
+        far = min(max(near + 2 * (y % 2) - 1, 0), rows - 1) if rows < height else y
+        left, right = (x // 2, min((x + 1) // 2, columns - 1)) if columns < width else (x, x)
+        out[y, x] = (3.0 * plane[near, left] + plane[far, left] + 3.0 * plane[near, right] + plane[far, right]) / 8
+    return out
+
+
 @_compiled
 def _filter(fine: np.ndarray, taps: np.ndarray, step: int) -> np.ndarray:
-    _, height, width = fine.shape
-    out = np.zeros((CHANNELS, -(-height // step), -(-width // step)), np.float32)
+    channels, height, width = fine.shape
+    out = np.zeros((channels, -(-height // step), -(-width // step)), np.float32)
     for c, y, x in np.ndindex(out.shape):
         total = 0.0
         for i in range(5):
@@ -103,23 +189,26 @@ def _cells(fine: np.ndarray, coarse: np.ndarray, is_last: bool) -> tuple[np.ndar
 def _weights(
     nits: np.ndarray, contrast: np.ndarray, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
 ) -> np.ndarray:
-    weights = np.empty((nits.shape[0], CHANNELS, nits.shape[1]), np.float32)
-    gain, mask = np.empty(CHANNELS), np.empty(CHANNELS)
+    channels = len(contrast)
+    weights = np.empty((nits.shape[0], channels, nits.shape[1]), np.float32)
+    gain, mask = np.empty(channels), np.empty(channels)
     for y, x in np.ndindex(nits.shape):
         stops = min(max(np.log2(nits[y, x]) - MID_LOG2_NITS, ADAPTATION_STOPS[0]), ADAPTATION_STOPS[1])
-        for c in range(CHANNELS):
+        for c in range(channels):
             gain[c] = 2 ** (sensitivity[c, 0] + sensitivity[c, 1] * stops + sensitivity[c, 2] * stops**2)
             mask[c] = (gain[c] * contrast[c, y, x]) ** mask_exponent[c]
-        for c in range(CHANNELS):
-            masked = 1 + masking[c, 0] * mask[0] + masking[c, 1] * mask[1] + masking[c, 2] * mask[2]
+        for c in range(channels):
+            masked = 1.0
+            for other in range(channels):
+                masked += masking[c, other] * mask[other]
             weights[y, c, x] = (gain[c] / nits[y, x]) ** 2 / masked
     return weights
 
 
 @_compiled
 def _energy(square: np.ndarray, weights: np.ndarray, saturation: float, tile_cells: int) -> np.ndarray:
-    _, rows, columns = square.shape
-    energy = np.zeros((-(-rows // tile_cells), -(-columns // tile_cells), CHANNELS), np.float32)
+    channels, rows, columns = square.shape
+    energy = np.zeros((-(-rows // tile_cells), -(-columns // tile_cells), channels), np.float32)
     for c, y, x in np.ndindex(square.shape):
         seen = weights[y, c, x] * square[c, y, x]
         energy[y // tile_cells, x // tile_cells, c] += (seen / (1 + seen / saturation)) ** 2

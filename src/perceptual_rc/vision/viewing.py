@@ -82,6 +82,11 @@ class Viewing:
             return device_ppd * width / self.shown_width
         return device_ppd / max(fit_zoom, 1) if screen.enlarges_small_stills else device_ppd
 
+    def video_ppd(self, width: int, height: int) -> float:
+        """A video is fitted inside the screen, unless `ppd` or `shown_width` says otherwise."""
+        is_placed = self.ppd is not None or self.shown_width is not None
+        return (self if is_placed else dataclasses.replace(self, shown_width="fit")).picture_ppd(width, height)
+
 
 def range_warnings(ppd: float) -> tuple[str, ...]:
     low, high = MODEL_RANGE_PPD

@@ -11,6 +11,7 @@ from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.images import icc as profiles
 from perceptual_rc.images.containers.ifd import ORIENTATION, Directory
 from perceptual_rc.images.picture import Picture, in_bands, rescale
+from perceptual_rc.vision.code_points import BT709
 from perceptual_rc.vision.signal import SRGB
 
 MAX_PIXELS = 1 << 28
@@ -59,7 +60,7 @@ def full_range(samples: np.ndarray, bits: int) -> np.ndarray:
 def cmyk_to_srgb(inks: np.ndarray, icc: bytes | None) -> np.ndarray:
     if not icc or profiles.model_of(icc) != "cmyk":
         raise SkippedError("it is CMYK with no ICC profile, so its colours are unknown", "untagged-cmyk")
-    return profiles.transform(inks, icc, profiles.matrix_profile(profiles.BT709), inks.dtype)
+    return profiles.transform(inks, icc, profiles.matrix_profile(BT709), inks.dtype)
 
 
 def unpremultiplied(channels: np.ndarray) -> np.ndarray:

@@ -14,8 +14,9 @@ from perceptual_rc.images.containers.boxes import exif_in
 from perceptual_rc.images.containers.heif import XMP_TYPE, Heif
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.assemble import assemble, check_size, full_range, unpremultiplied
-from perceptual_rc.images.readers.cicp import HLG, PQ, with_code_points
+from perceptual_rc.images.readers.cicp import with_code_points
 from perceptual_rc.images.readers.memory import pillow_channels
+from perceptual_rc.vision.code_points import HLG, PQ
 
 _PICTURE_KINDS = (b"av01", b"hvc1", b"grid", b"iovl", b"iden", b"jpeg")
 _ALPHA_ROLES = (b"auxiliary:alpha", b"hevc:2015:auxid:1")

@@ -9,7 +9,8 @@ from perceptual_rc.images import icc, libjxl
 from perceptual_rc.images.containers.boxes import boxes, exif_in
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.assemble import assemble, check_size
-from perceptual_rc.images.readers.cicp import HLG, PQ, with_code_points
+from perceptual_rc.images.readers.cicp import with_code_points
+from perceptual_rc.vision.code_points import HLG, PQ
 from perceptual_rc.vision.signal import SRGB
 
 

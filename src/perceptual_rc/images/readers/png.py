@@ -13,6 +13,7 @@ from perceptual_rc.images import icc
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.assemble import assemble, check_size
 from perceptual_rc.images.readers.cicp import with_code_points
+from perceptual_rc.vision import code_points
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
@@ -82,11 +83,11 @@ def _decode(found: dict[bytes, memoryview], compressed: bytes) -> np.ndarray:
 def _gamma_profile(found: dict[bytes, memoryview], is_grey: bool) -> bytes | None:
     """A profile for gAMA and cHRM. Programs write gamma 2.2 with sRGB's primaries when they mean sRGB."""
     gamma = 100_000 / (int.from_bytes(found.get(b"gAMA", b"")) or 45455)
-    primaries: tuple[float, ...] = icc.BT709
+    primaries: tuple[float, ...] = code_points.BT709
     if b"cHRM" in found and not is_grey:
         white_first = [value / 100_000 for value in struct.unpack(">8I", found[b"cHRM"])]
         primaries = (*white_first[2:], *white_first[:2]) if all(white_first[:2]) else primaries
-    if abs(gamma - 2.2) < 0.03 and np.allclose(primaries, icc.BT709, atol=1e-3):
+    if abs(gamma - 2.2) < 0.03 and np.allclose(primaries, code_points.BT709, atol=1e-3):
         return None
     return icc.matrix_profile(None if is_grey else primaries, (gamma,) if b"gAMA" in found else icc.SRGB_CURVE)
 

@@ -1,0 +1,119 @@
+"""Fit the flicker channel to the bridge's labels. The still model's numbers stay, so a frozen clip is its still."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from benchmarks.calibration.cells import sampled
+from benchmarks.calibration.labels import Label, read_labels
+from benchmarks.calibration.solver import (
+    FITTED_JND,
+    IN_LOG2,
+    KNOTS,
+    TERMS,
+    Parameters,
+    Problem,
+    curve_roughness,
+    solve,
+    write_model,
+)
+from benchmarks.clips import from_packed
+from perceptual_rc.video.layout import planes_of
+from perceptual_rc.vision import twins
+from perceptual_rc.vision.kernels import chosen_kernels
+from perceptual_rc.vision.model import band_terms, frame_rate_octaves, load_model
+from perceptual_rc.vision.motion import Coding, FramePair, moments
+from perceptual_rc.vision.signal import SRGB
+from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
+
+CODINGS = (Coding(8, False, (0.2126, 0.0722), SRGB),) * 2
+# Set, not fitted: about as much noise passes as passes the bridge's own sustained filters.
+FADE_SECONDS = (0.09, 0.04, 0.04)
+
+
+def frame_pairs(label: Label) -> Iterator[FramePair]:
+    for pair in zip(*label.pair(), strict=True):
+        yield FramePair(*(planes_of(from_packed(planes)) for planes in pair), 1 / label.fps)
+
+
+def moving_cells(label: Label, fade_seconds: list[float]) -> np.ndarray:
+    """The moments are laid side by side. A short one at the end counts by its length."""
+    cache = label.path.with_suffix(f".cells-{'-'.join(map(str, fade_seconds))}.npy")
+    if not cache.exists():
+        bands = []
+        for ref, dist, flicker, _, frames in moments(
+            frame_pairs(label), CODINGS, CALIBRATED_PEAK_NITS, fade_seconds, chosen_kernels()
+        ):
+            surroundings = map(twins.surroundings, twins.bands(twins.moving_planes(ref)))
+            squares = twins.moving_squares(ref, dist, flicker)
+            bands += [[(square, *around) for square, around in zip(squares, surroundings, strict=True)]] * frames
+        side_by_side = [
+            [np.concatenate(measure, axis=-1) for measure in zip(*band, strict=True)]
+            for band in zip(*bands, strict=True)
+        ]
+        np.save(cache, sampled(side_by_side))
+    return np.load(cache)
+
+
+def first_guess() -> Parameters:
+    """`masking` is of flicker by the four channels, then of the three others by flicker."""
+    sensitivity, masking = torch.zeros(TERMS, 3), torch.zeros(TERMS, 7)
+    sensitivity[:KNOTS, 0] = torch.tensor([6, 6.5, 6.5, 6, 4.5, 2.5, 0, -3])
+    sensitivity[:KNOTS, 1:] = torch.tensor([0.25, -0.03])
+    masking[:KNOTS] = torch.tensor([-4.0, -8, -8, -3, -6, -8, -8])
+    return {
+        "sensitivity": sensitivity,
+        "masking": masking,
+        "mask_exponent": torch.tensor(1.8),
+        "frame_rate_exponent": torch.tensor(-0.3),
+    }
+
+
+def with_still(flicker: Parameters) -> Parameters:
+    """One more term carries the frame rate."""
+    count, still = len(flicker["masking"]), vars(load_model())
+    whole = {name: torch.tensor(value).float() for name, value in still.items() if name != "name"}
+    whole = {
+        name: (value.log2() if name in IN_LOG2 else value).expand(count, *value.shape) for name, value in whole.items()
+    }
+    sensitivity, masking = torch.zeros(count, TERMS + 1, 4, 3), torch.zeros(count, TERMS + 1, 4, 4)
+    sensitivity[:, :TERMS, :3], masking[:, :TERMS, :3, :3] = whole["sensitivity"], whole["masking"]
+    sensitivity[:, :TERMS, 3], sensitivity[:, TERMS, 3, 0] = flicker["sensitivity"], flicker["frame_rate_exponent"]
+    masking[:, :TERMS, 3], masking[:, :TERMS, :3, 3] = flicker["masking"].split([4, 3], dim=2)
+    mask_exponent = torch.cat([whole["mask_exponent"], flicker["mask_exponent"][:, None]], dim=1)
+    return whole | {"sensitivity": sensitivity, "masking": masking, "mask_exponent": mask_exponent}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("labels", type=Path)
+    parser.add_argument("model", type=Path, help="the JSON file to write")
+    parser.add_argument("--steps", type=int, default=20)
+    parser.add_argument("--fade-seconds", type=float, nargs=3, default=FADE_SECONDS)
+    arguments = parser.parse_args()
+    labels = [
+        label for label in read_labels(arguments.labels, held_out=False) if FITTED_JND[0] < label.jnd < FITTED_JND[1]
+    ]
+    print(f"{len(labels)} clips from {len({label.source for label in labels})} sources")
+    stimuli = [
+        (
+            np.pad(band_terms(label.ppd), [(0, 0), (0, 1)], constant_values=frame_rate_octaves(label.fps)),
+            moving_cells(label, arguments.fade_seconds),
+            label.jnd,
+        )
+        for label in labels
+    ]
+    problem = Problem(first_guess(), lambda p: curve_roughness(p["sensitivity"], p["masking"]), stimuli, with_still)
+    fitted = solve(problem, arguments.steps)
+    in_time = {
+        "fade_seconds": torch.tensor(arguments.fade_seconds),
+        "frame_rate_exponent": fitted["sensitivity"][TERMS, 3, 0],
+    }
+    write_model(arguments.model, fitted | {name: fitted[name][:TERMS] for name in ("sensitivity", "masking")} | in_time)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,24 @@
+"""Still or video? Files are known by content, never by extension."""
+
+import os
+from typing import TypeGuard
+
+from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.files import StrPath, open_source
+from perceptual_rc.images.read import is_picture
+
+
+def is_video(source: object) -> TypeGuard[StrPath]:
+    """Only a regular file can be one: it is read more than once."""
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113
+        return False
+    try:
+        with open_source(source) as file:
+            head = file.read(64)
+    except InputError:
+        return False
+    if not head or is_picture(head):
+        return False
+    from perceptual_rc.video.media import has_video  # stills don't pay for importing PyAV
+
+    return has_video(source)

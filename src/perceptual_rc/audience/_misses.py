@@ -1,0 +1,23 @@
+"""What happens, and what is said, when no setting meets the limit."""
+
+from typing import Literal, get_args
+
+from perceptual_rc.audience._checks import as_choice
+from perceptual_rc.audience._target import Target
+from perceptual_rc.audience._verdict import patch_limit_jnd
+
+OnMiss = Literal["fail", "keep", "best"]
+
+
+def check_on_miss(on_miss: object) -> None:
+    as_choice("on_miss", on_miss, get_args(OnMiss))
+
+
+def miss_text(target: Target, nearest: str, jnd: float, worst_patch_jnd: float, is_plateau: bool) -> str:
+    limit = f"{target.limited_by} {getattr(target, target.limited_by):g}"
+    if jnd > target.limit_jnd:
+        gap = f"{jnd:.3g} JND where {target.limit_jnd:.3g} is allowed"
+    else:
+        gap = f"{worst_patch_jnd:.3g} JND in one patch where {patch_limit_jnd(target):.3g} is allowed"
+    plateau = ", and dearer settings gain nothing" if is_plateau else ""
+    return f"no setting meets the limit {limit}: the nearest, {nearest}, has {gap}{plateau}"

@@ -1,0 +1,24 @@
+"""What an output may lose, once the user names it."""
+
+from collections.abc import Collection, Iterable
+
+from perceptual_rc.base.errors import SkippedError, UsageError
+
+LOSSES = ("alpha", "animation", "gain-map", "depth", "motion", "dolby-vision", "hdr", "data-tracks", "extra-tracks")
+
+
+def allowed_losses(allow_loss: str | Iterable[str]) -> frozenset[str]:
+    kinds = frozenset(split_list(allow_loss) if isinstance(allow_loss, str) else allow_loss)
+    if unknown := kinds.difference(LOSSES):
+        raise UsageError(f"allow_loss takes {', '.join(LOSSES)}, not {min(map(repr, unknown))}")
+    return kinds
+
+
+def require_allowed(losses: Collection[str], allowed: Collection[str], holder: str) -> None:
+    if refused := sorted(set(losses).difference(allowed)):
+        message = f"{holder} would lose its {' and '.join(refused)}; --allow-loss {','.join(refused)} accepts that"
+        raise SkippedError(message, refused[0])
+
+
+def split_list(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]

@@ -1,0 +1,35 @@
+"""A progress bar on a terminal, which leaves no trace."""
+
+import contextlib
+import datetime
+import sys
+from collections.abc import Iterator
+
+from perceptual_rc.base.events import Listener, Progress, ignore
+from perceptual_rc.cli.output import printable
+
+
+@contextlib.contextmanager
+def shown_progress() -> Iterator[Listener]:
+    if not sys.stderr.isatty():
+        yield ignore
+        return
+    from rich import progress as columns
+    from rich.console import Console
+
+    with columns.Progress(
+        columns.SpinnerColumn(),
+        columns.BarColumn(24),
+        columns.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda event: bar.update(task, description=_text(event), completed=min(event.done or 0, 0.999))
+
+
+def _text(event: Progress) -> str:
+    share = "" if event.done is None else f"{event.done:.0%}  "
+    left = "" if event.seconds_left is None else f"{datetime.timedelta(seconds=round(event.seconds_left))} left  "
+    return printable(f"{share}{left}{event.message}")

@@ -1,0 +1,29 @@
+"""A bitrate cap that holds across joins.
+
+Each chunk starts with half of the player's buffer full, may never empty it, and must leave it at least half full. So
+chunks that hold the cap alone hold it in any order.
+"""
+
+from collections.abc import Sequence
+
+from perceptual_rc.video.encoders import Cap
+
+
+def cap_load(cap: Cap, packet_bytes: Sequence[int], seconds: Sequence[float]) -> float:
+    """The least factor by which the packets would have to shrink, or may grow: up to 1 holds the cap."""
+    low, high = 1e-3, 1e6
+    while high / low > 1.0001:
+        middle = (low * high) ** 0.5
+        low, high = (
+            (low, middle) if _holds(cap, [8 * size / middle for size in packet_bytes], seconds) else (middle, high)
+        )
+    return high
+
+
+def _holds(cap: Cap, packet_bits: Sequence[float], seconds: Sequence[float]) -> bool:
+    fullness = cap.buffer_bits / 2
+    for bits, wait in zip(packet_bits, seconds, strict=True):
+        if bits > fullness:
+            return False
+        fullness = min(cap.buffer_bits, fullness - bits + wait * cap.bits_a_second)
+    return fullness >= cap.buffer_bits / 2

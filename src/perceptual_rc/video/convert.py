@@ -1,0 +1,73 @@
+"""Bring frames to another layout. Frames that need no change pass through untouched."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+import av
+import av.filter
+import numpy as np
+
+from perceptual_rc.video.layout import FULL, Layout, planes_of
+
+_TICK = Fraction(1, 1000)
+_SCALER_FLAGS = "lanczos+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
+
+
+def converted(
+    frames: Iterable[av.VideoFrame], before: Layout, after: Layout, keeps_fields: bool = False
+) -> Iterator[av.VideoFrame]:
+    """Size, pixel format, matrix and range. Primaries and transfer stay as they are."""
+    if _samples(before) == _samples(after):
+        return iter(frames)
+    scale = (
+        f"{after.width}:{after.height}:flags={_SCALER_FLAGS}:interl={keeps_fields:d}:threads=1"
+        f":out_range={_range(after)}:out_color_matrix={after.shown_matrix}:in_chroma_loc=left:out_chroma_loc=left"
+    )
+    stated = f"range={_range(before)}:colorspace={before.shown_matrix}"
+    return _filtered(frames, before, [("setparams", stated), ("scale", scale), ("format", after.pix_fmt)])
+
+
+def deinterlaced(frames: Iterable[av.VideoFrame], layout: Layout) -> Iterator[av.VideoFrame]:
+    """One frame for each frame."""
+    return _filtered(frames, layout, [("bwdif", "mode=send_frame:deint=interlaced"), ("format", layout.pix_fmt)])
+
+
+def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
+    """With its last column and row repeated."""
+    if (frame.width, frame.height) == (width, height):
+        return frame
+    larger = av.VideoFrame(width, height, frame.format.name)
+    for plane, into in zip(planes_of(frame), planes_of(larger), strict=True):
+        into[:] = np.pad(plane, [(0, more) for more in np.subtract(into.shape, plane.shape)], "edge")
+    return larger
+
+
+def _filtered(frames: Iterable[av.VideoFrame], layout: Layout, chain: list[tuple[str, str]]) -> Iterator[av.VideoFrame]:
+    graph = av.filter.Graph()
+    graph.threads = 1
+    source = graph.add_buffer(
+        width=layout.width, height=layout.height, format=av.VideoFormat(layout.pix_fmt), time_base=_TICK
+    )
+    graph.link_nodes(source, *(graph.add(*link) for link in chain), graph.add("buffersink")).configure()
+    for number, frame in enumerate(frames):
+        frame.pts, frame.time_base = number, _TICK
+        graph.vpush(frame)
+        yield from _drained(graph)
+    graph.vpush(None)
+    yield from _drained(graph)
+
+
+def _drained(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
+    while True:
+        try:
+            yield graph.vpull()
+        except (BlockingIOError, EOFError):
+            return
+
+
+def _samples(layout: Layout) -> tuple[object, ...]:
+    return layout.size, layout.pix_fmt, layout.shown_matrix, _range(layout)
+
+
+def _range(layout: Layout) -> str:
+    return "pc" if layout.range == FULL else "tv"

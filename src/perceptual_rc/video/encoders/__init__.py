@@ -1,0 +1,12 @@
+"""One small adapter for each video codec."""
+
+from collections.abc import Mapping
+
+from perceptual_rc.video.encoders.av1 import SvtAv1
+from perceptual_rc.video.encoders.base import PRESETS, Cap, Encoder, RateControl, Tuning
+from perceptual_rc.video.encoders.h26x import X264, X265
+from perceptual_rc.video.encoders.vp9 import Vp9
+
+__all__ = ["ENCODERS", "PRESETS", "Cap", "Encoder", "RateControl", "Tuning"]
+
+ENCODERS: Mapping[str, Encoder] = {encoder.codec: encoder for encoder in (X264(), X265(), SvtAv1(), Vp9())}

@@ -1,0 +1,81 @@
+"""What the search needs from a video encoder."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from perceptual_rc.video.source import Mastering
+
+PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+RateControl = Literal["crf", "qp"]
+
+
+class Cap(NamedTuple):
+    bits_a_second: int
+    buffer_bits: int
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """All that stays the same from one setting to the next, in no encoder's own words."""
+
+    preset: str = "medium"
+    rate_control: RateControl = "crf"
+    keyframe_interval: float | None = None
+    cap: Cap | None = None
+    mastering: Mastering | None = None
+    content_light: tuple[int, ...] | None = None
+    keeps_fields: bool = False
+    options: Mapping[str, str] = field(default_factory=dict)  # the user's, for FFmpeg's wrapper
+    params: Mapping[str, str] = field(default_factory=dict)  # the user's, for the library itself
+
+
+class Curve(NamedTuple):
+    """How a typical shot's log JND grows with the setting. Only the first probe and the first stride rest on it."""
+
+    setting_at_one_jnd: float  # at 38 px/deg
+    log_jnd_a_setting: float
+
+    def setting_for(self, jnd: float, ppd: float) -> float:
+        return self.setting_at_one_jnd + math.log(jnd * (max(ppd, 20) / 38) ** 0.6) / self.log_jnd_a_setting
+
+
+class Encoder(ABC):
+    """Separate runs at different settings must give the same headers, so that their packets join."""
+
+    codec: str
+    name: str  # FFmpeg's
+    decoder: str
+    params_option: str | None = None
+    containers: Sequence[str]
+    presets: Sequence[str] = PRESETS  # its own names for `PRESETS`
+    curve: Curve
+    least_side_px = 1
+    holds_odd_sizes = True
+    holds_fields = False
+    holds_captions = False
+    holds_pixel_aspect = False  # in its own headers
+
+    @abstractmethod
+    def grid(self, rate_control: RateControl) -> Sequence[float]:
+        """Cheapest first."""
+
+    @abstractmethod
+    def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+        """For FFmpeg's wrapper, and for the library itself."""
+
+    def options(self, setting: float, tuning: Tuning, threads: int) -> dict[str, str]:
+        """As FFmpeg takes them."""
+        options, params = self.own_options(setting, tuning, threads)
+        if self.params_option and (joined := ":".join(map("=".join, {**params, **tuning.params}.items()))):
+            options[self.params_option] = joined
+        return {**options, **tuning.options}
+
+    def own_preset(self, preset: str) -> str:
+        return self.presets[PRESETS.index(preset)] if preset in PRESETS else preset
+
+
+def steps_down(cheapest: float, dearest: float, stride: float = 1) -> list[float]:
+    return [cheapest - stride * step for step in range(round((cheapest - dearest) / stride) + 1)]

@@ -1,0 +1,64 @@
+"""x264 and x265, which share most of their options."""
+
+from collections.abc import Sequence
+
+from perceptual_rc.video.encoders.base import Curve, Encoder, RateControl, Tuning, steps_down
+from perceptual_rc.video.source import Mastering
+
+
+class _H26x(Encoder):
+    containers = ("mp4", "mov", "mkv")
+    holds_odd_sizes = False
+    holds_captions = True
+    holds_pixel_aspect = True
+    hdr_params: tuple[str, str]
+
+    def grid(self, rate_control: RateControl) -> Sequence[float]:
+        return steps_down(51, 1, 0.25 if rate_control == "crf" else 1)
+
+    def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+        options = {"preset": tuning.preset, tuning.rate_control: f"{setting:g}", "a53cc": "1"}
+        params: dict[str, str] = {}
+        if tuning.keyframe_interval:
+            options["forced-idr"] = "1"
+            params |= {"keyint": "1000000", "scenecut": "0", "open-gop": "0"}
+        if tuning.cap and tuning.rate_control == "crf":
+            options |= {"maxrate": str(tuning.cap.bits_a_second), "bufsize": str(tuning.cap.buffer_bits)}
+            params["vbv-init"] = "0.5"
+        if tuning.mastering:
+            params[self.hdr_params[0]] = _mastering_text(tuning.mastering)
+        if tuning.content_light:
+            params[self.hdr_params[1]] = "{},{}".format(*tuning.content_light)
+        return options, params
+
+
+class X264(_H26x):
+    codec, name, decoder, params_option = "h264", "libx264", "h264", "x264-params"
+    curve = Curve(25, 0.11)
+    holds_fields = True
+    hdr_params = ("mastering-display", "cll")
+
+    def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+        options, params = super().own_options(setting, tuning, threads)
+        if tuning.keeps_fields:
+            options["flags"] = "+ildct+ilme"
+        return options | {"threads": str(threads)}, params | {"stitchable": "1"}
+
+
+class X265(_H26x):
+    codec, name, decoder, params_option = "hevc", "libx265", "hevc", "x265-params"
+    curve = Curve(25, 0.11)
+    least_side_px = 16
+    hdr_params = ("master-display", "max-cll")
+
+    def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+        options, params = super().own_options(setting, tuning, threads)
+        # The pool's size changes no header, but having none at all would.
+        threading = {"pools": str(threads), "frame-threads": str(1 + threads // 4)}
+        return options, params | threading | {"info": "0", "log-level": "none"}
+
+
+def _mastering_text(mastering: Mastering) -> str:
+    rx, ry, gx, gy, bx, by, wx, wy = (round(value * 50000) for value in mastering.primaries)
+    peak, black = round(mastering.peak_nits * 10000), round(mastering.black_nits * 10000)
+    return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({peak},{black})"

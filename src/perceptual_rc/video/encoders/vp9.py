@@ -1,0 +1,24 @@
+"""libvpx's VP9."""
+
+from collections.abc import Sequence
+
+from perceptual_rc.video.encoders.base import Curve, Encoder, RateControl, Tuning, steps_down
+
+
+class Vp9(Encoder):
+    codec, name, decoder = "vp9", "libvpx-vp9", "vp9"
+    containers = ("mp4", "mkv", "webm")
+    presets = ("5", "5", "5", "4", "4", "3", "2", "1", "0", "0")
+    curve = Curve(36, 0.04)
+
+    def grid(self, rate_control: RateControl) -> Sequence[float]:
+        return steps_down(63, 1)
+
+    def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+        level = f"{setting:g}"
+        options = {"cpu-used": self.own_preset(tuning.preset), "crf": level, "b": "0", "row-mt": "1"}
+        if tuning.rate_control == "qp":
+            options |= {"qmin": level, "qmax": level}
+        if tuning.keyframe_interval:
+            options |= {"g": "1000000", "keyint_min": "1000000"}
+        return options | {"threads": str(threads)}, {}

@@ -1,0 +1,117 @@
+"""A frame's size, pixel format and colour tags, and its planes as the vision model reads them."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Self
+
+import av
+import numpy as np
+
+from perceptual_rc.base.errors import SkippedError
+from perceptual_rc.vision.code_points import colour_space
+from perceptual_rc.vision.motion import Coding
+
+RGB, BT709, UNTAGGED, BT601 = 0, 1, 2, 6
+LIMITED, FULL = 1, 2
+
+_RED_AND_BLUE_SHARES = {
+    BT709: (0.2126, 0.0722),
+    4: (0.30, 0.11),
+    5: (0.299, 0.114),
+    BT601: (0.299, 0.114),
+    7: (0.212, 0.087),
+    9: (0.2627, 0.0593),
+}
+_PLANAR_YUV = re.compile(r"yuv[ja]?(420|422|440|444)p(\d+le)?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The tags are H.273 code points, and FFmpeg's 0, `LIMITED` or `FULL` for the range."""
+
+    width: int
+    height: int
+    pix_fmt: str
+    matrix: int
+    range: int
+    primaries: int
+    transfer: int
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
+    @property
+    def bits(self) -> int:
+        return max(component.bits for component in av.VideoFormat(self.pix_fmt).components)
+
+    @property
+    def chroma(self) -> str:
+        """Such as 4:2:0."""
+        format = av.VideoFormat(self.pix_fmt)
+        if format.is_rgb or format.has_palette or len(format.components) < 3:
+            return "RGB" if self.matrix == RGB else "grey"
+        across = format.chroma_width(4)
+        return f"4:{across}:{across if format.chroma_height(4) == 4 else 0}"
+
+    @property
+    def shown_matrix(self) -> int:
+        """Players take untagged video for BT.709 from 720p up, and for BT.601 below."""
+        if self.matrix != UNTAGGED:
+            return self.matrix
+        return BT709 if self.width >= 1280 or self.height > 576 else BT601
+
+    def readable(self) -> Self:
+        """The same pictures as planar YUV: as they are, or else in 16 bits with full chroma."""
+        if _PLANAR_YUV.fullmatch(self.pix_fmt):
+            return self
+        if self.matrix == RGB:
+            return replace(self, pix_fmt="yuv444p16le", matrix=BT709, range=LIMITED)
+        return replace(self, pix_fmt="yuv444p16le")
+
+    def resized(self, width: int, height: int) -> Self:
+        """Tagged, if players would otherwise guess another matrix at the new size."""
+        resized = replace(self, width=width, height=height)
+        return resized if resized.shown_matrix == self.shown_matrix else replace(resized, matrix=self.shown_matrix)
+
+    def coding(self) -> Coding:
+        """Of a readable layout."""
+        shares = _RED_AND_BLUE_SHARES[self.shown_matrix]
+        return Coding(self.bits, self.range == FULL, shares, colour_space(self.primaries, self.transfer))
+
+    def has_luma_of(self, other: "Layout") -> bool:
+        return _RED_AND_BLUE_SHARES[self.shown_matrix] == _RED_AND_BLUE_SHARES[other.shown_matrix]
+
+
+def layout_of(frame: av.VideoFrame) -> Layout:
+    format, matrix, range_ = frame.format, int(frame.colorspace), int(frame.color_range)
+    if format.is_rgb or format.has_palette:
+        matrix, range_ = RGB, FULL
+    elif matrix in (RGB, 3):  # on YUV, these are slips of the pen
+        matrix = UNTAGGED
+    if matrix not in (RGB, UNTAGGED, *_RED_AND_BLUE_SHARES):
+        raise SkippedError(f"its colour matrix ({matrix}) is unknown", "unknown-colour")
+    if format.name.startswith("yuvj") or (len(format.components) < 3 and range_ != LIMITED):
+        range_ = FULL
+    primaries, transfer = (UNTAGGED if tag in (0, 3) else int(tag) for tag in (frame.color_primaries, frame.color_trc))
+    return Layout(frame.width, frame.height, format.name, matrix, range_, primaries, transfer)
+
+
+def planes_of(frame: av.VideoFrame) -> list[np.ndarray]:
+    """Y, Cb and Cr of a readable frame, with no copy."""
+    dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
+    return [
+        np.ndarray((plane.height, plane.width), dtype, plane, strides=(plane.line_size, dtype.itemsize))  # type: ignore[arg-type]
+        for plane in frame.planes[:3]
+    ]
+
+
+def cropped(planes: list[np.ndarray], width: int, height: int) -> list[np.ndarray]:
+    rows, columns = planes[0].shape
+    return [
+        plane[
+            : height if len(plane) == rows else -(-height // 2),
+            : width if plane.shape[1] == columns else -(-width // 2),
+        ]
+        for plane in planes
+    ]

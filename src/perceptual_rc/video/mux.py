@@ -1,0 +1,162 @@
+"""Join the chunks, with everything else that the source holds, into one file."""
+
+import heapq
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer, OutputContainer
+from av.stream import Discard, Disposition, Stream
+
+from perceptual_rc.base.errors import OutputError
+from perceptual_rc.video.media import open_media
+from perceptual_rc.video.packets import Packet
+from perceptual_rc.video.recipe import Recipe
+from perceptual_rc.video.reel import Reel
+from perceptual_rc.video.store import Chunk
+from perceptual_rc.video.tracks import MUXERS, Tracks, add_copy
+
+# Tags about the old encode, which would be untrue of the new one.
+_STALE_TAG = re.compile(
+    r"encoder|major_brand|minor_version|compatible_brands|vendor_id|alpha_mode|(duration|bps|number_of_\w+|_statistics_\w+)(-\w+)?",
+    re.IGNORECASE,
+)
+# Those that MP4 has atoms for, which more players read than free-form keys.
+_MP4_TAG = re.compile(
+    r"title|artist|album|album_artist|composer|date|comment|genre|copyright|grouping|lyrics|description|synopsis|show"
+    r"|episode_id|network|keywords|track|disc|creation_time|timecode|location(-\w+)?",
+    re.IGNORECASE,
+)
+
+
+def write_video(
+    path: Path,
+    recipe: Recipe,
+    reel: Reel,
+    chunks: Sequence[Chunk],
+    packets: Iterable[Packet],
+    tracks: Tracks,
+    threads: int,
+) -> list[str]:
+    """Write the file and read it back. Returns warnings."""
+    try:
+        with open_media(recipe.source.path) as source:
+            tags = _fresh(source.metadata)
+            options = _muxer_options(recipe, source, tags)
+            with av.open(
+                f"file:{path}",
+                "w",
+                MUXERS[recipe.container],
+                container_options=options,
+                metadata_errors="surrogateescape",
+            ) as output:
+                output.metadata.update(tags)
+                output.set_chapters(source.chapters())
+                added = {
+                    stream.index: add_copy(output, stream)
+                    if stream.index in tracks.copied
+                    else _add_video(output, recipe, stream, chunks, threads)
+                    for stream in source.streams
+                    if stream.index in (recipe.source.stream_index, *tracks.copied)
+                }
+                video = added.pop(recipe.source.stream_index)
+                timed = _timed(packets, reel, max(chunk.reorder_depth for chunk in chunks), video)
+                counts: Counter[str] = Counter()
+                for packet in heapq.merge(timed, _copied(source, added), key=_decode_time):
+                    counts[packet.stream.type] += packet.size > 0
+                    output.mux(packet)
+    except av.FFmpegError as error:
+        if isinstance(error, OSError):
+            raise
+        raise OutputError(f"the {recipe.container} muxer failed: {error.strerror}", "muxer-failed") from error
+    return _read_back(path, reel, counts, tags)
+
+
+def _muxer_options(recipe: Recipe, source: InputContainer, tags: Mapping[str, str]) -> dict[str, str]:
+    options = {"avoid_negative_ts": "disabled"}
+    if recipe.container not in ("mp4", "mov"):
+        return options
+    has_cover = any(stream.disposition & Disposition.attached_pic for stream in source.streams)
+    needs_keys = not all(map(_MP4_TAG.fullmatch, tags)) and not has_cover  # FFmpeg writes one or the other
+    ticks_a_second = recipe.source.time_base.denominator
+    return options | {
+        "movflags": "+faststart" + "+use_metadata_tags" * needs_keys,
+        "movie_timescale": str(ticks_a_second * math.ceil(10000 / ticks_a_second)),  # or a late start is rounded
+    }
+
+
+def _add_video(output: OutputContainer, recipe: Recipe, old: Stream, chunks: Sequence[Chunk], threads: int) -> Stream:
+    """Its encoder is opened only for the headers."""
+    stream = output.add_stream(recipe.encoder.name, rate=recipe.source.rate)
+    assert isinstance(stream, av.VideoStream)
+    stream.time_base = recipe.source.time_base
+    recipe.configure(stream.codec_context, chunks[0].setting, threads)
+    if recipe.encoder.codec == "hevc" and recipe.container != "mkv":
+        stream.codec_context.codec_tag = "hvc1"
+    stream.codec_context.open()
+    if {chunk.headers for chunk in chunks} != {(stream.codec_context.extradata or b"").hex()}:
+        raise OutputError("with these options the shots' headers differ, so they can't be joined", "encoder-failed")
+    stream.metadata.update(_fresh(old.metadata))
+    stream.disposition = old.disposition
+    stream.set_display_matrix(recipe.source.display_matrix)
+    return stream
+
+
+def _timed(packets: Iterable[Packet], reel: Reel, reorder_depth: int, stream: Stream) -> Iterator[av.Packet]:
+    """Encoders' own decoding times are wrong in very short chunks, so they are made anew."""
+    pts, ticks = reel.records["pts"], reel.records["ticks"]
+    dts = np.concatenate([pts[0] - ticks[0] * np.arange(reorder_depth, 0, -1), pts])
+    for place, (frame, is_key, data) in enumerate(packets):
+        packet = av.Packet(data)
+        packet.pts, packet.dts, packet.duration = int(pts[frame]), int(dts[place]), int(ticks[frame])
+        packet.is_keyframe, packet.time_base, packet.stream = is_key, reel.source.time_base, stream
+        yield packet
+
+
+def _copied(source: InputContainer, copies: Mapping[int, Stream]) -> Iterator[av.Packet]:
+    if not copies:
+        return
+    for stream in source.streams:
+        if stream.index not in copies:
+            stream.discard = Discard.all
+    last_dts: dict[int, int] = {}
+    for packet in source.demux(*(source.streams[index] for index in copies)):
+        if not packet.size and packet.pts is None:  # PyAV's mark for the end of a stream
+            continue
+        index = packet.stream.index
+        if packet.stream.type == "audio":  # coarse clocks give two packets one time, which muxers refuse
+            stamp = next((stamp for stamp in (packet.pts, packet.dts) if stamp is not None), last_dts.get(index, 0))
+            packet.pts = packet.dts = last_dts[index] = max(stamp, last_dts.get(index, stamp - 1) + 1)
+        packet.stream = copies[index]
+        yield packet
+
+
+def _decode_time(packet: av.Packet) -> Fraction:
+    return (packet.dts or packet.pts or 0) * packet.time_base
+
+
+def _read_back(path: Path, reel: Reel, counts: Counter[str], tags: Mapping[str, str]) -> list[str]:
+    with open_media(path) as written:
+        found: Counter[str] = Counter()
+        times: dict[int, list[float]] = {stream.index: [] for stream in written.streams.video}
+        for packet in written.demux():
+            found[packet.stream.type] += packet.size > 0
+            if packet.size and packet.stream.index in times:
+                times[packet.stream.index].append(float((packet.pts or 0) * packet.time_base))
+        lost_tags = {key.lower() for key in tags} - {key.lower() for key in written.metadata}
+    has_times = any(
+        len(each) == len(reel) and np.allclose(np.sort(each), reel.times, rtol=0, atol=1.01e-3)
+        for each in times.values()
+    )
+    if counts - found or not has_times:
+        raise OutputError("the written file does not have every packet at its time", "muxer-failed")
+    return [f"the container could not hold the tags {', '.join(sorted(lost_tags))}"] if lost_tags else []
+
+
+def _fresh(tags: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in tags.items() if not _STALE_TAG.fullmatch(key)}

@@ -1,0 +1,90 @@
+"""What is said of a finished video: the new file, or the source that stands."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+
+import av
+
+from perceptual_rc.audience import Target
+from perceptual_rc.audience._misses import miss_text
+from perceptual_rc.audience._verdict import judge, load
+from perceptual_rc.base.errors import LimitError
+from perceptual_rc.base.results import Result, Shot
+from perceptual_rc.video.recipe import Recipe
+from perceptual_rc.video.request import CONTAINERS
+from perceptual_rc.video.settle import Task
+from perceptual_rc.video.source import Source
+from perceptual_rc.video.store import Chunk
+
+
+def miss_of(task: Task, chunk: Chunk) -> LimitError | None:
+    shot, score = max(zip(task.shots, chunk.scores, strict=True), key=lambda pair: load(task.target, *pair[1]))
+    if load(task.target, *score) <= 1:
+        return None
+    recipe = task.recipe
+    nearest = f"{recipe.encoder.codec} at {recipe.tuning.rate_control} {chunk.setting:g}"
+    text = miss_text(task.target, nearest, *score, is_plateau=chunk.ending == "plateau")
+    cause = "the bitrate cap broke the limit; under it, " if chunk.is_capped else ""
+    return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}")
+
+
+def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int, bytes_out: int) -> Result:
+    recipe, target = tasks[0].recipe, tasks[0].target
+    shots = tuple(
+        Shot(
+            start_frame=shot.start,
+            start_time=float(shot.times[0]),
+            frames=len(shot),
+            setting=chunk.setting,
+            **score._asdict(),
+        )
+        for task, chunk in zip(tasks, chunks, strict=True)
+        for shot, score in zip(task.shots, chunk.scores, strict=True)
+    )
+    setting = statistics.median(shot.setting for shot in shots)
+    worst = max(shot.jnd for shot in shots), max(shot.worst_patch_jnd for shot in shots)
+    width, height = recipe.source.upright(*recipe.coded.size)
+    result = Result(
+        **vars(judge(target, *worst, recipe.ppd(target.viewing), target.viewing.peak_nits)),
+        format=recipe.container,
+        mime_type=CONTAINERS[recipe.container],
+        width=int(width),
+        height=int(height),
+        bytes_in=bytes_in,
+        bytes_out=bytes_out,
+        encoder=f"{recipe.encoder.name} (FFmpeg {av.ffmpeg_version_info})",
+        setting_name=recipe.tuning.rate_control,
+        setting=setting,
+        encoder_options=encoder_options(recipe, setting, tasks[0].threads),
+        probes=sum(chunk.probes for chunk in chunks),
+        codec=recipe.encoder.codec,
+        shots=shots,
+    )
+    miss = next(filter(None, map(miss_of, tasks, chunks)), None)
+    return replace(result, reason=str(miss), reason_code=miss.reason_code) if miss else result
+
+
+def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_code: str, probes: int) -> Result:
+    width, height = source.upright(*source.layout.size)
+    ppd = target.viewing.video_ppd(*source.shown_size(source.layout))
+    seen = judge(target, 0, 0, ppd, target.viewing.peak_nits)
+    return Result(
+        **vars(replace(seen, target_met=reason_code != LimitError.reason_code)),
+        status="kept",
+        reason=reason,
+        reason_code=reason_code,
+        format=source.container,
+        mime_type=CONTAINERS.get(source.container, "application/octet-stream"),
+        width=int(width),
+        height=int(height),
+        bytes_in=size_bytes,
+        bytes_out=size_bytes,
+        probes=probes,
+        codec=source.codec,
+    )
+
+
+def encoder_options(recipe: Recipe, setting: float, threads: int) -> dict[str, str]:
+    """As FFmpeg takes them."""
+    return {"pix_fmt": recipe.coded.pix_fmt, **recipe.encoder.options(setting, recipe.tuning, threads)}

@@ -1,0 +1,91 @@
+"""What the user asks of a video encode, checked before any file is read."""
+
+import math
+import numbers
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, get_args
+
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.video.encoders import ENCODERS, Cap, RateControl
+
+CONTAINERS = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
+
+_CONTAINER_OF_EXTENSION = {f".{name}": name for name in CONTAINERS} | {".m4v": "mp4"}
+_MULTIPLES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+_BITS_RANGE = (1000, 2**31 - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    codec: str | None = None
+    container: str | None = None
+    preset: str | int | None = None
+    pix_fmt: str | None = None
+    rate_control: RateControl = "crf"
+    keyframe_interval: float | None = None
+    max_bitrate: str | float | None = None
+    buffer_size: str | float | None = None
+    width: int | None = None
+    height: int | None = None
+    encoder_option: Mapping[str, Any] = field(default_factory=dict)
+    allowed_losses: Collection[str] = ()
+
+    def __post_init__(self) -> None:
+        _require_one_of("codec", self.codec, ENCODERS)
+        _require_one_of("container", self.container, CONTAINERS)
+        _require_one_of("rate_control", self.rate_control, get_args(RateControl))
+        if self.codec and self.container and self.container not in ENCODERS[self.codec].containers:
+            fitting = ", ".join(ENCODERS[self.codec].containers)
+            raise UsageError(f"{self.container} can't hold {self.codec}, which goes in {fitting}")
+        if self.keyframe_interval is not None and not _is_positive(self.keyframe_interval, numbers.Real):
+            raise UsageError(f"keyframe_interval must be seconds above 0, not {self.keyframe_interval!r}")
+        for name, side in (("width", self.width), ("height", self.height)):
+            if side is not None and not _is_positive(side, numbers.Integral):
+                raise UsageError(f"{name} must be a whole number of pixels from 1 up, not {side!r}")
+        if self.cap is None and self.buffer_size is not None:
+            raise UsageError("buffer_size has no effect without max_bitrate")
+
+    @property
+    def cap(self) -> Cap | None:
+        """The buffer holds two seconds unless it is given."""
+        if self.max_bitrate is None:
+            return None
+        rate = _bits("max_bitrate", self.max_bitrate)
+        two_seconds = min(2 * rate, _BITS_RANGE[1])
+        return Cap(rate, two_seconds if self.buffer_size is None else _bits("buffer_size", self.buffer_size))
+
+
+def container_of_extension(suffix: str) -> str | None:
+    return _CONTAINER_OF_EXTENSION.get(suffix.lower())
+
+
+def named_container(container: str | None, output: Path | None) -> str | None:
+    """By the keyword or by the output's extension. None if neither says."""
+    if output is None or not output.suffix:
+        return container
+    by_extension = container_of_extension(output.suffix)
+    if by_extension is None and container is None:
+        raise UsageError(f"a video can't be written as {output.suffix}; the containers are {', '.join(CONTAINERS)}")
+    if container and by_extension not in (None, container):
+        raise UsageError(f"the container is {container}, but the output is named {output.suffix}")
+    return container or by_extension
+
+
+def _require_one_of(name: str, value: object, choices: Collection[str]) -> None:
+    if value is not None and (not isinstance(value, str) or value not in choices):
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _is_positive(value: Any, kind: type) -> bool:
+    return not isinstance(value, bool) and 0 < value < math.inf if isinstance(value, kind) else False  # type: ignore[operator]
+
+
+def _bits(name: str, value: str | float) -> int:
+    match = re.fullmatch(r"(\d+\.?\d*)([kmg]?)", str(value).strip().lower())
+    bits = float(match[1]) * _MULTIPLES[match[2]] if match else 0
+    if not _BITS_RANGE[0] <= bits <= _BITS_RANGE[1]:
+        raise UsageError(f"{name} must be bits from 1k to 2G, such as 3M or 800k, not {value!r}")
+    return round(bits)

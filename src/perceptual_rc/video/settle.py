@@ -1,0 +1,186 @@
+"""Find one chunk's setting: guess on the hardest part, then encode all of it until what was written passes."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from perceptual_rc.audience import Target
+from perceptual_rc.audience._verdict import load
+from perceptual_rc.base.errors import LimitError
+from perceptual_rc.search import Ending, Reading, search
+from perceptual_rc.video.cap import cap_load
+from perceptual_rc.video.packets import Packet, write_packet
+from perceptual_rc.video.recipe import Recipe
+from perceptual_rc.video.reel import Reel
+from perceptual_rc.video.shots import hardest_part
+from perceptual_rc.video.store import Chunk, ChunkStore, ShotScore
+from perceptual_rc.video.trial import Trial, try_setting
+
+# A miss costs a whole encode, so the aim is a little under the limit, and a pass from `_NEAR_ENOUGH_LOAD` up stands.
+_AIMED_LOAD = 0.92
+_NEAR_ENOUGH_LOAD = 0.75
+_PART_SECONDS, _PART_FRAMES = 0.5, (8, 30)
+_LEAST_PARTS_A_SHOT = 3
+_MOST_PART_PROBES = 4
+_TRUSTED_LOG_LOAD = 0.35  # how far a probe is carried along the typical curve
+_LOG_SIZE_A_LOG_JND = 1.2
+_PRESSED_CAP_LOAD = 0.6  # an encoder that holds the cap itself stays well under it
+
+
+class Hint(NamedTuple):
+    """What the chunks before have taught."""
+
+    setting: float
+    probe_shortfall: float
+
+
+@dataclass(frozen=True)
+class Task:
+    """`shots` are the parts of `reel` that are judged apart: all of a file's if it has one setting, else one."""
+
+    key: str
+    recipe: Recipe
+    reel: Reel
+    shots: Sequence[Reel]
+    keyframes: frozenset[int]
+    target: Target
+    exact: bool
+    threads: int
+
+
+class _Attempt(NamedTuple):
+    trial: Trial
+    load: float
+    cap_load: float
+    size_bytes: int
+    reorder_depth: int
+    packets: Path
+
+
+def settle(task: Task, hint: Hint, store: ChunkStore, on_packet: Callable[[], object] | None = None) -> Chunk:
+    """Safe to run twice. `on_packet` may raise to stop the work."""
+    settler = _Settler(task, store, on_packet or (lambda: None))
+    try:
+        return settler.settle(hint)
+    finally:
+        for path in settler.scratch:
+            path.unlink(missing_ok=True)
+
+
+def settled_setting(recipe: Recipe, setting: float, load_there: float) -> float:
+    """Where the typical curve through a measurement meets the limit."""
+    return setting - math.log(max(load_there, 0.05)) / recipe.encoder.curve.log_jnd_a_setting
+
+
+class _Settler:
+    def __init__(self, task: Task, store: ChunkStore, on_packet: Callable[[], object]) -> None:
+        self.scratch: list[Path] = []
+        self._task, self._store, self._on_packet = task, store, on_packet
+        self._grid = np.array(task.recipe.encoder.grid(task.recipe.tuning.rate_control))
+        self._slope = task.recipe.encoder.curve.log_jnd_a_setting
+        self._attempts: dict[int, _Attempt] = {}
+        self._part_probes = 0
+
+    def settle(self, hint: Hint) -> Chunk:
+        by_parts = self._probe_parts(hint)
+        guess = hint.setting if by_parts is None else by_parts - hint.probe_shortfall / self._slope
+        step, ending = self._search(guess)
+        first_step, first = next(iter(self._attempts.items()))
+        by_whole = settled_setting(self._task.recipe, self._grid[first_step], first.load)
+        is_capped = ending == "over-budget" or self._attempts[step].cap_load > 1
+        step = self._dearest_under_cap(step) if is_capped else step
+        chosen = self._attempts[step]
+        chunk = Chunk(
+            setting=float(self._grid[step]),
+            scores=[ShotScore(seen.jnd, seen.worst_patch_jnd) for seen in chosen.trial.watched],
+            ending=ending,
+            is_capped=is_capped or chosen.cap_load > _PRESSED_CAP_LOAD,
+            probes=self._part_probes + len(self._attempts),
+            size_bytes=chosen.size_bytes,
+            headers=chosen.trial.headers.hex(),
+            reorder_depth=chosen.reorder_depth,
+            settled_setting=self._within_grid(settled_setting(self._task.recipe, self._grid[step], chosen.load)),
+            probe_shortfall=None if by_parts is None else (by_parts - by_whole) * self._slope,
+        )
+        self._store.save(self._task.key, chunk, chosen.packets)
+        return chunk
+
+    def _probe_parts(self, hint: Hint) -> float | None:
+        """The setting at which the hardest part of the hardest shot meets the limit. Short shots aren't worth it."""
+        frames = int(np.clip(round(_PART_SECONDS * self._task.recipe.source.rate), *_PART_FRAMES))
+        parts = [hardest_part(shot, frames) for shot in self._task.shots if len(shot) >= _LEAST_PARTS_A_SHOT * frames]
+        found: list[float] = []
+        for part in parts:
+            found.append(self._probe_part(part, min(found, default=hint.setting), is_bound=bool(found)))
+        return min(found, default=None)
+
+    def _probe_part(self, part: Reel, start: float, is_bound: bool) -> float:
+        """With `is_bound`, an answer cheaper than `start` is of no use."""
+        task, settled = self._task, start
+        viewed = list(task.recipe.view(part.frames(task.threads)))
+        for _ in range(_MOST_PART_PROBES):
+            setting = float(self._grid[np.abs(self._grid - settled).argmin()])
+            trial = try_setting(
+                task.recipe, [part], viewed, setting, viewing=task.target.viewing, threads=task.threads,
+                on_packet=lambda packet: self._on_packet(),
+            )  # fmt: skip
+            self._part_probes += 1
+            settled = self._within_grid(settled_setting(task.recipe, setting, self._load(trial)))
+            if abs(settled - setting) * self._slope < _TRUSTED_LOG_LOAD or (is_bound and settled > start):
+                break
+        return settled
+
+    def _search(self, guess: float) -> tuple[int, Ending]:
+        def probe(step: int) -> Reading:
+            attempt = self._attempt(step)
+            return Reading(attempt.load, attempt.cap_load)
+
+        expected = ((self._grid - guess) * self._slope).tolist()
+        outcome = search(
+            expected, probe, exact=self._task.exact, size_budget=1, aim=_AIMED_LOAD, near_enough=_NEAR_ENOUGH_LOAD
+        )
+        return outcome.step, outcome.ending
+
+    def _dearest_under_cap(self, known: int) -> int:
+        """The same search, backwards along the grid, with the cap for its limit."""
+        steps = range(known, -1, -1)
+        growth = (self._grid[known] - self._grid[steps]) * self._slope * _LOG_SIZE_A_LOG_JND
+        expected = (math.log(self._attempts[known].cap_load) + growth).tolist()
+        outcome = search(expected, lambda at: Reading(self._attempt(steps[at]).cap_load, 0), aim=0.97, near_enough=0.9)
+        if outcome.ending != "found":
+            message = f"no setting holds the bitrate cap in the shot at {self._task.reel.times[0]:.2f} s"
+            raise LimitError(message, "bitrate-cap-not-met")
+        return steps[outcome.step]
+
+    def _attempt(self, step: int) -> _Attempt:
+        if step in self._attempts:
+            return self._attempts[step]
+        task, cap, path = self._task, self._task.recipe.tuning.cap, self._store.scratch()
+        self.scratch.append(path)
+        sizes: list[int] = []
+        lags = {0}
+        with path.open("wb") as file:
+
+            def keep(packet: Packet) -> None:
+                write_packet(file, packet)
+                lags.add(task.reel.start + len(sizes) - packet.frame)
+                sizes.append(len(packet.data))
+                self._on_packet()
+
+            trial = try_setting(
+                task.recipe, task.shots, task.recipe.view(task.reel.frames(task.threads)), float(self._grid[step]),
+                viewing=task.target.viewing, threads=task.threads, keyframes=task.keyframes, on_packet=keep,
+            )  # fmt: skip
+        over_cap = cap_load(cap, sizes, task.reel.seconds.tolist()) if cap else 0
+        self._attempts[step] = _Attempt(trial, self._load(trial), over_cap, sum(sizes), max(lags), path)
+        return self._attempts[step]
+
+    def _load(self, trial: Trial) -> float:
+        return max(load(self._task.target, seen.jnd, seen.worst_patch_jnd) for seen in trial.watched)
+
+    def _within_grid(self, setting: float) -> float:
+        return float(np.clip(setting, self._grid[-1], self._grid[0]))

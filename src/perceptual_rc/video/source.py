@@ -1,0 +1,167 @@
+"""What a video file holds, from its headers and its first frame."""
+
+import itertools
+import os
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+import numpy as np
+from av.container import InputContainer
+from av.stream import Disposition
+
+from perceptual_rc.base.errors import InputError, SkippedError
+from perceptual_rc.base.files import StrPath
+from perceptual_rc.video.layout import Layout, layout_of
+from perceptual_rc.video.media import open_media, require_whole, video_streams
+from perceptual_rc.vision.code_points import HLG, PQ, require_known
+
+_LOSS_OF_SIDE_DATA = {
+    "DOVI_RPU_BUFFER": "dolby-vision",
+    "DOVI_METADATA": "dolby-vision",
+    "DYNAMIC_HDR_PLUS": "hdr",
+    "DYNAMIC_HDR_VIVID": "hdr",
+}
+_USUAL_RATE = Fraction(25)
+
+
+class Mastering(NamedTuple):
+    """The display that HDR10 was graded on."""
+
+    primaries: tuple[float, ...]  # x, y of red, green, blue and white
+    black_nits: float
+    peak_nits: float
+
+
+@dataclass(frozen=True)
+class Source:
+    """`extras` names what no new encode carries, as `--allow-loss` does."""
+
+    path: Path
+    container: str
+    stream_index: int
+    codec: str
+    layout: Layout
+    time_base: Fraction
+    rate: Fraction  # frames a second, as far as one figure can say
+    expected_frames: int
+    pixel_aspect: Fraction | None
+    display_matrix: tuple[int, ...] | None
+    is_interlaced: bool
+    mastering: Mastering | None
+    content_light: tuple[int, ...] | None  # MaxCLL and MaxFALL
+    side_data: frozenset[str]
+    extras: frozenset[str]
+
+    @property
+    def is_hdr(self) -> bool:
+        return self.layout.transfer in (PQ, HLG)
+
+    @property
+    def orientation(self) -> np.ndarray:
+        """Takes a stored (x, y) to a shown one, by quarter turns and mirrors."""
+        a, b, _, c, d, *_ = self.display_matrix or (1, 0, 0, 0, 1)
+        signs = [[0, b], [c, 0]] if abs(b) > abs(a) else [[a or 1, 0], [0, d or 1]]
+        return np.asarray(np.sign(signs))
+
+    def upright(self, width: float, height: float) -> tuple[float, float]:
+        """A stored size, as it is shown. Turning twice gives it back."""
+        return (width, height) if self.orientation[0, 0] else (height, width)
+
+    def shown_size(self, layout: Layout) -> tuple[int, int]:
+        """In square pixels."""
+        width, height = self.upright(float(layout.width * (self.pixel_aspect or 1)), layout.height)
+        return max(1, round(width)), max(1, round(height))
+
+
+def describe(path: StrPath) -> Source:
+    """Raises `InputError` if the file is missing, damaged or not a video, and `SkippedError` for unknown colour."""
+    require_whole(path)
+    with open_media(path) as container:
+        stream = _main_stream(container)
+        stream.codec_context.options = {"export_side_data": "film_grain"}
+        stream.codec_context.thread_count = 1
+        try:
+            frame = next((frame for packet in from_first_key(container, stream) for frame in packet.decode()), None)
+        except av.FFmpegError as error:
+            raise InputError(f"the video's first frame can't be decoded: {error.strerror}", "corrupt") from error
+        if frame is None:
+            raise InputError("the video has no frame that can be decoded", "corrupt")
+        side_data = {data.type.name: bytes(data) for data in frame.side_data.values()}
+        layout = layout_of(frame)
+        _require_known_colour(layout, side_data)
+        extras = {_LOSS_OF_SIDE_DATA[name] for name in side_data.keys() & _LOSS_OF_SIDE_DATA}
+        has_alpha = any(component.is_alpha for component in frame.format.components)
+        if has_alpha or "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE")):
+            extras.add("alpha")
+        rate = _fraction(stream.guessed_rate) or _USUAL_RATE
+        return Source(
+            path=Path(os.path.abspath(path)),  # noqa: PTH100
+            container=_container_name(container, Path(path)),
+            stream_index=stream.index,
+            codec=stream.codec_context.codec.canonical_name,
+            layout=layout,
+            time_base=_fraction(stream.time_base) or 1 / rate,
+            rate=rate,
+            expected_frames=stream.frames or round((container.duration or 0) / av.time_base * rate),
+            pixel_aspect=_fraction(stream.sample_aspect_ratio),
+            display_matrix=_unpacked("9i", side_data.get("DISPLAYMATRIX")),
+            is_interlaced=frame.interlaced_frame,
+            mastering=_mastering(_unpacked("22i", side_data.get("MASTERING_DISPLAY_METADATA"))),
+            content_light=_unpacked("2I", side_data.get("CONTENT_LIGHT_LEVEL")),
+            side_data=frozenset(side_data),
+            extras=frozenset(extras),
+        )
+
+
+def from_first_key(container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
+    """A recording may start between keyframes, with packets that no player can show."""
+    return itertools.dropwhile(lambda packet: packet.size and not packet.is_keyframe, container.demux(stream))
+
+
+def _main_stream(container: InputContainer) -> av.VideoStream:
+    """The first that is marked as the default, or else the first."""
+    videos = video_streams(container)
+    if not videos:
+        raise InputError("the file has no video track", "not-a-video")
+    stream = min(videos, key=lambda stream: not stream.disposition & Disposition.default)
+    if stream.codec_context is None:
+        raise InputError("there is no decoder for its video codec", "unknown-codec")
+    return stream
+
+
+def _container_name(container: InputContainer, path: Path) -> str:
+    """One demuxer reads MP4 and MOV, and one reads MKV and WebM."""
+    name = container.format.name.split(",")[0]
+    if name == "mov":
+        return "mov" if container.metadata.get("major_brand", "qt").startswith("qt") else "mp4"
+    if name == "matroska":
+        with path.open("rb") as file:
+            return "webm" if b"\x42\x82\x84webm" in file.read(64) else "mkv"
+    return name
+
+
+def _require_known_colour(layout: Layout, side_data: dict[str, bytes]) -> None:
+    require_known(layout.primaries, layout.transfer)
+    if "DOVI_METADATA" in side_data and layout.transfer == 2:
+        raise SkippedError("its colours mean nothing without Dolby Vision (profile 5)", "unknown-colour")
+
+
+def _mastering(fields: tuple[int, ...] | None) -> Mastering | None:
+    if fields is None or not all(fields[20:]) or not all(fields[1:20:2]):
+        return None
+    *primaries, black, peak = (top / bottom for top, bottom in zip(fields[:20:2], fields[1:20:2], strict=True))
+    return Mastering(tuple(primaries), black, peak)
+
+
+def _unpacked(layout: str, data: bytes | None) -> tuple[int, ...] | None:
+    return None if data is None else struct.unpack_from(layout, data)
+
+
+def _fraction(ratio: Fraction | None) -> Fraction | None:
+    """PyAV's own type for ratios depends on its version."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio else None

@@ -1,0 +1,80 @@
+"""Finished chunks, kept until the whole file is written so that an interrupted encode can resume."""
+
+import hashlib
+import json
+import os
+import secrets
+import shutil
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from perceptual_rc.search import Ending
+
+FORMAT_VERSION = 1
+
+
+class ShotScore(NamedTuple):
+    jnd: float
+    worst_patch_jnd: float
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """One run of the encoder, measured."""
+
+    setting: float
+    scores: list[ShotScore]
+    ending: Ending
+    is_capped: bool  # the bitrate cap, and not the limit, decided
+    probes: int
+    size_bytes: int
+    headers: str  # in hexadecimal
+    reorder_depth: int
+    settled_setting: float  # where the limit would be met exactly
+    probe_shortfall: float | None  # the log of the whole's load over its hardest part's
+
+
+@dataclass(frozen=True)
+class ChunkStore:
+    """A folder. A chunk counts once its record is there and agrees with its packets."""
+
+    folder: Path
+
+    @classmethod
+    def beside(cls, output: Path) -> "ChunkStore":
+        name = hashlib.sha256(os.fsencode(output.name)).hexdigest()[:12]
+        return cls(output.absolute().with_name(f".perceptual-rc-{name}.chunks"))
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def load(self, key: str) -> Chunk | None:
+        try:
+            record = json.loads(self._record(key).read_text())
+            if record["format_version"] != FORMAT_VERSION or record["sha256"] != _digest(self.packets(key)):
+                return None
+            return Chunk(**record["chunk"] | {"scores": [ShotScore(*score) for score in record["chunk"]["scores"]]})
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
+    def packets(self, key: str) -> Path:
+        return self.folder / f"{key}.packets"
+
+    def scratch(self) -> Path:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return self.folder / f"{secrets.token_hex(8)}.partial"
+
+    def save(self, key: str, chunk: Chunk, packets: Path) -> None:
+        record, partial = {"format_version": FORMAT_VERSION, "sha256": _digest(packets)}, self.scratch()
+        partial.write_text(json.dumps(record | {"chunk": asdict(chunk)}))
+        packets.replace(self.packets(key))
+        partial.replace(self._record(key))
+
+    def _record(self, key: str) -> Path:
+        return self.folder / f"{key}.json"
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

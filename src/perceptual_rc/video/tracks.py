@@ -1,0 +1,94 @@
+"""Which of a source's other tracks a container can hold. Each is tried, since muxers refuse late and tersely."""
+
+import io
+from dataclasses import dataclass
+
+import av
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
+
+from perceptual_rc.base.errors import SkippedError
+from perceptual_rc.base.losses import require_allowed
+from perceptual_rc.video.media import open_media
+from perceptual_rc.video.request import Request
+from perceptual_rc.video.source import Source
+
+MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
+
+_TRIED_PACKETS = 500
+
+
+@dataclass(frozen=True)
+class Tracks:
+    copied: tuple[int, ...]  # stream indexes
+    dropped: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def tracks_for(source: Source, container: str, request: Request) -> Tracks:
+    """No track is converted. The first audio track is never dropped."""
+    copied, lost = [], {}
+    with open_media(source.path) as media:
+        others = [stream for stream in media.streams if stream.index != source.stream_index]
+        first_packets = _first_packets(media, [stream for stream in others if stream.type != "attachment"])
+        for stream in others:
+            if stream.type == "data":
+                if not _is_written_anew(stream, media):
+                    lost[f"data track {stream.index}"] = "data-tracks"
+            elif _holds(container, stream, first_packets.get(stream.index)):
+                copied.append(stream.index)
+            elif stream.type == "audio" and stream.index == media.streams.audio[0].index:
+                others_fit = [name for name in MUXERS if _holds(name, stream, first_packets.get(stream.index))]
+                hint = f"; {' or '.join(others_fit)} can" if others_fit else ""
+                raise SkippedError(f"{container} can't hold its {_name(stream)}{hint}", "audio")
+            else:
+                lost[_name(stream)] = "extra-tracks"
+    if refused := [name for name, kind in lost.items() if kind not in request.allowed_losses]:
+        named = ", ".join(refused[:3]) + (f" and {len(refused) - 3} more" if len(refused) > 3 else "")
+        require_allowed(set(lost.values()), request.allowed_losses, f"{container} can't hold its {named}, so it")
+    return Tracks(tuple(copied), tuple(sorted(set(lost.values()))), tuple(f"its {name} was dropped" for name in lost))
+
+
+def add_copy(output: OutputContainer, stream: Stream) -> Stream:
+    copy: Stream = output.add_stream_from_template(stream, opaque=True)
+    copy.metadata.update(stream.metadata)
+    copy.disposition = stream.disposition
+    return copy
+
+
+def _first_packets(media: InputContainer, streams: list[Stream]) -> dict[int, av.Packet]:
+    found: dict[int, av.Packet] = {}
+    for _, packet in zip(range(_TRIED_PACKETS * bool(streams)), media.demux(), strict=False):
+        if packet.size and packet.stream in streams:
+            found.setdefault(packet.stream.index, packet)
+            if len(found) == len(streams):
+                break
+    return found
+
+
+def _holds(container: str, stream: Stream, first: av.Packet | None) -> bool:
+    try:
+        with av.open(io.BytesIO(), "w", MUXERS[container], metadata_errors="surrogateescape") as output:
+            copy = add_copy(output, stream)
+            if stream.type == "attachment":  # Matroska wants one track at least, and WebM drops attachments unsaid
+                return container == "mkv"
+            output.start_encoding()
+            if first is not None:
+                packet = av.Packet(bytes(first))
+                packet.pts, packet.dts, packet.duration, packet.is_keyframe = 0, 0, first.duration or 0, True
+                packet.time_base, packet.stream = first.time_base, copy
+                output.mux(packet)
+    except (ValueError, av.FFmpegError):
+        return False
+    return container != "mov" or not stream.disposition & av.stream.Disposition.attached_pic
+
+
+def _is_written_anew(stream: Stream, media: InputContainer) -> bool:
+    """Muxers make timecode and chapter tracks from the tags and chapters that are carried."""
+    is_chapter_text = bool(media.chapters()) and stream.frames == len(media.chapters()) and stream.name == "bin_data"
+    return "timecode" in stream.metadata or is_chapter_text
+
+
+def _name(stream: Stream) -> str:
+    codec = f"{stream.codec_context.codec.canonical_name} " if stream.codec_context else ""
+    return f"{codec}{stream.type} track {stream.index}"

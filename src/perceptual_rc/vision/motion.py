@@ -1,0 +1,168 @@
+"""The visible distance between two videos, half a second at a time.
+
+The eye holds a fading mean of the frames, which is judged as a still is, and sees each frame's luminance flicker
+against it. The mean changes slowly, so it is judged once a moment; the flicker of every frame is gathered.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from perceptual_rc.vision import pooling
+from perceptual_rc.vision.analysis import Distance
+from perceptual_rc.vision.display import to_opponent
+from perceptual_rc.vision.kernels import Afterimage, Kernels, chosen_kernels, empty_flicker
+from perceptual_rc.vision.model import MovingModel, load_moving_model
+from perceptual_rc.vision.signal import ColourSpace
+
+_MOMENT_SECONDS = 0.11  # at least: 3 frames at 24 or 25 a second, 4 at 30, 7 at 60
+_WINDOW_SECONDS = 0.45  # at least: four moments
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """What the samples of Y, Cb and Cr planes mean."""
+
+    bits: int
+    is_full_range: bool
+    red_and_blue_shares: tuple[float, float]  # of luma
+    colour: ColourSpace
+
+    def to_rgb(self) -> np.ndarray:
+        """3×4: samples shifted up to 16 bits, and 1 -> code values from 0 to 1."""
+        red, blue = self.red_and_blue_shares
+        luma = np.array([red, 1 - red - blue, blue])
+        matrix = np.linalg.inv([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)])
+        whole = 65536 - (1 << 16 - self.bits)
+        black, spans = (0, [whole] * 3) if self.is_full_range else (16 << 8, [219 << 8, 224 << 8, 224 << 8])
+        scaled = matrix / spans
+        return np.column_stack([scaled, -scaled @ [black, 32768, 32768]]).astype(np.float32)
+
+
+class FramePair(NamedTuple):
+    ref: Sequence[np.ndarray]  # Y, Cb and Cr
+    dist: Sequence[np.ndarray]
+    seconds: float  # on screen
+
+
+class Moment(NamedTuple):
+    """A few frames. Its arrays are written over by the next moment."""
+
+    ref: Afterimage
+    dist: Afterimage
+    flicker: list[np.ndarray]
+    seconds: float
+    frames: int
+
+
+class Window(NamedTuple):
+    start_seconds: float
+    end_seconds: float
+    jnd: float
+    worst_patch_jnd: float
+
+
+@dataclass(frozen=True, eq=False)
+class Watched(Distance):
+    """`jnd` is that of the worst window, and `patches` holds each patch at its own worst."""
+
+    windows: Sequence[Window]
+    worst_window_patches: np.ndarray
+
+
+def watch(
+    pairs: Iterable[FramePair],
+    codings: tuple[Coding, Coding],
+    ppd: float,
+    peak_nits: float,
+    model: MovingModel | None = None,
+) -> Watched:
+    """One shot, from its first frame. A shot of under half a second is one window."""
+    model, kernels = model or load_moving_model(), chosen_kernels()
+    windows, worst_jnd = [], -1.0
+    worst_patches = worst_window_patches = np.zeros((1, 1))
+    energies = _energies(moments(pairs, codings, peak_nits, model.fade_seconds, kernels), model, ppd, kernels)
+    for start_seconds, end_seconds, energy, areas in _window_means(energies):
+        patches = pooling.patch_jnd(model, energy, areas)
+        jnd = pooling.worst_window_jnd(model, energy, areas, patches)
+        windows.append(Window(start_seconds, end_seconds, jnd, float(patches.max())))
+        worst_patches = np.maximum(worst_patches, patches)
+        if jnd > worst_jnd:
+            worst_jnd, worst_window_patches = jnd, patches
+    return Watched(worst_jnd, worst_patches, windows, worst_window_patches)
+
+
+def moments(
+    pairs: Iterable[FramePair],
+    codings: tuple[Coding, Coding],
+    peak_nits: float,
+    fade_seconds: Sequence[float],
+    kernels: Kernels,
+) -> Iterator[Moment]:
+    source, copy = (_Eye(coding, peak_nits, fade_seconds, kernels) for coding in codings)
+    flicker: list[np.ndarray] = []
+    seconds, frames = 0.0, 0
+    for pair in pairs:
+        ref, dist = source.see(pair.ref, pair.seconds), copy.see(pair.dist, pair.seconds)
+        flicker = flicker or empty_flicker(*ref.luma.shape[::-1])
+        seconds, frames = seconds + pair.seconds, frames + 1
+        kernels.gather_flicker(ref, dist, pair.seconds / seconds, flicker)
+        if seconds >= _MOMENT_SECONDS:
+            yield Moment(ref, dist, flicker, seconds, frames)
+            seconds, frames = 0.0, 0
+    if frames:
+        yield Moment(ref, dist, flicker, seconds, frames)
+
+
+class _Eye:
+    def __init__(self, coding: Coding, peak_nits: float, fade_seconds: Sequence[float], kernels: Kernels) -> None:
+        self._shift = 16 - coding.bits
+        self._display = coding.to_rgb(), coding.colour.tone_curve, to_opponent(coding.colour, peak_nits)
+        self._fade_seconds = fade_seconds
+        self._kernels = kernels
+        self._held: list[np.ndarray] = []
+
+    def see(self, planes: Sequence[np.ndarray], seconds: float) -> Afterimage:
+        if not self._held:
+            self._held = [plane.astype(np.uint16, order="C") << self._shift for plane in planes]
+        for plane, held, fade in zip(planes, self._held, self._fade_seconds, strict=True):
+            self._kernels.follow(plane, self._shift, -math.expm1(-seconds / fade), held)
+        return Afterimage(planes[0], self._shift, self._held, *self._display)
+
+
+class _Energy(NamedTuple):
+    seconds: float
+    energy: np.ndarray
+    areas: np.ndarray
+
+
+def _energies(seen: Iterable[Moment], model: MovingModel, ppd: float, kernels: Kernels) -> Iterator[_Energy]:
+    for ref, dist, flicker, seconds, frames in seen:
+        weights = kernels.weigh_moving(ref, *model.moving_tuning(ppd, frames / seconds))
+        sums = kernels.pool_moving(ref, dist, weights, flicker, model.saturation, pooling.PATCH_PX)
+        height, width = ref.luma.shape
+        yield _Energy(seconds, pooling.patch_energy(sums, width, height), pooling.patch_areas(width, height))
+
+
+def _window_means(energies: Iterable[_Energy]) -> Iterator[tuple[float, float, np.ndarray, np.ndarray]]:
+    """Start, end, mean energy and areas of the shortest run of moments that ends with each and fills a window."""
+    run: deque[_Energy] = deque()
+    now = span = 0.0
+
+    def mean() -> tuple[float, float, np.ndarray, np.ndarray]:
+        energy = np.average([moment.energy for moment in run], axis=0, weights=[moment.seconds for moment in run])
+        return max(0.0, now - span), now, energy, run[0].areas
+
+    for latest in energies:
+        run.append(latest)
+        now, span = now + latest.seconds, span + latest.seconds
+        while span - run[0].seconds >= _WINDOW_SECONDS:
+            span -= run.popleft().seconds
+        if now >= _WINDOW_SECONDS:
+            yield mean()
+    if now < _WINDOW_SECONDS:
+        yield mean()
