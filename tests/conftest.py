@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from perceptual_rc.cli import main
@@ -15,3 +17,12 @@ def run(tmp_path, monkeypatch, capfd):
         return stop.value.code, out.splitlines(), err.splitlines()
 
     return call
+
+
+@pytest.fixture
+def data():
+    """Public files that are not part of the project."""
+    folder = Path(__file__).parents[2] / "shared/data"
+    if not folder.is_dir():
+        pytest.skip("the data folder is not here")
+    return folder

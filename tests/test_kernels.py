@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from perceptual_rc.vision import twins
+from perceptual_rc.vision import motion, twins
 from perceptual_rc.vision.display import shown
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 from perceptual_rc.vision.model import load_model
@@ -83,3 +83,24 @@ def test_an_unknown_back_end_is_an_error(monkeypatch):
     monkeypatch.setenv(BACKEND_VARIABLE, "mmx")
     with pytest.raises(prc.UsageError, match="baseline"):
         prc.compare(photo(), photo())
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize(("bits", "chroma_steps"), [(8, (2, 2)), (10, (1, 2)), (16, (1, 1))])
+@pytest.mark.parametrize("is_extreme", [False, True])
+def test_kernels_agree_on_video(native, size, bits, chroma_steps, is_extreme, monkeypatch):
+    rng = np.random.default_rng(size)
+    shapes = [size, *[tuple(-(-side // step) for side, step in zip(size, chroma_steps, strict=True))] * 2]
+    dtype = np.uint8 if bits == 8 else np.uint16
+
+    def planes():
+        return [random_pixels(rng, shape, dtype, is_extreme) >> -bits % 8 for shape in shapes]
+
+    pairs = [motion.FramePair(planes(), planes(), 1 / 25) for _ in range(4)]
+    codings = (motion.Coding(bits, is_extreme, (0.2126, 0.0722), GAMMA_18 if bits == 10 else SRGB),) * 2
+
+    def patches(kernels):
+        monkeypatch.setattr(motion, "chosen_kernels", lambda: kernels)
+        return motion.watch(pairs, codings, 38, 200).patches
+
+    assert patches(native) == pytest.approx(patches(twins), rel=JND_TOLERANCE)

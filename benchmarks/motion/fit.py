@@ -14,10 +14,9 @@ from benchmarks.calibration.solver import (
     IN_LOG2,
     KNOTS,
     TERMS,
+    Evidence,
     Parameters,
     Problem,
-    curve_roughness,
-    solve,
     write_model,
 )
 from benchmarks.clips import from_packed
@@ -106,8 +105,8 @@ def main() -> None:
         )
         for label in labels
     ]
-    problem = Problem(first_guess(), lambda p: curve_roughness(p["sensitivity"], p["masking"]), stimuli, with_still)
-    fitted = solve(problem, arguments.steps)
+    problem = Problem(first_guess(), with_still)
+    fitted = problem.model(problem.solve([Evidence(stimuli)], problem.start, arguments.steps))
     in_time = {
         "fade_seconds": torch.tensor(arguments.fade_seconds),
         "frame_rate_exponent": fitted["sensitivity"][TERMS, 3, 0],

@@ -1,7 +1,6 @@
 """Seeded recipes for the half-second clips that the bridge labels."""
 
 import math
-import os
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import numpy as np
 from benchmarks.clips import clip_paths, from_packed, pan, read_frames, to_rgb, to_yuv
 from benchmarks.judges import DESKTOP_PPD
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
+from perceptual_rc.video.encoders import ENCODERS
 
 WINDOW_SIZE, FIT_SIZE = (768, 640), (288, 288)
 LABELLED_SECONDS = 0.5
@@ -85,12 +85,12 @@ def recipes(data: Path) -> Iterator[Recipe]:
 
 
 def through_codec(frames: np.ndarray, codec: str, fps: int, options: dict[str, str]) -> np.ndarray:
-    os.environ.setdefault("SVT_LOG", "1")
     encoder_name, decoder_name, usual, _ = CODECS[codec]
     encoder, decoder = av.CodecContext.create(encoder_name, "w"), av.CodecContext.create(decoder_name, "r")
     encoder.width, encoder.height, encoder.pix_fmt = frames.shape[2], frames.shape[1] * 2 // 3, "yuv420p"
     encoder.time_base, encoder.framerate, encoder.options = Fraction(1, fps), Fraction(fps), usual | options
     encoder.thread_count = decoder.thread_count = 1
+    ENCODERS[codec].open(encoder)
     packets = []
     for index, planes in enumerate(frames):
         frame = from_packed(planes)

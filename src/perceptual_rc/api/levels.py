@@ -10,7 +10,6 @@ from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.losses import LOSSES
 from perceptual_rc.base.results import Staircase
 from perceptual_rc.images import formats
 from perceptual_rc.images.codecs import CODECS, Codec
@@ -61,7 +60,7 @@ def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked:
     from perceptual_rc.video.source import describe
     from perceptual_rc.video.staircase import staircase
 
-    request, threads = Request(**asked, allowed_losses=LOSSES), resolve_jobs(None)
+    request, threads = Request(**asked), resolve_jobs(None)
     reel = scan(describe(source), threads, progress).reel
     targets = [VideoTarget(max_level=n, task=viewers.task, viewing=viewers.viewing) for n in range(_VIDEO_LEVELS)]
     return staircase(reel, recipe_for(reel.source, request), targets, threads, progress)

@@ -1,10 +1,11 @@
 """What an output may lose, once the user names it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from perceptual_rc.base.errors import SkippedError, UsageError
 
 LOSSES = ("alpha", "animation", "gain-map", "depth", "motion", "dolby-vision", "hdr", "data-tracks", "extra-tracks")
+_MOST_NAMED = 3
 
 
 def allowed_losses(allow_loss: str | Iterable[str]) -> frozenset[str]:
@@ -14,10 +15,12 @@ def allowed_losses(allow_loss: str | Iterable[str]) -> frozenset[str]:
     return kinds
 
 
-def require_allowed(losses: Collection[str], allowed: Collection[str], holder: str) -> None:
+def require_allowed(losses: Collection[str], allowed: Collection[str], holder: str, tracks: Sequence[str] = ()) -> None:
+    """`tracks` names those that would go."""
     if refused := sorted(set(losses).difference(allowed)):
-        message = f"{holder} would lose its {' and '.join(refused)}; --allow-loss {','.join(refused)} accepts that"
-        raise SkippedError(message, refused[0])
+        more = f" and {len(tracks) - _MOST_NAMED} more" if len(tracks) > _MOST_NAMED else ""
+        lost = " and ".join(refused) + (f" ({', '.join(tracks[:_MOST_NAMED])}{more})" if tracks else "")
+        raise SkippedError(f"{holder} would lose its {lost}; --allow-loss {','.join(refused)} accepts that", refused[0])
 
 
 def split_list(text: str) -> list[str]:

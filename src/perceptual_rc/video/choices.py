@@ -1,4 +1,4 @@
-"""The rules that take a source and a request to a recipe, or refuse them before the long work."""
+"""The rules that take a source and a request to a recipe."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 import av
 
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.video.encoder_options import with_user_options
 from perceptual_rc.video.encoders import ENCODERS, PRESETS, Encoder, Tuning
 from perceptual_rc.video.layout import Layout
@@ -31,7 +30,6 @@ def recipe_for(source: Source, request: Request) -> Recipe:
         losses.add("hdr")
     if "A53_CC" in source.side_data and not encoder.holds_captions:
         losses.add("extra-tracks")
-    require_allowed(losses, request.allowed_losses, f"the {encoder.codec} file")
 
     tuning = Tuning(
         preset=_preset(encoder, request.preset),
@@ -42,7 +40,7 @@ def recipe_for(source: Source, request: Request) -> Recipe:
         content_light=source.content_light,
         keeps_fields=keeps_fields,
     )
-    recipe = Recipe(source, encoder, container, tuning, viewed, coded, squares, tuple(sorted(losses)), ())
+    recipe = Recipe(source, encoder, container, tuning, viewed, coded, squares, tuple(sorted(losses)))
     return _with_changes(with_user_options(recipe, request.encoder_option))
 
 
@@ -95,8 +93,8 @@ def _padded(layout: Layout, encoder: Encoder, keeps_fields: bool) -> Layout:
     format = av.VideoFormat(layout.pix_fmt)
     across, down = (1, 1) if encoder.holds_odd_sizes else (2 // format.chroma_width(2), 2 // format.chroma_height(2))
     width, height = (
-        max(side + -side % step, encoder.least_side_px)
-        for side, step in zip(layout.size, (across, down * 2 if keeps_fields else down), strict=True)
+        max(side + -side % step, least)
+        for side, step, least in zip(layout.size, (across, down << keeps_fields), encoder.least_size, strict=True)
     )
     return layout.resized(width, height)
 
@@ -118,4 +116,4 @@ def _with_changes(recipe: Recipe) -> Recipe:
     if after.size != recipe.viewed.size:
         sizes = "{}×{} to {}×{}".format(*recipe.viewed.size, *after.size)
         warnings.append(f"it was padded from {sizes} with its own edge, as {recipe.encoder.codec} needs")
-    return replace(recipe, dropped=(*recipe.dropped, *dropped), warnings=tuple(warnings))
+    return replace(recipe, dropped=tuple(dropped), warnings=tuple(warnings))

@@ -59,7 +59,7 @@ class Job:
 
     def _encode(self, destination: Destination, store: ChunkStore, chunks: list[Chunk]) -> Result:
         recipe = recipe_for(self.source, self.request)
-        tracks = tracks_for(self.source, recipe.container, self.request)
+        tracks = tracks_for(recipe, self.request.allowed_losses)
         destination = _named_for(destination, recipe.container)
         destination.require_free()
         scanned = scan(self.source, self.jobs, self.progress)
@@ -83,7 +83,7 @@ class Job:
             result,
             output=str(destination.path),
             warnings=(*doubts, *scanned.warnings, *recipe.warnings, *tracks.warnings, *mux_warnings, *grew),
-            dropped=tuple(dict.fromkeys([*recipe.dropped, *tracks.dropped])),
+            dropped=(*tracks.losses, *recipe.dropped),
         )
 
     def _settle(self, tasks: list[Task], store: ChunkStore, chunks: list[Chunk], size_budget: float) -> None:

@@ -98,7 +98,7 @@ def _add_video(output: OutputContainer, recipe: Recipe, old: Stream, chunks: Seq
     recipe.configure(stream.codec_context, chunks[0].setting, threads)
     if recipe.encoder.codec == "hevc" and recipe.container != "mkv":
         stream.codec_context.codec_tag = "hvc1"
-    stream.codec_context.open()
+    recipe.encoder.open(stream.codec_context)
     if {chunk.headers for chunk in chunks} != {(stream.codec_context.extradata or b"").hex()}:
         raise OutputError("with these options the shots' headers differ, so they can't be joined", "encoder-failed")
     stream.metadata.update(_fresh(old.metadata))

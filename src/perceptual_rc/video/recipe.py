@@ -24,8 +24,9 @@ class Recipe:
     viewed: Layout
     coded: Layout
     has_square_pixels: bool  # where the source's were not
-    dropped: tuple[str, ...]
-    warnings: tuple[str, ...]
+    losses: tuple[str, ...]  # that the user must allow
+    dropped: tuple[str, ...] = ()  # that are only reported
+    warnings: tuple[str, ...] = ()
 
     def ppd(self, viewing: Viewing) -> float:
         source = replace(self.source, pixel_aspect=None) if self.has_square_pixels else self.source
@@ -63,7 +64,7 @@ class Recipe:
         assert isinstance(context, av.VideoCodecContext)
         self.configure(context, setting, threads)
         try:
-            context.open()
+            self.encoder.open(context)
         except av.FFmpegError as error:
             what = f"{self.coded.width}×{self.coded.height} {self.coded.pix_fmt}"
             raise OutputError(f"{self.encoder.name} won't encode {what}: {error.strerror}", "encoder-failed") from error

@@ -1,6 +1,7 @@
 """Which of a source's other tracks a container can hold. Each is tried, since muxers refuse late and tersely."""
 
 import io
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import av
@@ -10,8 +11,7 @@ from av.stream import Stream
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.video.media import open_media
-from perceptual_rc.video.request import Request
-from perceptual_rc.video.source import Source
+from perceptual_rc.video.recipe import Recipe
 
 MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
 
@@ -21,13 +21,13 @@ _TRIED_PACKETS = 500
 @dataclass(frozen=True)
 class Tracks:
     copied: tuple[int, ...]  # stream indexes
-    dropped: tuple[str, ...]
+    losses: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
-def tracks_for(source: Source, container: str, request: Request) -> Tracks:
-    """No track is converted. The first audio track is never dropped."""
-    copied, lost = [], {}
+def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
+    """No track is converted, and the first audio track is never dropped. A refusal names the recipe's losses too."""
+    source, container, copied, lost = recipe.source, recipe.container, [], {}
     with open_media(source.path) as media:
         others = [stream for stream in media.streams if stream.index != source.stream_index]
         first_packets = _first_packets(media, [stream for stream in others if stream.type != "attachment"])
@@ -43,10 +43,10 @@ def tracks_for(source: Source, container: str, request: Request) -> Tracks:
                 raise SkippedError(f"{container} can't hold its {_name(stream)}{hint}", "audio")
             else:
                 lost[_name(stream)] = "extra-tracks"
-    if refused := [name for name, kind in lost.items() if kind not in request.allowed_losses]:
-        named = ", ".join(refused[:3]) + (f" and {len(refused) - 3} more" if len(refused) > 3 else "")
-        require_allowed(set(lost.values()), request.allowed_losses, f"{container} can't hold its {named}, so it")
-    return Tracks(tuple(copied), tuple(sorted(set(lost.values()))), tuple(f"its {name} was dropped" for name in lost))
+    losses = sorted({*recipe.losses, *lost.values()})
+    refused = [name for name, kind in lost.items() if kind not in allowed_losses]
+    require_allowed(losses, allowed_losses, f"{recipe.encoder.codec} in {container}", refused)
+    return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in lost))
 
 
 def add_copy(output: OutputContainer, stream: Stream) -> Stream:

@@ -4,6 +4,7 @@ import functools
 import json
 from dataclasses import dataclass
 from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from perceptual_rc.vision.kernels import BANDS, Tuning
 
 STILL_MODEL = "still-1"
 MOVING_MODEL = "moving-1"
+_MODELS = resources.files(__package__) / "models"
 
 # Where each band peaks. The finest is the odd one out: it reaches the pixel grid's limit.
 _BAND_CYCLES_PER_PX = np.array([0.5, *(0.1614 / 2**band for band in range(BANDS - 1))])
@@ -77,14 +79,14 @@ def band_terms(ppd: float) -> np.ndarray:
 
 @functools.cache
 def load_model(name: str = STILL_MODEL) -> Model:
-    return Model(name, **_fields(name))
+    return Model(name, **fields_of(_MODELS / f"{name}.json"))
 
 
 @functools.cache
 def load_moving_model(name: str = MOVING_MODEL) -> MovingModel:
-    return MovingModel(name, **_fields(name))
+    return MovingModel(name, **fields_of(_MODELS / f"{name}.json"))
 
 
-def _fields(name: str) -> dict[str, Any]:
-    fields = json.loads(resources.files(__package__).joinpath("models", f"{name}.json").read_text())
+def fields_of(file: Traversable) -> dict[str, Any]:
+    fields = json.loads(file.read_text())
     return {key: np.array(value) if isinstance(value, list) else value for key, value in fields.items()}

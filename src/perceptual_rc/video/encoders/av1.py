@@ -1,8 +1,17 @@
 """SVT-AV1."""
 
+import contextlib
+import os
+import sys
+import threading
 from collections.abc import Sequence
+from pathlib import Path
+
+import av
 
 from perceptual_rc.video.encoders.base import Curve, Encoder, RateControl, Tuning, steps_down
+
+_opening = threading.Lock()
 
 
 class SvtAv1(Encoder):
@@ -10,7 +19,20 @@ class SvtAv1(Encoder):
     containers = ("mp4", "mkv", "webm")
     presets = ("12", "11", "10", "10", "9", "8", "6", "4", "2", "0")
     curve = Curve(38, 0.04)
-    least_side_px = 4
+    least_size = (8, 8)
+
+    def open(self, context: av.VideoCodecContext) -> None:
+        """Run as root, SVT-AV1 gives its caller and its threads real-time priority, which starves the whole machine."""
+        if sys.platform != "linux":
+            return context.open()
+        with _opening:
+            policy, priority, before = os.sched_getscheduler(0), os.sched_getparam(0), _real_time_threads()
+            try:
+                return context.open()
+            finally:
+                for thread in _real_time_threads() - before:
+                    with contextlib.suppress(ProcessLookupError):
+                        os.sched_setscheduler(thread, policy, priority)
 
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(63, 1, 0.5 if rate_control == "crf" else 1)
@@ -31,3 +53,12 @@ class SvtAv1(Encoder):
         if tuning.content_light:
             params["content-light"] = "{},{}".format(*tuning.content_light)
         return options, params
+
+
+def _real_time_threads() -> set[int]:
+    found = set()
+    for thread in (int(path.name) for path in Path("/proc/self/task").glob("*")):
+        with contextlib.suppress(ProcessLookupError):
+            if os.sched_getscheduler(thread) == os.SCHED_FIFO:
+                found.add(thread)
+    return found

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+import av
+
 from perceptual_rc.video.source import Mastering
 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
@@ -52,7 +54,7 @@ class Encoder(ABC):
     containers: Sequence[str]
     presets: Sequence[str] = PRESETS  # its own names for `PRESETS`
     curve: Curve
-    least_side_px = 1
+    least_size = (1, 1)
     holds_odd_sizes = True
     holds_fields = False
     holds_captions = False
@@ -72,6 +74,9 @@ class Encoder(ABC):
         if self.params_option and (joined := ":".join(map("=".join, {**params, **tuning.params}.items()))):
             options[self.params_option] = joined
         return {**options, **tuning.options}
+
+    def open(self, context: av.VideoCodecContext) -> None:
+        context.open()
 
     def own_preset(self, preset: str) -> str:
         return self.presets[PRESETS.index(preset)] if preset in PRESETS else preset

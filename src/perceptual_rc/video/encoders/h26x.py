@@ -48,7 +48,7 @@ class X264(_H26x):
 class X265(_H26x):
     codec, name, decoder, params_option = "hevc", "libx265", "hevc", "x265-params"
     curve = Curve(25, 0.11)
-    least_side_px = 16
+    least_size = (64, 16)  # x265 4.3 corrupts the heap on anything narrower
     hdr_params = ("master-display", "max-cll")
 
     def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
