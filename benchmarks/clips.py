@@ -67,8 +67,8 @@ def pan(
 
 
 def write_lossless(path: Path, frames: Iterable[av.VideoFrame], fps: int) -> Path:
-    """Uncompressed, so that reading it costs a benchmark next to nothing. The name should end in .nut or .mkv."""
-    with av.open(path, "w") as container:
+    """Uncompressed, so that reading it costs a benchmark next to nothing. The name should end in .y4m."""
+    with av.open(path, "w", container_options={"strict": "-1"}) as container:
         stream = container.add_stream("rawvideo", rate=fps)
         for index, frame in enumerate(frames):
             if index == 0:

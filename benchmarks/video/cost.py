@@ -1,0 +1,79 @@
+"""CPU time and peak memory of whole jobs beside one plain x264 medium encode, and the model beside libvmaf."""
+
+import time
+from pathlib import Path
+
+import av
+
+import perceptual_rc as prc
+from benchmarks import judges
+from benchmarks.clips import read_frames
+from benchmarks.memory import peak_megabytes
+from benchmarks.speed import cpu_seconds
+from benchmarks.video.sources import folders, long_pan, lossless
+from perceptual_rc.video.layout import layout_of, planes_of
+from perceptual_rc.vision.motion import FramePair, watch
+
+
+def plain_x264(source: Path, output: Path, crf: float) -> Path:
+    with av.open(source) as reading, av.open(output, "w") as writing:
+        video = reading.streams.video[0]
+        stream = writing.add_stream("libx264", rate=video.guessed_rate, options={"crf": f"{crf:g}", "preset": "medium"})
+        stream.width, stream.height, stream.thread_type = video.width, video.height, "FRAME"
+        for frame in reading.decode(video):
+            frame.pict_type = 0
+            writing.mux(stream.encode(frame))
+        writing.mux(stream.encode(None))
+    return output
+
+
+def job_row(title: str, source: Path) -> str:
+    output, started = source.with_suffix(".ours.mp4"), time.process_time()
+    result = prc.encode_video(source, output, codec="h264", overwrite=True)
+    ours = time.process_time() - started
+    plain = cpu_seconds(lambda: plain_x264(source, source.with_suffix(".plain.mp4"), result.setting), 1)
+    return (
+        f"| {title} | {len(result.shots)} | {result.setting:g} | {ours:.1f} s | {plain:.1f} s | {ours / plain:.2f}× |"
+    )
+
+
+def model_speed(source: Path) -> str:
+    ref, dist = (list(read_frames(path, 0, 50)) for path in (source, source.with_suffix(".plain.mp4")))
+    pairs = [FramePair(planes_of(a), planes_of(b), 1 / 25) for a, b in zip(ref, dist, strict=True)]
+    ours = cpu_seconds(lambda: watch(pairs, (layout_of(ref[0]).coding(),) * 2, 38, 200), 5)
+    vmaf = cpu_seconds(lambda: judges.vmaf(ref, dist), 3)
+    return f"The model at 1080p: {vmaf / ours:.1f}× libvmaf ({ours * 20:.1f} ms a frame against {vmaf * 20:.1f})"
+
+
+def repeated(source: Path, times: int) -> Path:
+    """The same packets again and again, so that a long source takes little room."""
+    output = source.with_suffix(f".x{times}.mp4")
+    with av.open(source) as reading, av.open(output, "w") as writing:
+        video = reading.streams.video[0]
+        stream = writing.add_stream_from_template(video)
+        for turn in range(times):
+            reading.seek(0)
+            for packet in filter(lambda packet: packet.size, reading.demux(video)):
+                packet.pts, packet.dts = (stamp + turn * video.duration for stamp in (packet.pts, packet.dts))
+                packet.stream = stream
+                writing.mux(packet)
+    return output
+
+
+def main() -> None:
+    data, cache = folders(__doc__)
+    pan = long_pan(data, cache)
+    print("| Source | Chunks | CRF | Our CPU time | Plain, at that CRF | Ratio |\n" + "|---" * 6 + "|")
+    print(job_row("30 s with cuts, 720p", lossless(data, cache, "bbb_720p_cuts")), flush=True)
+    print(job_row("A 10 s pan, 1080p", pan), flush=True)
+    print(job_row("A 12 s shot from a camera, 720p", lossless(data, cache, "flower_720p")), flush=True)
+    print(model_speed(pan), flush=True)
+    for times in (1, 10):
+        source = repeated(pan.with_suffix(".plain.mp4"), times)
+        flags = "--jobs", "1", "--overwrite", "--max-jnd", "2"
+        peak = peak_megabytes("-m", "perceptual_rc", "encode", source, "-o", cache / "memory.mkv", *flags)
+        print(f"Peak memory of one worker, {10 * times} s at 1080p: {peak:.0f} MB", flush=True)
+
+
+if __name__ == "__main__":
+    main()
