@@ -11,11 +11,12 @@ import perceptual_rc as prc
 from benchmarks.judges import cvvdp_jnd
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from perceptual_rc.images.codecs import CODECS
+from perceptual_rc.images.colour import to_rgb
 
 
 def deliver(path: Path, format: str) -> tuple[float, int]:
     result = prc.encode_image(path, format=format, max_jnd=1, uniform=True)
-    return cvvdp_jnd(read_rgb(path), CODECS[format].decode(result.data).pixels), result.probes
+    return cvvdp_jnd(read_rgb(path), to_rgb(CODECS[format].decode(result.data)).pixels), result.probes
 
 
 def main() -> None:

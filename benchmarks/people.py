@@ -1,6 +1,8 @@
-"""The vision model and other metrics against people's ratings and thresholds."""
+"""The vision model and other metrics against people's ratings and thresholds. Nothing here was fitted to them."""
 
 import argparse
+import csv
+import functools
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -11,13 +13,9 @@ from scipy.stats import spearmanr
 
 import perceptual_rc as prc
 from benchmarks import judges
-from benchmarks.calibration.rated import PPD, Rated, read_rated, rows_of
 from benchmarks.sources import read_rgb
-from perceptual_rc.vision.analysis import Analysis
-from perceptual_rc.vision.model import Model, fields_of
-from perceptual_rc.vision.signal import Signal
 
-KONJND_PPD = 24.0
+PPD = {"live": 30.5, "toyama": judges.DESKTOP_PPD, "konjnd": 24.0}  # Toyama's geometry is unknown
 MILD_JND = 1.5
 
 
@@ -36,40 +34,34 @@ PEERS: dict[str, Callable[[np.ndarray, np.ndarray, float], float]] = {
 }
 
 
-def scores(ref: Path, dist: Path, ppd: float, cache: Path) -> dict[str, float]:
-    pair, stored = (read_rgb(ref), read_rgb(dist)), cache / f"{dist.parents[1].name}-{dist.name}.json"
+def rows_of(folder: Path) -> list[dict[str, str]]:
+    with (folder / "labels.csv").open(newline="") as file:
+        return [row for row in csv.DictReader(file) if row.get("dist") != row["ref"]]
+
+
+def scores(folder: Path, ref: str, dist: str, cache: Path) -> dict[str, float]:
+    pair, ppd = (read_rgb(folder / ref), read_rgb(folder / dist)), PPD[folder.name]
+    stored = cache / f"{folder.name}-{Path(dist).name}.json"
     if not stored.exists():
         stored.write_text(json.dumps({name: metric(*pair, ppd) for name, metric in PEERS.items()}))
     return {"perceptual-rc": prc.compare(*pair, ppd=ppd).jnd, **json.loads(stored.read_text())}
 
 
-def cross_validated_jnd(rated: Rated, labels: Path) -> float:
-    ref, dist = map(Signal, rated.pair())
-    model = Model("fold", **fields_of(labels / f"{rated.fold}.fold"))
-    return Analysis(ref, rated.ppd, model=model).distance(dist).jnd
-
-
-def rank_correlations(study: list[Rated], labels: Path, cache: Path) -> dict[str, list[float]]:
+def rank_correlations(folder: Path, cache: Path) -> dict[str, list[float]]:
     """Over all stimuli, and over those that the bridge puts under MILD_JND."""
-    damage = np.array([each.damage for each in study])
-    scored = [
-        {"perceptual-rc, cross-validated": cross_validated_jnd(each, labels)}
-        | scores(each.ref, each.dist, each.ppd, cache)
-        | {"JPEG quality": -each.quality}
-        for each in study
-    ]
+    rows = rows_of(folder)
+    damage = np.array([float(row["dmos"]) if "dmos" in row else -float(row["mos"]) for row in rows])
+    scored = [scores(folder, row["ref"], row["dist"], cache) | {"JPEG quality": -float(row["quality"])} for row in rows]
     columns = {name: np.array([row[name] for row in scored]) for name in scored[0]}
     is_mild = columns["ColorVideoVDP"] < MILD_JND
-    print(f"{study[0].study}: {len(study)} stimuli, {is_mild.sum()} under {MILD_JND} JND")
+    print(f"{folder.name}: {len(rows)} stimuli, {is_mild.sum()} under {MILD_JND} JND")
     return {name: [spearmanr(x, damage)[0], spearmanr(x[is_mild], damage[is_mild])[0]] for name, x in columns.items()}
 
 
 def common_thresholds(folder: Path, cache: Path) -> dict[str, str]:
     """The most ranges that one threshold lies inside, and from where to where it does."""
-    ends = [
-        [scores(folder / row["ref"], folder / row[end], KONJND_PPD, cache) for end in ("mildest", "strongest")]
-        for row in rows_of(folder)
-    ]
+    score = functools.partial(scores, folder, cache=cache)
+    ends = [(score(row["ref"], row["mildest"]), score(row["ref"], row["strongest"])) for row in rows_of(folder)]
     found = {}
     for name in ends[0][0]:
         lows, highs = np.array([(mild[name], strong[name]) for mild, strong in ends]).T
@@ -83,12 +75,10 @@ def common_thresholds(folder: Path, cache: Path) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("labels", type=Path, help="where the fit left the model of each fold")
     parser.add_argument("cache", type=Path, help="a folder for the other metrics' scores")
     arguments = parser.parse_args()
     arguments.cache.mkdir(parents=True, exist_ok=True)
-    studies = ([each for each in read_rated(arguments.data) if each.study == name] for name in PPD)
-    live, toyama = (rank_correlations(study, arguments.labels, arguments.cache) for study in studies)
+    live, toyama = (rank_correlations(arguments.data / "human" / name, arguments.cache) for name in ("live", "toyama"))
     thresholds = common_thresholds(arguments.data / "human/konjnd", arguments.cache)
     print("\n| Metric | LIVE | mild | Toyama | mild | KonJND ranges with one threshold |\n|---|---|---|---|---|---|")
     for name in live:

@@ -177,6 +177,17 @@ Bands pool_moving(const Kernels& kernels, const AfterimageArrays& ref_arrays, co
   return run_pool(kernels.pool_moving, kMovingChannels, ref, dist, weights, squares.data(), saturation, tile_px);
 }
 
+Bands weigh_frame(const Kernels& kernels, const AfterimageArrays& ref, const Floats& sensitivity, const Floats& masking,
+                  const Floats& mask_exponent) {
+  return run_weigh(kernels.weigh_frame, kChannels, afterimage_of(ref), sensitivity, masking, mask_exponent);
+}
+
+Bands pool_frame(const Kernels& kernels, const AfterimageArrays& ref, const AfterimageArrays& dist, Bands weights,
+                 float saturation, int tile_px) {
+  return run_pool(kernels.pool_frame, kChannels, afterimage_of(ref), afterimage_of(dist), weights, nullptr, saturation,
+                  tile_px);
+}
+
 // Slowest first.
 py::dict supported_kernels() {
   py::dict found;
@@ -199,6 +210,8 @@ PYBIND11_MODULE(_native, module) {
       .def("follow", follow, py::arg("samples"), py::arg("shift"), py::arg("rate"), py::arg("held").noconvert())
       .def("gather_flicker", gather_flicker, py::arg("ref"), py::arg("dist"), py::arg("share"), py::arg("flicker").noconvert())
       .def("weigh_moving", weigh_moving)
-      .def("pool_moving", pool_moving);
+      .def("pool_moving", pool_moving)
+      .def("weigh_frame", weigh_frame)
+      .def("pool_frame", pool_frame);
   module.def("supported_kernels", supported_kernels);
 }

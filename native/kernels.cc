@@ -192,10 +192,14 @@ void feed(const Plane& picture, const typename Sink::Job& job, Fill fill) {
   }
 }
 
-void weigh(const Light& ref, const Tuning& tuning, float* const* weights) {
-  const LightRows source(ref);
-  feed<Weigher<kChannels>>(ref.pixels, {tuning, weights},
+template <class Reader>
+void weigh_rows(const Plane& picture, const Reader& source, const Tuning& tuning, float* const* weights) {
+  feed<Weigher<kChannels>>(picture, {tuning, weights},
                            [&](int y, const SplitRow& dark, const SplitRow& row) { source.read(y, dark, row); });
+}
+
+void weigh(const Light& ref, const Tuning& tuning, float* const* weights) {
+  weigh_rows(ref.pixels, LightRows(ref), tuning, weights);
 }
 
 // The source's light is worked out again on each call: that is cheaper than reading it back as floats.
@@ -231,6 +235,14 @@ void pool_moving(const Afterimage& ref, const Afterimage& dist, const Pooling& p
   pool_rows<kMovingChannels>(ref.luma, AfterimageRows(ref), AfterimageRows(dist), pooling);
 }
 
+void weigh_frame(const Afterimage& ref, const Tuning& tuning, float* const* weights) {
+  weigh_rows(ref.luma, AfterimageRows(ref), tuning, weights);
+}
+
+void pool_frame(const Afterimage& ref, const Afterimage& dist, const Pooling& pooling) {
+  pool_rows<kChannels>(ref.luma, AfterimageRows(ref), AfterimageRows(dist), pooling);
+}
+
 }  // namespace
 
-const Kernels ISA::kernels = {weigh, pool, follow, gather_flicker, weigh_moving, pool_moving};
+const Kernels ISA::kernels = {weigh, pool, follow, gather_flicker, weigh_moving, pool_moving, weigh_frame, pool_frame};

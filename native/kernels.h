@@ -67,6 +67,8 @@ struct Kernels {
   void (*gather_flicker)(const Afterimage& ref, const Afterimage& dist, float share, float* const* flicker);
   void (*weigh_moving)(const Afterimage& ref, const Tuning&, float* const* weights);
   void (*pool_moving)(const Afterimage& ref, const Afterimage& dist, const Pooling&);
+  void (*weigh_frame)(const Afterimage& ref, const Tuning&, float* const* weights);
+  void (*pool_frame)(const Afterimage& ref, const Afterimage& dist, const Pooling&);
 };
 
 namespace baseline { extern const Kernels kernels; }

@@ -40,18 +40,18 @@ def test_encode_prints_one_json_line_with_every_key(run):
 
 def test_several_files_go_to_a_folder_and_one_failure_does_not_stop_the_rest(run):
     status, lines, _ = run("encode", "gone.png", "a.png", "poor.jpg", "-o", "out", "--json")
-    results = [json.loads(line) for line in lines]
+    results = sorted(map(json.loads, lines), key=lambda result: result["source"])
     assert status == 1
-    assert [result["status"] for result in results[:2]] == ["failed", "encoded"]
+    assert [result["status"] for result in results[:2]] == ["encoded", "failed"]
     assert results[0].keys() == results[1].keys()
-    assert names() == ["a.png", "out/a.webp", "out/poor.jpg", "poor.jpg"]
+    assert names() == ["a.png", "out/.perceptual-rc.sqlite", "out/a.webp", "out/poor.jpg", "poor.jpg"]
 
 
 def test_two_sources_never_share_an_output(run):
     Path("poor.png").write_bytes(saved(photo(64, 64)))
-    status, _, errors = run("encode", "poor.png", "poor.jpg", "-o", "out", "--format", "webp", "--overwrite")
-    assert (status, len(errors)) == (1, 1)
-    with Image.open("out/poor.webp") as image:
+    status, *_ = run("encode", "poor.png", "poor.jpg", "-o", "out", "--format", "webp", "--overwrite")
+    assert (status, Path("out/poor.webp").exists()) == (0, True)
+    with Image.open("out/poor.png.webp") as image:
         assert image.size == (64, 64)
 
 

@@ -1,10 +1,8 @@
 """A few hundred cells from each band of a stimulus, which stand for all of them in the fit."""
 
-from collections.abc import Callable, Iterable
-from pathlib import Path
-
 import numpy as np
 
+from benchmarks.calibration.labels import Label
 from perceptual_rc.vision import twins
 from perceptual_rc.vision.display import shown
 from perceptual_rc.vision.signal import Signal
@@ -13,9 +11,10 @@ from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
 CELLS_A_BAND = 200
 
 
-def still_cells(pair: Callable[[], Iterable[np.ndarray]], cache: Path) -> np.ndarray:
+def still_cells(label: Label) -> np.ndarray:
+    cache = label.path.with_suffix(".cells.npy")
     if not cache.exists():
-        source, copy = (twins.planes(shown(Signal(pixels), CALIBRATED_PEAK_NITS)) for pixels in pair())
+        source, copy = (twins.planes(shown(Signal(pixels), CALIBRATED_PEAK_NITS)) for pixels in label.pair())
         pairs = zip(twins.bands(source), twins.bands(copy - source), strict=True)
         np.save(cache, sampled([(error.square, *twins.surroundings(cells)) for cells, error in pairs]))
     return np.load(cache)

@@ -34,96 +34,74 @@ def predict(p: Parameters, terms: torch.Tensor, cells: torch.Tensor) -> torch.Te
     return p["jnd_scale"].exp2() * (log_summed * p["jnd_exponent"] / p["band_exponent"]).exp()
 
 
-class Evidence:
-    """Stimuli, as band terms and cells, and the JND that the bridge gave each."""
-
-    def __init__(self, stimuli: Sequence[tuple[np.ndarray, np.ndarray, float]]) -> None:
-        self.terms, self.cells, self.labels = (
-            torch.tensor(np.array(column), dtype=torch.float32) for column in zip(*stimuli, strict=True)
-        )
-
-    def residuals(self, jnd: torch.Tensor, jacobian: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        scale = (self.labels + 0.3) ** -0.8  # between absolute and relative error: limits near 1 JND matter most
-        return (jnd - self.labels) * scale, jacobian * scale[:, None]
-
-
-class Ratings(Evidence):
-    """Labels on one study's own scale. Only what no cubic in them explains of log JND counts as error."""
-
-    def __init__(self, stimuli: Sequence[tuple[np.ndarray, np.ndarray, float]], weight: float) -> None:
-        super().__init__(stimuli)
-        powers = torch.vander((self.labels - self.labels.mean()) / self.labels.std(), 4)
-        self._unexplained = weight * (torch.eye(len(powers)) - powers @ torch.linalg.pinv(powers))
-
-    def residuals(self, jnd: torch.Tensor, jacobian: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        return self._unexplained @ jnd.log(), self._unexplained @ (jacobian / jnd[:, None])
-
-
 class Problem:
     """`whole` makes a model's parameters from those that are fitted, one set for each stimulus."""
 
     def __init__(
-        self, first_guess: Parameters, whole: Callable[[Parameters], Parameters] = lambda fitted: fitted
+        self,
+        first_guess: Parameters,
+        roughness: Callable[[Parameters], list[torch.Tensor]],
+        stimuli: Sequence[tuple[np.ndarray, np.ndarray, float]],
+        whole: Callable[[Parameters], Parameters] = lambda fitted: fitted,
     ) -> None:
+        self.terms, self.cells, self.jnd = (
+            torch.tensor(np.array(column), dtype=torch.float32) for column in zip(*stimuli, strict=True)
+        )
+        self.shapes = {name: value.shape for name, value in first_guess.items()}
         self.start = torch.cat([value.flatten() for value in first_guess.values()])
-        self._shapes = {name: value.shape for name, value in first_guess.items()}
-        self._whole = whole
-        self._roughness_jacobian = torch.func.jacfwd(self._roughness)(self.start)
+        self.whole, self._roughness = whole, roughness
+        self.roughness_jacobian = torch.func.jacfwd(self.roughness)(self.start)
 
-    def model(self, vector: torch.Tensor) -> Parameters:
-        return {name: value[0] for name, value in self._whole(self._unpack(vector[None])).items()}
-
-    def solve(
-        self, evidence: Sequence[Evidence], vector: torch.Tensor, steps: int, damping: float = 10
-    ) -> torch.Tensor:
-        """Levenberg-Marquardt."""
-        residuals, jacobian = self._linearised(evidence, vector)
-        for step in range(steps):
-            curvature = jacobian.T @ jacobian + damping * torch.eye(len(vector))
-            trial = vector - torch.linalg.solve(curvature, jacobian.T @ residuals).float()
-            trial_residuals, trial_jacobian = self._linearised(evidence, trial)
-            if trial_residuals.norm() < residuals.norm():
-                vector, residuals, jacobian, damping = trial, trial_residuals, trial_jacobian, damping / 4
-            else:
-                damping *= 6
-            print(f"step {step}: cost {residuals.square().sum():.3f}", flush=True)
-        return vector
-
-    def _linearised(self, evidence: Sequence[Evidence], vector: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        parts = [each.residuals(*self._predicted(each, vector)) for each in evidence]
-        parts.append((self._roughness(vector - self.start), self._roughness_jacobian))
-        residuals, jacobian = (torch.cat(column).double() for column in zip(*parts, strict=True))
-        return residuals, jacobian
-
-    def _predicted(self, evidence: Evidence, vector: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """JND and its Jacobian. Each stimulus gets its own copy of the parameters, and so its own gradient."""
-        jnds, jacobians = [], []
-        for batch in torch.arange(len(evidence.labels)).split(8):
-            copies = vector.expand(len(batch), -1).clone().requires_grad_()
-            jnd = predict(self._whole(self._unpack(copies)), evidence.terms[batch], evidence.cells[batch])
-            jnd.sum().backward()
-            jnds.append(jnd.detach())
-            jacobians.append(copies.grad)
-        return torch.cat(jnds), torch.cat(jacobians)
-
-    def _unpack(self, vectors: torch.Tensor) -> Parameters:
+    def unpack(self, vectors: torch.Tensor) -> Parameters:
         """Each row of `vectors` is one set of parameters."""
-        parts = vectors.split([shape.numel() for shape in self._shapes.values()], dim=1)
-        return {name: part.reshape(-1, *shape) for (name, shape), part in zip(self._shapes.items(), parts, strict=True)}
+        parts = vectors.split([shape.numel() for shape in self.shapes.values()], dim=1)
+        return {name: part.reshape(-1, *shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)}
 
-    def _roughness(self, change: torch.Tensor) -> torch.Tensor:
+    def roughness(self, change: torch.Tensor) -> torch.Tensor:
         """Residuals that hold the curves smooth, and near the first guess where labels say nothing."""
-        sensitivity, masking = (self._unpack(change[None])[name][0] for name in ("sensitivity", "masking"))
-        gains, adaptation = sensitivity[..., 0], sensitivity[..., 1:] * torch.tensor([4.0, 16.0])
-        residuals = [
-            0.03 * change,
-            0.1 * gains[:KNOTS].diff(n=2, dim=0),
-            0.1 * adaptation,
-            0.3 * adaptation[:KNOTS].diff(dim=0),
-            0.3 * masking[:KNOTS].diff(dim=0),
-            0.2 * masking[KNOTS:],
-        ]
-        return torch.cat([residual.flatten() for residual in residuals])
+        residuals = self._roughness({name: value[0] for name, value in self.unpack(change[None]).items()})
+        return torch.cat([0.03 * change, *(residual.flatten() for residual in residuals)])
+
+    def linearised(self, vector: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """Residuals and their Jacobian. Each stimulus gets its own copy of the parameters, and so its own gradient."""
+        residuals, jacobians = [], []
+        for batch in torch.arange(len(self.jnd)).split(8):
+            copies = vector.expand(len(batch), -1).clone().requires_grad_()
+            predicted = predict(self.whole(self.unpack(copies)), self.terms[batch], self.cells[batch])
+            # Between absolute and relative error: limits near 1 JND matter most.
+            error = (predicted - self.jnd[batch]) / (self.jnd[batch] + 0.3) ** 0.8
+            error.sum().backward()
+            residuals.append(error.detach())
+            jacobians.append(copies.grad)
+        residuals.append(self.roughness(vector - self.start))
+        return torch.cat(residuals).double(), torch.cat([*jacobians, self.roughness_jacobian]).double()
+
+
+def solve(problem: Problem, steps: int) -> Parameters:
+    """Levenberg-Marquardt."""
+    vector, damping = problem.start, 10.0
+    residuals, jacobian = problem.linearised(vector)
+    for step in range(steps):
+        curvature = jacobian.T @ jacobian + damping * torch.eye(len(vector))
+        trial = vector - torch.linalg.solve(curvature, jacobian.T @ residuals).float()
+        trial_residuals, trial_jacobian = problem.linearised(trial)
+        if trial_residuals.norm() < residuals.norm():
+            vector, residuals, jacobian, damping = trial, trial_residuals, trial_jacobian, damping / 4
+        else:
+            damping *= 6
+        print(f"step {step}: cost {residuals.square().sum():.3f}", flush=True)
+    return {name: value[0] for name, value in problem.whole(problem.unpack(vector[None])).items()}
+
+
+def curve_roughness(sensitivity: torch.Tensor, masking: torch.Tensor) -> list[torch.Tensor]:
+    gains, adaptation = sensitivity[..., 0], sensitivity[..., 1:] * torch.tensor([4.0, 16.0])
+    return [
+        0.1 * gains[:KNOTS].diff(n=2, dim=0),
+        0.1 * adaptation,
+        0.3 * adaptation[:KNOTS].diff(dim=0),
+        0.3 * masking[:KNOTS].diff(dim=0),
+        0.2 * masking[KNOTS:],
+    ]
 
 
 def write_model(path: Path, fitted: Parameters) -> None:

@@ -14,23 +14,24 @@ from benchmarks.calibration.solver import (
     IN_LOG2,
     KNOTS,
     TERMS,
-    Evidence,
     Parameters,
     Problem,
+    curve_roughness,
+    solve,
     write_model,
 )
 from benchmarks.clips import from_packed
 from perceptual_rc.video.layout import planes_of
 from perceptual_rc.vision import twins
-from perceptual_rc.vision.kernels import chosen_kernels
+from perceptual_rc.vision.kernels import CHANNELS, Afterimage, chosen_kernels
 from perceptual_rc.vision.model import band_terms, frame_rate_octaves, load_model
 from perceptual_rc.vision.motion import Coding, FramePair, moments
 from perceptual_rc.vision.signal import SRGB
 from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
 
 CODINGS = (Coding(8, False, (0.2126, 0.0722), SRGB),) * 2
-# Set, not fitted: about as much noise passes as passes the bridge's own sustained filters.
-FADE_SECONDS = (0.09, 0.04, 0.04)
+# Chosen from a small grid on the clips of the fit. Longer fades gain only on the start of so short a clip.
+FADE_SECONDS, FOLLOWING_SHARE = (0.2, 0.08, 0.08), 0.28
 
 
 def frame_pairs(label: Label) -> Iterator[FramePair]:
@@ -38,23 +39,30 @@ def frame_pairs(label: Label) -> Iterator[FramePair]:
         yield FramePair(*(planes_of(from_packed(planes)) for planes in pair), 1 / label.fps)
 
 
-def moving_cells(label: Label, fade_seconds: list[float]) -> np.ndarray:
-    """The moments are laid side by side. A short one at the end counts by its length."""
-    cache = label.path.with_suffix(f".cells-{'-'.join(map(str, fade_seconds))}.npy")
+def moving_cells(label: Label) -> np.ndarray:
+    """The cells of the held pictures, then those of the glimpsed frames, each with its share."""
+    cache = label.path.with_suffix(f".cells-{'-'.join(map(str, FADE_SECONDS))}.npy")
     if not cache.exists():
-        bands = []
-        for ref, dist, flicker, _, frames in moments(
-            frame_pairs(label), CODINGS, CALIBRATED_PEAK_NITS, fade_seconds, chosen_kernels()
-        ):
-            surroundings = map(twins.surroundings, twins.bands(twins.moving_planes(ref)))
-            squares = twins.moving_squares(ref, dist, flicker)
-            bands += [[(square, *around) for square, around in zip(squares, surroundings, strict=True)]] * frames
-        side_by_side = [
-            [np.concatenate(measure, axis=-1) for measure in zip(*band, strict=True)]
-            for band in zip(*bands, strict=True)
-        ]
-        np.save(cache, sampled(side_by_side))
-    return np.load(cache)
+        held, glimpsed = [], []
+        for moment in moments(frame_pairs(label), CODINGS, CALIBRATED_PEAK_NITS, FADE_SECONDS, chosen_kernels()):
+            held += [_bands(*moment.held, moment.flicker)] * moment.frames
+            glimpsed += [_bands(*moment.glimpse, [0 * band for band in moment.flicker])] * moment.frames
+        np.save(cache, [_side_by_side(held), _side_by_side(glimpsed)])
+    held, glimpsed = np.load(cache)
+    held[0, :, :CHANNELS] *= 1 - FOLLOWING_SHARE
+    glimpsed[0] *= FOLLOWING_SHARE
+    return np.concatenate([held, glimpsed], axis=-1)
+
+
+def _bands(ref: Afterimage, dist: Afterimage, flicker: list[np.ndarray]) -> list[tuple]:
+    surroundings = map(twins.surroundings, twins.bands(twins.moving_planes(ref)))
+    squares = twins.moving_squares(ref, dist, flicker)
+    return [(square, *around) for square, around in zip(squares, surroundings, strict=True)]
+
+
+def _side_by_side(frames: list[list[tuple]]) -> np.ndarray:
+    bands = zip(*frames, strict=True)
+    return sampled([[np.concatenate(measure, axis=-1) for measure in zip(*band, strict=True)] for band in bands])
 
 
 def first_guess() -> Parameters:
@@ -90,8 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("labels", type=Path)
     parser.add_argument("model", type=Path, help="the JSON file to write")
-    parser.add_argument("--steps", type=int, default=20)
-    parser.add_argument("--fade-seconds", type=float, nargs=3, default=FADE_SECONDS)
+    parser.add_argument("--steps", type=int, default=14)
     arguments = parser.parse_args()
     labels = [
         label for label in read_labels(arguments.labels, held_out=False) if FITTED_JND[0] < label.jnd < FITTED_JND[1]
@@ -100,15 +107,16 @@ def main() -> None:
     stimuli = [
         (
             np.pad(band_terms(label.ppd), [(0, 0), (0, 1)], constant_values=frame_rate_octaves(label.fps)),
-            moving_cells(label, arguments.fade_seconds),
+            moving_cells(label),
             label.jnd,
         )
         for label in labels
     ]
-    problem = Problem(first_guess(), with_still)
-    fitted = problem.model(problem.solve([Evidence(stimuli)], problem.start, arguments.steps))
+    problem = Problem(first_guess(), lambda p: curve_roughness(p["sensitivity"], p["masking"]), stimuli, with_still)
+    fitted = solve(problem, arguments.steps)
     in_time = {
-        "fade_seconds": torch.tensor(arguments.fade_seconds),
+        "fade_seconds": torch.tensor(FADE_SECONDS),
+        "following_share": torch.tensor(FOLLOWING_SHARE),
         "frame_rate_exponent": fitted["sensitivity"][TERMS, 3, 0],
     }
     write_model(arguments.model, fitted | {name: fitted[name][:TERMS] for name in ("sensitivity", "masking")} | in_time)

@@ -12,7 +12,9 @@ from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from perceptual_rc import Picture, Viewing
 from perceptual_rc.images.codecs import CODECS, Codec
 from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.prior import Traits, subsampling_terms, traits_of
+from perceptual_rc.images.prior import subsampling_terms
+from perceptual_rc.images.scout import scout
+from perceptual_rc.vision.analysis import Distance
 
 KNOTS = {
     "jpeg": [1, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
@@ -25,8 +27,10 @@ KNOTS = {
 PPDS = (20, 37.84, 60, 100)
 LIMITS_JND = (0.45, 0.7, 1, 1.5, 2.2)
 CROP_PX = 384
-RIDGE = 0.3
+RIDGE, HUBER_ERROR = 0.2, 0.08
+PATCH_ALLOWANCE = 1.56
 
+Traits = tuple[float, ...]
 Sweeps = dict[tuple[str, str], tuple[list[int], list[Picture]]]
 
 
@@ -53,6 +57,11 @@ def sweep(path: Path, cache: Path) -> tuple[Picture, Sweeps]:
     }
 
 
+def held_jnd(distance: Distance) -> float:
+    """The limit that it just meets, with the allowance that a patch has near the default."""
+    return max(distance.jnd, distance.worst_patch_jnd / PATCH_ALLOWANCE) + 1e-3
+
+
 def measure(path: Path, cache: Path) -> list[tuple[Traits, dict]]:
     """For each viewing distance: the traits, and each sweep's log sizes and log JNDs."""
     picture, sweeps = sweep(path, cache)
@@ -60,16 +69,20 @@ def measure(path: Path, cache: Path) -> list[tuple[Traits, dict]]:
     for ppd in PPDS:
         judge = Judge(picture, Viewing(ppd=ppd))
         curves = {
-            key: (np.log(sizes), np.log([judge.distance(copy).jnd + 1e-3 for copy in copies]))
+            key: (np.log(sizes), np.log([held_jnd(judge.distance(copy)) for copy in copies]))
             for key, (sizes, copies) in sweeps.items()
         }
-        rows.append((traits_of(judge), curves))
+        rows.append((scout(judge).traits, curves))
     return rows
 
 
 def regress(terms: list, values: list) -> np.ndarray:
-    x, y = np.array(terms), np.array(values)
-    return np.linalg.solve(x.T @ x + RIDGE * np.diag(np.arange(x.shape[1]) > 0), x.T @ y)
+    """With a Huber loss: a few screenshots behave like nothing else."""
+    x, y, weights = np.array(terms), np.array(values), np.ones(len(values))
+    for _ in range(20):
+        fitted = np.linalg.solve(x.T * weights @ x + RIDGE * np.diag(np.arange(x.shape[1]) > 0), x.T * weights @ y)
+        weights = HUBER_ERROR / np.maximum(np.abs(x @ fitted - y), HUBER_ERROR)
+    return fitted
 
 
 def log_size_ratio(rows: list[tuple[Traits, dict]], name: str) -> np.ndarray:
@@ -82,7 +95,7 @@ def log_size_ratio(rows: list[tuple[Traits, dict]], name: str) -> np.ndarray:
                 for sizes, jnds in (curves[name, variant] for variant in ("4:2:0", "4:4:4"))
             )
             terms.append(subsampling_terms(traits, limit))
-            ratios.append(np.clip(half - full, -0.1, 0.1))
+            ratios.append(np.clip(half - full, -0.4, 0.4))
     fitted, ratios = regress(terms, ratios), np.array(ratios)
     regret = np.abs(ratios)[(np.array(terms) @ fitted < 0) != (ratios < 0)].sum() / len(ratios)
     print(f"{name}: 4:2:0 is cheaper in {np.mean(ratios < 0):.0%} of cases; wrong choices cost {regret:.1%}")
@@ -105,7 +118,7 @@ def main() -> None:
         prior: dict = {"settings": KNOTS[name], "curves": {}}
         for variant in variants(codec):
             terms, jnds = [[1, *traits] for traits, _ in rows], [curves[name, variant][1] for _, curves in rows]
-            prior["curves"][variant] = regress(terms, jnds).T.round(3).tolist()
+            prior["curves"][variant] = [regress(terms, knot).round(3).tolist() for knot in np.transpose(jnds)]
         if "subsampling" in codec.options:
             prior["log_size_ratio"] = log_size_ratio(rows, name).round(4).tolist()
         lines.append(f'  "{name}": {json.dumps(prior)}')

@@ -11,27 +11,29 @@ import perceptual_rc as prc
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from perceptual_rc.images.codecs import CODECS, Codec
 
-# Sizes wobble from step to step, so a sweep runs this far past the best file before it stops.
-SWEPT_SIZE_RATIO = 1.05
+# Sizes and distances wobble from step to step, so a sweep runs this far past any chance of a better file.
+SWEPT_SIZE_RATIO, SWEPT_LOAD = 1.05, 1.4
 
 
-def swept_bytes(pixels: np.ndarray, codec: Codec, known_bytes: int) -> int:
-    """The smallest file that passes, from the cheapest step up."""
-    reference, picture, best = prc.Reference(pixels), codec.prepare(prc.Picture(pixels)), known_bytes
+def swept_bytes(pixels: np.ndarray, codec: Codec, found: prc.Result) -> int:
+    """The smallest file that passes, of every step in both directions from the one that was found."""
+    reference, picture, best = prc.Reference(pixels), codec.prepare(prc.Picture(pixels)), found.bytes_out
+    start = max(index for index, step in enumerate(codec.grid) if step.setting == found.setting)
     for variant in [{"subsampling": choice} for choice in codec.choices.get("subsampling", [])] or [{}]:
-        for step in codec.grid:
-            data = codec.encode(picture, step.setting, {**codec.options, **variant, **step.options})
-            if len(data) > best * SWEPT_SIZE_RATIO:
-                break
-            if len(data) < best and reference.compare(data).target_met:
-                best = len(data)
+        for steps, is_dearer in ((codec.grid[:start][::-1], False), (codec.grid[start:], True)):
+            for step in steps:
+                data = codec.encode(picture, step.setting, {**codec.options, **variant, **step.options})
+                seen = reference.compare(data)
+                best = min(best, len(data)) if seen.target_met else best
+                if len(data) > best * SWEPT_SIZE_RATIO if is_dearer else seen.jnd > SWEPT_LOAD * seen.limit_jnd:
+                    break
     return best
 
 
 def measure(path: Path, format: str) -> tuple[int, float]:
     pixels = read_rgb(path)
     result = prc.encode_image(pixels, format=format, uniform=True)
-    return result.probes, result.bytes_out / swept_bytes(pixels, CODECS[format], result.bytes_out) - 1
+    return result.probes, result.bytes_out / swept_bytes(pixels, CODECS[format], result) - 1
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
 """Encode every clip in every codec at the default limit, and have the bridge read each shot's worst window."""
 
-import functools
 import itertools
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -55,8 +54,8 @@ def main() -> None:
     sources = [lossless(data, cache, path.stem) for path in clip_paths(data)]
     table = ["| Codec | Shots within L | Our median | The bridge's median | Its 95th percentile |", "|---" * 5 + "|"]
     with ProcessPoolExecutor() as pool:
-        by_codec = {codec: pool.map(functools.partial(deliver, codec=codec), sources) for codec in ENCODERS}
-        by_codec = {codec: list(itertools.chain(*rows)) for codec, rows in by_codec.items()}
+        running = {codec: [pool.submit(deliver, source, codec) for source in sources] for codec in ENCODERS}
+    by_codec = {codec: [row for future in futures for row in future.result()] for codec, futures in running.items()}
     for codec, rows in (by_codec | {"all": list(itertools.chain(*by_codec.values()))}).items():
         met, ours, bridge = np.array(rows).T
         shares = " | ".join(f"{share:.2f} L" for share in (np.median(ours), *np.percentile(bridge, [50, 95])))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from perceptual_rc.audience import Target
     from perceptual_rc.base.events import Progress
     from perceptual_rc.base.results import Comparison, Result, Staircase
+    from perceptual_rc.batch.encode_many import encode_many
     from perceptual_rc.images.codecs import Codec, Step
     from perceptual_rc.images.picture import Picture
     from perceptual_rc.vision.viewing import Viewing
@@ -42,6 +43,7 @@ __all__ = [
     "audience",
     "compare",
     "encode_image",
+    "encode_many",
     "encode_video",
     "levels",
 ]
@@ -60,6 +62,7 @@ _HOMES = {
     "Viewing": "vision.viewing",
     "compare": "api.compare",
     "encode_image": "api.encode_image",
+    "encode_many": "batch.encode_many",
     "encode_video": "api.encode_video",
     "levels": "api.levels",
 }

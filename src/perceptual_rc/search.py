@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-# What is left to gain above this is about 1% of the bytes.
-_NEAR_ENOUGH_LOAD = 0.965
+# What is left to gain above this is about 1.5% of the bytes, on average.
+_NEAR_ENOUGH_LOAD = 0.95
 # How much one probe's worth of evidence is doubted, as a squared distance on the scale.
 _SLOPE_PRIOR_WEIGHT = 0.01
 _LEAST_SLOPE = 0.05

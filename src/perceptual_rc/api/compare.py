@@ -6,7 +6,7 @@ import numpy as np
 
 from perceptual_rc import audience
 from perceptual_rc.api.media import is_video
-from perceptual_rc.api.options import TargetOptions, resolve_jobs, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.events import Listener, ignore
@@ -32,18 +32,22 @@ class Reference:
 
     def __init__(self, ref: Source, *, target: audience.Target | None = None, **options: Unpack[TargetOptions]) -> None:
         self._target = resolve_target(target, options)
+        self._bounds = resolve_bounds(options)
         self._judge: Judge | VideoJudge
-        if is_video(ref):
-            self._judge = video_judge(ref, self._target, ignore)
-        else:
-            self._judge = Judge(read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref), self._target.viewing)
+        with self._bounds.applied():
+            if is_video(ref):
+                self._judge = video_judge(ref, self._target, ignore)
+            else:
+                picture = read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref)
+                self._judge = Judge(picture, self._target.viewing)
 
     def compare(self, dist: Source, *, scale: bool = False) -> Comparison:
         """With `scale`, `dist` is first brought to the source's size."""
         judge = self._judge
         if not isinstance(judge, Judge):
-            return judge.compare(video_copy(dist, ignore), scale, ignore)[0]
-        source, copy = judge.picture, _fitted(dist, judge.picture, scale)
+            with self._bounds.applied():
+                return judge.compare(video_copy(dist, ignore), scale, ignore)[0]
+        source, copy = judge.picture, self._fitted(dist, judge.picture, scale)
         distance = judge.distance(copy)
         unseen = sorted(source.extras | copy.extras)
         return Comparison(
@@ -59,8 +63,13 @@ class Reference:
         if not isinstance(self._judge, Judge):
             raise UsageError("only stills have a detection map")
         shares = [audience.noticed_by(jnd, self._target.task) for jnd in _DETECTION_JND]
-        jnd = self._judge.pixel_jnd(_fitted(dist, self._judge.picture, scale))
+        jnd = self._judge.pixel_jnd(self._fitted(dist, self._judge.picture, scale))
         return np.asarray(np.interp(jnd, _DETECTION_JND, shares), np.float32)
+
+    def _fitted(self, dist: Source, source: Picture, scale: bool) -> Picture:
+        with self._bounds.applied():
+            copy = still_copy(dist)
+        return resize(copy, source.width, source.height) if scale else copy
 
 
 def compare(
@@ -79,7 +88,8 @@ def compare(
         InputError: A file can't be read, the frame counts differ, or the sizes differ and `scale` is off.
         UsageError: An option is wrong.
     """
-    uncopied = read_picture(ref) if isinstance(ref, np.ndarray) else ref
+    with resolve_bounds(options).applied():
+        uncopied = read_picture(ref) if isinstance(ref, np.ndarray) else ref
     return Reference(uncopied, target=target, **options).compare(dist, scale=scale)
 
 
@@ -103,8 +113,3 @@ def still_copy(dist: Source) -> Picture:
     if is_video(dist):
         raise InputError("a video can't be compared with a still", "kind-mismatch")
     return read_picture(dist)
-
-
-def _fitted(dist: Source, source: Picture, scale: bool) -> Picture:
-    copy = still_copy(dist)
-    return resize(copy, source.width, source.height) if scale else copy

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, Unpack
 
 from perceptual_rc.api.media import is_video
-from perceptual_rc.api.options import ViewerOptions, resolve_jobs, resolve_target
+from perceptual_rc.api.options import ViewerOptions, resolve_bounds, resolve_jobs, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import UsageError
@@ -36,21 +36,24 @@ def levels(
     A still takes `format`, else its own if that can be written, else JPEG. A video takes `codec`, `preset` and
     `rate_control`, with the defaults of `encode_video`.
     """
-    viewers, progress = resolve_target(None, options), progress or ignore
+    viewers, bounds, progress = resolve_target(None, options), resolve_bounds(options), progress or ignore
     for_video = {"codec": codec, "preset": preset, "rate_control": rate_control}
     for_video = {name: value for name, value in for_video.items() if value is not None}
     if is_video(source):
         if format is not None:
             raise UsageError("format has no effect on a video, which takes codec")
-        return _video_levels(source, viewers, progress, encoder_option=encoder_option or {}, **for_video)
-    picture = read_picture(source)
+        with bounds.applied():
+            return _video_levels(source, viewers, progress, encoder_option=encoder_option or {}, **for_video)
+    with bounds.applied():
+        picture = read_picture(source)
     if for_video:
         raise UsageError(f"{min(for_video)} has no effect on a still")
     codecs = formats.named_codecs(format or (picture.format if picture.format in CODECS else "jpeg"), None)
     if len(codecs) != 1:
         raise UsageError("levels takes one format")
     targets = [Target(max_level=level, task=viewers.task, viewing=viewers.viewing) for level in range(_STILL_LEVELS)]
-    return staircase(picture, codecs[0], encoder_option or {}, targets, progress)
+    with bounds.applied():
+        return staircase(picture, codecs[0], encoder_option or {}, targets, progress)
 
 
 def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked: Any) -> Staircase:

@@ -12,13 +12,18 @@ def is_video(source: object) -> TypeGuard[StrPath]:
     """Only a regular file can be one: it is read more than once."""
     if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113
         return False
-    try:
-        with open_source(source) as file:
-            head = file.read(64)
-    except InputError:
-        return False
+    head = head_of(source)
     if not head or is_picture(head):
         return False
     from perceptual_rc.video.media import has_video  # stills don't pay for importing PyAV
 
     return has_video(source)
+
+
+def head_of(path: StrPath) -> bytes:
+    """Empty if the file can't be read."""
+    try:
+        with open_source(path) as file:
+            return file.read(64)
+    except (InputError, OSError):
+        return b""

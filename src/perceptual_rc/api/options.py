@@ -1,17 +1,27 @@
-"""The limit, viewer and screen flags as keyword arguments, brought to one `Target`."""
+"""Flags that several calls share, as keyword arguments."""
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
 from perceptual_rc.audience import Target
+from perceptual_rc.audience._checks import as_share
+from perceptual_rc.base.bounds import Bounds, bounds_in_force
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.vision.viewing import Viewing
 
 LIMITS = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
+_BOUNDS = [field.name for field in dataclasses.fields(Bounds)]
 
 
-class ViewerOptions(TypedDict, total=False):
+class BoundOptions(TypedDict, total=False):
+    max_pixels: int | None
+    max_frames: int | None
+    max_metadata_bytes: int | None
+
+
+class ViewerOptions(BoundOptions, total=False):
     task: str | None
     viewing: Viewing | str | None
     ppd: float | None
@@ -35,13 +45,24 @@ def resolve_jobs(jobs: int | None) -> int:
     return jobs
 
 
+def resolve_bounds(options: Mapping[str, Any]) -> Bounds:
+    given = {name: options[name] for name in _BOUNDS if options.get(name) is not None}
+    return dataclasses.replace(bounds_in_force(), **given)
+
+
+def resolve_saving(min_saving: float | str) -> float:
+    return 0 if min_saving in (0, "0", "0%") else as_share("min_saving", min_saving)
+
+
 def resolve_target(target: Target | None, options: TargetOptions | ViewerOptions) -> Target:
     """Keywords replace what `target` says of viewers and screen. Limits come from one or the other."""
     if unknown := options.keys() - TargetOptions.__annotations__.keys():
         raise UsageError(f"there is no option {min(unknown)!r}")
     if target is not None and not isinstance(target, Target):
         raise UsageError(f"target must be a Target, not {target!r}")
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    given: dict[str, Any] = {
+        name: value for name, value in options.items() if value is not None and name not in _BOUNDS
+    }
     if target is not None and (limits := given.keys() & LIMITS):
         raise UsageError(f"{min(limits)} belongs inside the target, not beside it")
     screen = {name: given.pop(name) for name in ("ppd", "shown_width") if name in given}

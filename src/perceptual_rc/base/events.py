@@ -14,6 +14,7 @@ class Progress:
     message: str
     done: float | None = None
     seconds_left: float | None = None
+    saved_bytes: int | None = None  # so far, among many files
 
 
 Listener = Callable[[Progress], object]
@@ -29,6 +30,10 @@ class Meter:
     def __init__(self, listener: Listener, total: float, done: float = 0) -> None:
         self._listener, self._total, self._head_start = listener, total, done
         self._started = time.monotonic()
+
+    def skip(self, amount: float) -> None:
+        """This much more turned out to have been done before."""
+        self._head_start += amount
 
     def report(self, message: str, done: float) -> None:
         done = min(done, self._total)

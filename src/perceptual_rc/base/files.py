@@ -1,17 +1,21 @@
 """Reads that name their trouble, and writes that leave either the whole file or none."""
 
 import contextlib
+import hashlib
+import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Self
 
 from perceptual_rc.base.errors import InputError, OutputError
 
 StrPath = str | os.PathLike[str]
+
+OWN_PREFIX = ".perceptual-rc"  # of every file that is ours and no result
 
 
 @dataclass(frozen=True)
@@ -20,39 +24,56 @@ class Destination:
 
     path: Path
     overwrite: bool = False
-    protected: Sequence[StrPath] = ()
+    protected: Collection[StrPath] = ()
+    replaceable: Collection[Path] = ()  # even without `overwrite`
     is_named: bool = True  # by the user; otherwise the name is the source's, and its extension means nothing
+    stem: str | None = None  # to put another extension after, if not the path's own
+    like: StrPath | None = None  # the file whose times and permissions it takes
+    stage: Path | None = None  # where the finished file waits for someone else to move it
+
+    @classmethod
+    def of(cls, output: "StrPath | Destination", overwrite: bool, source: StrPath | None) -> "Destination":
+        if isinstance(output, Destination):
+            return output
+        return cls(Path(output), overwrite, protected=[source] if source else [], like=source)
+
+    def with_extension(self, extension: str) -> Self:
+        return replace(self, path=self.path.with_name((self.stem or self.path.stem) + extension))
 
     def require_free(self) -> None:
         if not os.path.lexists(self.path):
             return
-        if self.path.is_dir():
+        if self.path.is_dir() and not self.path.is_symlink():
             raise OutputError(f"{self.path} is a folder", "output-exists")
         if any(_is_same_file(self.path, other) for other in self.protected):
-            raise OutputError(f"{self.path} is a source or an earlier result of this run", "output-in-use")
-        if not self.overwrite:
+            raise OutputError(f"{self.path} is a source; only --in-place replaces one", "output-in-use")
+        if not self.overwrite and self.path not in self.replaceable:
             raise OutputError(f"{self.path} exists; --overwrite replaces it", "output-exists")
 
     def write(self, data: bytes) -> None:
         with self.writing() as partial:
             partial.write_bytes(data)
 
-    def copy(self, source: Path) -> None:
-        with self.writing() as partial:
-            shutil.copyfile(source, partial)
+    def copy(self, source: StrPath) -> None:
+        if not self.is_named and _is_same_file(self.path, source):  # it is there already
+            return
+        with open_source(source) as reading, self.writing() as partial, partial.open("wb") as file:
+            shutil.copyfileobj(reading, file, 1 << 20)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Path]:
         """A temporary name beside the path, which takes the path's place if the block ends well."""
         self.require_free()
-        partial = self.path.with_name(f".perceptual-rc-{secrets.token_hex(6)}.partial")
+        partial = self.path.with_name(f"{self.stage.name if self.stage else OWN_PREFIX}-{secrets.token_hex(6)}.partial")
         with write_errors(self.path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             try:
                 yield partial
                 with partial.open("rb+") as file:
+                    if self.like is not None:
+                        _take_attributes(self.like, partial)
                     os.fsync(file.fileno())
-                partial.replace(self.path)
+                partial.replace(self.stage or self.path)
             finally:
                 partial.unlink(missing_ok=True)
 
@@ -65,7 +86,7 @@ def write_errors(path: Path) -> Iterator[None]:
         raise OutputError(f"can't write {path}: {error.strerror or error}") from error
 
 
-def open_source(path: StrPath) -> BinaryIO:
+def open_source(path: StrPath) -> io.FileIO:
     try:
         return Path(path).open("rb", buffering=0)
     except (FileNotFoundError, NotADirectoryError) as error:
@@ -74,6 +95,25 @@ def open_source(path: StrPath) -> BinaryIO:
         raise InputError("it is a folder, not a file", "is-folder") from error
     except (OSError, ValueError) as error:
         raise InputError(f"it can't be read: {getattr(error, 'strerror', None) or error}", "unreadable") from error
+
+
+def absolute(path: StrPath) -> Path:
+    """Without `..`, and without following links."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
+
+
+def digest_of(path: StrPath) -> str:
+    with open_source(path) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _take_attributes(source: StrPath, file: Path) -> None:
+    if not Path(source).is_file():  # a pipe has none worth taking
+        return
+    status = Path(source).stat()
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    with contextlib.suppress(OSError):  # some file systems have no permissions
+        shutil.copystat(source, file)
 
 
 def _is_same_file(first: StrPath, second: StrPath) -> bool:

@@ -1,6 +1,7 @@
 """What the API returns. Every field but the pixels and the bytes is a key of the JSON line."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -74,11 +75,14 @@ class Shot(_Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Seen):
-    """A delivered file. Where the source is kept there is no encoder or setting. A still has no codec or shots."""
+    """What became of one file. Where the source is kept there is no encoder or setting. A still has no codec or shots.
+
+    Only `encode_many` gives results for files that it could not measure, and in those whatever is unknown is None.
+    """
 
     source: str | None = None
     output: str | None = None
-    status: Literal["encoded", "kept"] = "encoded"
+    status: Literal["encoded", "kept", "skipped", "failed"] = "encoded"
     reason: str | None = None
     reason_code: str | None = None
     warnings: tuple[str, ...] = ()
@@ -97,11 +101,24 @@ class Result(Seen):
     seconds: float = 0
     codec: str | None = None
     shots: tuple[Shot, ...] = ()
+    video_bytes: int | None = None
+    other_bytes: int | None = None  # copied tracks and the container
+    dry_run: bool = False
+    resumed: bool = False
     _data: bytes | None = field(default=None, repr=False, metadata=_NOT_IN_JSON)
+
+    @classmethod
+    def from_dict(cls, line: Mapping[str, Any]) -> "Result":
+        """The reverse of `to_dict`. Keys that are missing have their default, or None."""
+        values: dict[str, Any] = {f.name: None for f in fields(cls) if f.default is f.default_factory is MISSING}
+        for key in json_keys(cls) & line.keys():
+            values[key] = tuple(line[key]) if isinstance(line[key], list) else line[key]
+        values["shots"] = tuple(Shot(**shot) for shot in line.get("shots", ()))
+        return cls(**values)
 
     @property
     def data(self) -> bytes:
-        """The delivered file. That of a video is read from `output`."""
+        """The delivered file. That of a video, or of one among many, is read from `output`."""
         return Path(self.output or "").read_bytes() if self._data is None else self._data
 
 

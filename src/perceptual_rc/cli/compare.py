@@ -22,6 +22,7 @@ Drawing = Callable[[], bytes]
 @flags.png_output("--heatmap", "--plot", help="Draw where the difference shows, and in a video when.")
 @flags.limit
 @flags.viewers
+@flags.bounds
 @flags.as_json
 def compare(ref: str, dist: str, scale: bool, heatmap: Path | None, as_json: bool, **options: Any) -> Exit:
     """Say how many people would notice that DIST is not REF: two stills, or two videos.
@@ -29,11 +30,12 @@ def compare(ref: str, dist: str, scale: bool, heatmap: Path | None, as_json: boo
     If a limit is named and not met, the exit status is 3.
     """
     from perceptual_rc.api.media import is_video
-    from perceptual_rc.api.options import LIMITS, resolve_target
+    from perceptual_rc.api.options import LIMITS, resolve_bounds, resolve_target
 
     target = resolve_target(None, options)  # type: ignore[arg-type]
     has_limit = any(options[name] is not None for name in LIMITS)
-    seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target)
+    with resolve_bounds(options).applied():
+        seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target)
     if heatmap:
         Destination(heatmap, overwrite=True, protected=[ref, dist]).write(draw())
     for warning in seen.warnings:

@@ -1,21 +1,33 @@
 """`perceptual-rc encode`"""
 
+import contextlib
 import os
+import signal
+import sys
+import threading
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 import perceptual_rc as prc
+from perceptual_rc.base.events import Listener
+from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, STRIPPABLE
 from perceptual_rc.base.losses import LOSSES
+from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json, size_text
+from perceptual_rc.cli.config import load_defaults
+from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json
 from perceptual_rc.cli.progress import shown_progress
+
+_FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 
 
 @click.command()
 @click.argument("sources", metavar="SRC...", nargs=-1, required=True)
-@click.option("-o", "--output", metavar="OUT", required=True, help="A file, or a folder if it has no extension.")
+@click.option("-o", "--output", metavar="OUT", help="A file, or a folder that mirrors the sources.")
+@click.option("--in-place", is_flag=True, help="Replace each source by its result, once that is verified.")
 @flags.limit
 @click.option(
     "--on-miss",
@@ -31,52 +43,133 @@ from perceptual_rc.cli.progress import shown_progress
 @flags.video_file
 @click.option("--width", type=click.IntRange(1), metavar="PX", help="Shrink to fit this width.")
 @click.option("--height", type=click.IntRange(1), metavar="PX", help="Shrink to fit this height.")
-@click.option("--allow-loss", metavar="KIND,...", default="", help=f"Of {', '.join(LOSSES)}.")
+@click.option("--strip", metavar="KIND,...", help=f"Metadata to remove, of {', '.join(STRIPPABLE)}.")
+@click.option("--allow-loss", metavar="KIND,...", help=f"What may be lost, of {', '.join(LOSSES)}.")
+@click.option(
+    "--min-saving", metavar="SHARE", help=f"Keep a source that shrinks less.  [default: {DEFAULT_MIN_SAVING}]"
+)
 @flags.encoder_option
-@click.option("--uniform", is_flag=True, help="Keep to the stock encoder, at one setting.")
+@click.option("--uniform", is_flag=True, help="Keep to the stock encoder, at one setting a file.")
 @click.option("--exact", is_flag=True, help="Also prove that the next cheaper setting fails.")
-@click.option("--overwrite", is_flag=True, help="Replace files that exist, though never a source.")
+@flags.bounds
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
+@click.option("--max-memory", metavar="8G", help="Start no more work than fits this.  [default: 75% of what is free]")
+@click.option("--timeout", type=float, metavar="SECONDS", help="Fail a file that hangs this long.  [default: 1800]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, over shared storage.")
+@click.option("--journal", metavar="FILE", help="Where a run notes what it has finished.  [default: in OUT]")
+@click.option("--dry-run", is_flag=True, help="Write nothing, and forecast the sizes.")
+@click.option("--overwrite", is_flag=True, help="Replace files that exist, though never a source.")
+@click.option("--report", metavar="FILE.html", help="Write a page about the run.")
+@click.option("--csv", metavar="FILE.csv", help="Write a row for each file.")
 @flags.as_json
-def encode(sources: tuple[str, ...], output: str, as_json: bool, overwrite: bool, **options: Any) -> Exit:
-    """Encode pictures and videos at the cheapest setting that meets the limit."""
-    from perceptual_rc.batch.files import encode_files
+@click.option(
+    "--config",
+    metavar="FILE.toml",
+    envvar="PERCEPTUAL_RC_CONFIG",
+    callback=load_defaults,
+    is_eager=True,
+    expose_value=False,
+    help="Take defaults for these flags from here.",
+)
+def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **options: Any) -> Exit:
+    """Encode pictures and videos at the cheapest setting that meets the limit.
 
-    statuses = set()
-    into_folder = len(sources) > 1 or output.endswith(("/", os.sep)) or Path(output).is_dir() or not Path(output).suffix
-    with shown_progress() as progress:
-        for line, result in encode_files(sources, Path(output), into_folder, overwrite, progress=progress, **options):
-            statuses.add(_status(line))
+    SRC is a file, a folder, a quoted pattern such as '**/*.png', or - for a list of paths on standard input.
+    """
+    from perceptual_rc.report.summary import Summary
+
+    flags.prefer_typed_limits(options)
+    statuses, summary = {Exit.DONE}, Summary()
+    with (
+        _stopping_on_termination(),
+        shown_progress() as progress,
+        contextlib.closing(_results(sources, output, progress, options)) as results,
+    ):
+        for result in results:
+            statuses.add(_status(result))
+            summary.add(result)
             if as_json:
-                say_json(line)
-            elif result:
-                say(_summary(result))
-            _report_trouble(line)
-    return Exit.FAILED if Exit.FAILED in statuses else max(statuses)
+                say_json(result.to_dict())
+            elif result.status in ("encoded", "kept") and not result.resumed:
+                say(_line(result))
+            _report_trouble(result)
+    if not as_json and (summary.counts.total() != 1 or summary.resumed):
+        say(summary.files_text())
+        say(summary.saving_text())
+    return next(
+        status for status in (Exit.WRONG_CALL, Exit.FAILED, Exit.LIMIT_NOT_MET, Exit.DONE) if status in statuses
+    )
 
 
-def _status(line: dict[str, Any]) -> Exit:
-    if line["reason_code"] == prc.LimitError.reason_code:
+def _results(
+    sources: Sequence[str], output: str | None, progress: Listener | None, options: dict[str, Any]
+) -> Generator["prc.Result", None, None]:
+    if output is None or not _names_one_file(sources, output):
+        paths = [path for source in sources for path in (_listed() if source == "-" else [source])]
+        yield from prc.encode_many(paths, output, progress=progress, **options)
+        return
+    from perceptual_rc.batch.encode_one import encode_one
+
+    if idle := [name for name in _FOR_MANY if options.pop(name) and flags.was_typed(name)]:
+        raise prc.UsageError(f"{idle[0]} has no effect when OUT is a file")
+    yield encode_one(sources[0], output, progress=progress, **options)
+
+
+def _names_one_file(sources: Sequence[str], output: str) -> bool:
+    source, is_folder = sources[0], output.endswith(os.sep) or Path(output).is_dir() or not Path(output).suffix
+    is_pattern = not os.path.lexists(source) and any(character in source for character in "*?")
+    return len(sources) == 1 and source != "-" and not (is_folder or is_pattern or Path(source).is_dir())
+
+
+def _listed() -> list[str]:
+    """A path a line, or as `find -print0` gives them."""
+    data = sys.stdin.buffer.read().removeprefix(b"\xef\xbb\xbf")
+    return [os.fsdecode(path) for path in (data.split(b"\0") if b"\0" in data else data.splitlines()) if path.strip()]
+
+
+@contextlib.contextmanager
+def _stopping_on_termination() -> Iterator[None]:
+    """As on Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _status(result: "prc.Result") -> Exit:
+    if result.reason_code == prc.LimitError.reason_code:
         return Exit.LIMIT_NOT_MET
-    return Exit.FAILED if line["status"] == "failed" else Exit.DONE
+    if result.reason_code == prc.UsageError.reason_code:
+        return Exit.WRONG_CALL
+    return Exit.FAILED if result.status == "failed" else Exit.DONE
 
 
-def _summary(result: "prc.Result") -> str:
-    names = f"{result.source} -> {result.output}"
+def _line(result: "prc.Result") -> str:
+    names = f"{'forecast: ' * result.dry_run}{result.source}" + (f" -> {result.output}" if result.output else "")
     if result.status == "kept":
         return f"{names}: kept, {result.reason}"
+    sizes = f"{size_text(result.bytes_in or 0)} -> {size_text(result.bytes_out)}"
+    if result.setting is None:
+        return f"{names}: {sizes}, {result.reason}"
     setting = f"{result.codec or result.format} {result.setting_name} {result.setting:g}"
     if len(result.shots) > 1:
         setting += f" (the median of {len(result.shots)} shots)"
-    sizes = f"{size_text(result.bytes_in or 0)} -> {size_text(result.bytes_out)}"
+    if result.dry_run and result.shots:
+        sizes += f" (video {size_text(result.video_bytes or 0)}, copied tracks {size_text(result.other_bytes or 0)})"
     return f"{names}: {setting}, {sizes}, {audience_text(result)}"
 
 
-def _report_trouble(line: dict[str, Any]) -> None:
-    for warning in line["warnings"]:
-        complain(f"warning: {line['source']}: {warning}")
-    if line["status"] in ("failed", "skipped"):
-        hint = "; --on-miss keep or best delivers anyway" if _status(line) == Exit.LIMIT_NOT_MET else ""
-        complain(f"{line['status']}: {line['source']}: {line['reason']}{hint}")
-    elif line["status"] == "encoded" and line["reason"]:
-        complain(f"warning: {line['source']}: {line['reason']}")
+def _report_trouble(result: "prc.Result") -> None:
+    for warning in () if result.resumed else result.warnings:
+        complain(f"warning: {result.source}: {warning}")
+    is_miss = _status(result) == Exit.LIMIT_NOT_MET
+    if result.status in ("failed", "skipped"):
+        complain(
+            f"{result.status}: {result.source}: {result.reason}{'; --on-miss keep or best delivers anyway' * is_miss}"
+        )
+    elif result.status == "encoded" and is_miss:
+        complain(f"warning: {result.source}: {result.reason}")

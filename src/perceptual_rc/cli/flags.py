@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from perceptual_rc.base.bounds import Bounds
 from perceptual_rc.vision.viewing import PRESETS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -34,6 +35,17 @@ def _png_path(context: click.Context, parameter: click.Parameter, text: str | No
     if text is not None and Path(text).suffix.lower() != ".png":
         raise click.BadParameter("the name must end in .png")
     return None if text is None else Path(text)
+
+
+def was_typed(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+
+
+def prefer_typed_limits(options: dict[str, Any]) -> None:
+    """The strictest limit wins, so one from a file of defaults would overrule a laxer one on the command line."""
+    limits = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
+    if any(map(was_typed, limits)):
+        options.update({name: None for name in limits if not was_typed(name)})
 
 
 def png_output(*names: str, help: str) -> Decorator:
@@ -73,6 +85,14 @@ video_file = _together(
 
 encoder_option = click.option(
     "--encoder-option", metavar="KEY=VALUE", multiple=True, callback=_key_values, help="Such as speed=8. Repeatable."
+)
+
+bounds = _together(
+    click.option(
+        "--max-pixels", type=int, metavar="N", help=f"Refuse a larger picture.  [default: {Bounds.max_pixels}]"
+    ),
+    click.option("--max-frames", type=int, metavar="N", help=f"Refuse a longer video.  [default: {Bounds.max_frames}]"),
+    click.option("--max-metadata-bytes", type=int, metavar="N", help=f"[default: {Bounds.max_metadata_bytes}]"),
 )
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON a file, and nothing else.")

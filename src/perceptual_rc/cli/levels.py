@@ -7,8 +7,9 @@ import click
 
 import perceptual_rc as prc
 from perceptual_rc.base.files import Destination
+from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import complain, naming, say, say_json, size_text
+from perceptual_rc.cli.output import complain, naming, say, say_json
 from perceptual_rc.cli.progress import shown_progress
 
 
@@ -19,6 +20,7 @@ from perceptual_rc.cli.progress import shown_progress
 @flags.png_output("--plot", help="Draw the staircase.")
 @flags.viewers
 @flags.encoder_option
+@flags.bounds
 @flags.as_json
 def levels(source: str, plot: Path | None, as_json: bool, **options: Any) -> None:
     """List the steps that people see as the quality of a picture or a video falls."""

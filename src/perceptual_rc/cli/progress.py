@@ -6,7 +6,8 @@ import sys
 from collections.abc import Iterator
 
 from perceptual_rc.base.events import Listener, Progress, ignore
-from perceptual_rc.cli.output import printable
+from perceptual_rc.base.sizes import size_text
+from perceptual_rc.base.text import printable
 
 
 @contextlib.contextmanager
@@ -32,4 +33,5 @@ def shown_progress() -> Iterator[Listener]:
 def _text(event: Progress) -> str:
     share = "" if event.done is None else f"{event.done:.0%}  "
     left = "" if event.seconds_left is None else f"{datetime.timedelta(seconds=round(event.seconds_left))} left  "
-    return printable(f"{share}{left}{event.message}")
+    saved = "" if event.saved_bytes is None else f", {size_text(event.saved_bytes)} saved"
+    return printable(f"{share}{left}{event.message}{saved}")

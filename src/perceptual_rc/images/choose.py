@@ -12,7 +12,7 @@ from perceptual_rc.images.codecs import Codec
 from perceptual_rc.images.colour import flatten
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.prior import Traits, traits_of
+from perceptual_rc.images.scout import Scouting, scout
 from perceptual_rc.images.trials import Candidate, Trials
 from perceptual_rc.search import Ending
 
@@ -36,17 +36,18 @@ def open_trials(
     progress: Listener,
 ) -> list[Trials]:
     """One for each format that can hold the picture. If none can, the first one's refusal is raised."""
-    require_allowed(picture.extras, allowed_losses, "the new file")
-    analysed: dict[bool, tuple[Judge, Traits]] = {}
+    analysed: dict[bool, tuple[Judge, Scouting]] = {}
     opened, refusals = [], []
     for codec in codecs:
         flattens = picture.alpha is not None and not codec.holds_alpha
         try:
-            require_allowed(["alpha"] * flattens, allowed_losses, codec.format)
+            shown = flatten(picture) if flattens else picture
+            held = codec.prepare(shown)
+            require_allowed([*picture.extras - held.extras, *["alpha"] * flattens], allowed_losses, codec.format)
             if flattens not in analysed:
-                judge = Judge(flatten(picture) if flattens else picture, target.viewing)
-                analysed[flattens] = judge, traits_of(judge)
-            opened.append(Trials(*analysed[flattens], codec, options, progress))
+                judge = Judge(shown, target.viewing)
+                analysed[flattens] = judge, scout(judge)
+            opened.append(Trials(*analysed[flattens], codec, held, options, progress))
         except SkippedError as refusal:
             refusals.append(refusal)
     if not opened:

@@ -12,13 +12,33 @@ from perceptual_rc.base.errors import UsageError
 _BAND_SAMPLES = 1 << 18
 
 
+@dataclass(frozen=True)
+class Remains:
+    """What a source file holds beside its picture and the usual metadata. Only a JPEG can carry it on."""
+
+    orientation: int = 1  # that its EXIF had
+    is_ours: bool = False
+    is_signed: bool = False  # by C2PA
+    is_converted: bool = False  # from CMYK
+    has_text: bool = False
+    segments: tuple[tuple[int, bytes], ...] = ()  # of a JPEG
+    trailer: bytes = b""
+    index_to_trailer_bytes: int = 0
+
+    @property
+    def has_notes(self) -> bool:
+        unread = (body for _, body in self.segments if not body.startswith((b"JFIF\0", b"MPF\0", b"urn:iso:")))
+        return self.has_text or any(unread)
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """`pixels` is (height, width) grey or (height, width, 3) RGB, and uses the whole range of uint8 or uint16.
 
     `alpha` is (height, width) of the same type, not premultiplied; a fully opaque one becomes None.
     Without `icc` the colours are sRGB. `exif` starts at its TIFF header. `iptc` is a block of Photoshop resources.
-    `format` is the source's. `extras` names what the source has and this doesn't carry, as `--allow-loss` does.
+    `format` is the source's. `extras` names what the source has beside this picture, as `--allow-loss` does.
+    `remains` is private to the package.
     """
 
     pixels: np.ndarray = field(repr=False)
@@ -29,6 +49,7 @@ class Picture:
     iptc: bytes | None = field(default=None, repr=False)
     format: str | None = None
     extras: frozenset[str] = frozenset()
+    remains: Remains = field(default=Remains(), repr=False)
 
     def __post_init__(self) -> None:
         pixels, alpha = self.pixels, self.alpha
@@ -79,6 +100,18 @@ class Picture:
     def peak(self) -> int:
         """The code value of white, and of opaque."""
         return int(np.iinfo(self.pixels.dtype).max)
+
+
+def upright(channels: np.ndarray, orientation: int) -> np.ndarray:
+    """`orientation` has EXIF's numbering."""
+    if orientation in (5, 6, 7, 8):
+        channels = channels.swapaxes(0, 1)
+    return channels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+def as_stored(channels: np.ndarray, orientation: int) -> np.ndarray:
+    """The reverse of `upright`."""
+    return upright(channels, {6: 8, 8: 6}.get(orientation, orientation))
 
 
 def rescale(samples: np.ndarray, from_bits: int, to_bits: int) -> np.ndarray:

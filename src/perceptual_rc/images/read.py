@@ -12,7 +12,8 @@ from typing import IO, TypeAlias
 import numpy as np
 from PIL import Image
 
-from perceptual_rc.base.errors import Error, InputError, UsageError
+from perceptual_rc.base.bounds import Bounds, TooManyPixels
+from perceptual_rc.base.errors import Error, InputError, SkippedError, UsageError
 from perceptual_rc.base.files import open_source
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers import heif, jpeg, jpeg2000, jxl, memory, png, simple, tiff, webp
@@ -33,6 +34,9 @@ _READERS: list[tuple[str, bytes, Callable[[bytes], Picture]]] = [
     ("BMP", rb"BM.{13}\0\0\0", simple.read_bmp),
     ("PNM", rb"P[56]\s+[#\d]", simple.read_pnm),
 ]
+
+# Those that are not laid out as TIFF. FFmpeg would take Canon's for a video.
+_RAW = re.compile(rb"....ftypcrx |FUJIFILMCCD-RAW|II(R[OS]|U\0)|MMOR|II\x1a\0\0\0HEAPCCDR|FOVb|\0MRM", re.DOTALL)
 
 # Decoders and header parsers report damage in all of these ways.
 _DAMAGE = (
@@ -69,7 +73,17 @@ def read_bytes(source: Source) -> bytes | None:
 
 def is_picture(head: bytes) -> bool:
     """By a file's first 64 bytes."""
-    return any(re.match(signature, head, re.DOTALL) for _, signature, _ in _READERS)
+    return bool(_RAW.match(head)) or any(re.match(signature, head, re.DOTALL) for _, signature, _ in _READERS)
+
+
+def pixel_count(data: bytes) -> int:
+    """From the header alone; 0 if that can't be read."""
+    try:
+        with Bounds(max_pixels=1).applied():
+            read_picture(data)
+    except Error as error:
+        return error.pixels if isinstance(error, TooManyPixels) else 0
+    return 1
 
 
 def read_picture(source: Source) -> Picture:
@@ -87,6 +101,8 @@ def read_picture(source: Source) -> Picture:
     data = read_bytes(source)
     if not data:
         raise InputError("the file is empty", "empty")
+    if _RAW.match(data):
+        raise SkippedError("it is a camera RAW file", "raw")
     for name, signature, read in _READERS:
         if re.match(signature, data, re.DOTALL):
             return _decode(name, partial(read, data))

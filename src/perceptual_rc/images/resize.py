@@ -7,6 +7,7 @@ from PIL import Image
 
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.images import icc
+from perceptual_rc.images.metadata import exif
 from perceptual_rc.images.picture import Picture, in_bands
 from perceptual_rc.vision.signal import srgb_to_linear
 
@@ -40,7 +41,9 @@ def resize(picture: Picture, width: int, height: int) -> Picture:
             light /= np.maximum(coverage, 0.5)  # less than that rounds to fully transparent
         pixels[..., channel] = in_bands(lambda band: _nearest_code(band, light_of_code), dtype, light)
     alpha = None if coverage is None else np.rint(coverage).clip(0, picture.peak).astype(dtype)
-    return replace(picture, pixels=pixels[..., 0] if picture.is_grey else pixels, alpha=alpha)
+    stored_size = (height, width) if picture.remains.orientation > 4 else (width, height)
+    tags = picture.exif and exif.with_size(picture.exif, *stored_size)
+    return replace(picture, pixels=pixels[..., 0] if picture.is_grey else pixels, alpha=alpha, exif=tags)
 
 
 def _check_size(*sides: int | None) -> None:

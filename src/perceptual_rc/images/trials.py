@@ -11,7 +11,8 @@ from perceptual_rc.base.events import Listener, Progress
 from perceptual_rc.images.codecs import Codec, Step, resolve_options
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.prior import Traits, expected_log_jnd, is_subsampling_cheaper
+from perceptual_rc.images.prior import expected_log_jnd, is_subsampling_cheaper
+from perceptual_rc.images.scout import Scouting
 from perceptual_rc.search import Ending, Reading, search
 from perceptual_rc.vision.analysis import Distance
 
@@ -37,13 +38,19 @@ class Trials:
     """No setting is encoded twice. `made` holds every candidate so far."""
 
     def __init__(
-        self, judge: Judge, traits: Traits, codec: Codec, given: Mapping[str, Any], progress: Listener
+        self,
+        judge: Judge,
+        scouting: Scouting,
+        codec: Codec,
+        held: Picture,
+        given: Mapping[str, Any],
+        progress: Listener,
     ) -> None:
         self.judge = judge
         self.codec = codec
-        self.picture: Picture = codec.prepare(judge.picture)
+        self.picture = held
         self.made: list[Candidate] = []
-        self._traits = traits
+        self._traits = scouting.traits
         self._options = resolve_options(codec, given)
         self._chooses_subsampling = "subsampling" in codec.options and "subsampling" not in given
         self._progress = progress

@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.axes import Axes
+from PIL import Image
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._verdict import patch_limit_jnd
@@ -21,8 +23,9 @@ def draw_timeline(seen: Comparison, worst: "WorstMoment", target: Target) -> byt
     _draw_curves(over_time, seen, patch_limit_jnd(target))
     over_time.axvline(worst.time, color="blue", linewidth=1, label=f"shown below: {worst.time:.2f} s")
     over_time.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, fontsize=9, frameon=False)
-    draw_backdrop(by_patch, worst.luma)
-    draw_patches(by_patch, worst.patches, worst.luma.shape[::-1], target)
+    grey = np.asarray(Image.fromarray(worst.source).convert("L"))
+    draw_backdrop(by_patch, grey)
+    draw_patches(by_patch, worst.patches, grey.shape[::-1], target)
     return png_bytes(figure)
 
 

@@ -40,7 +40,7 @@ def recipe_for(source: Source, request: Request) -> Recipe:
         content_light=source.content_light,
         keeps_fields=keeps_fields,
     )
-    recipe = Recipe(source, encoder, container, tuning, viewed, coded, squares, tuple(sorted(losses)))
+    recipe = Recipe(source, encoder, container, tuning, viewed, coded, squares, request.strip, tuple(sorted(losses)))
     return _with_changes(with_user_options(recipe, request.encoder_option))
 
 

@@ -1,35 +1,43 @@
 """One video from its source to its finished file."""
 
 import contextlib
-import itertools
 import math
+import tempfile
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss
+from perceptual_rc.base.bounds import Bounds, bounds_in_force
 from perceptual_rc.base.errors import LimitError
-from perceptual_rc.base.events import Listener, Progress
+from perceptual_rc.base.events import Listener, Progress, ignore
 from perceptual_rc.base.files import Destination, write_errors
+from perceptual_rc.base.keeping import ALREADY_ENCODED, NO_GAIN
 from perceptual_rc.base.results import Result
-from perceptual_rc.video import outcome
+from perceptual_rc.video import forecast, outcome
 from perceptual_rc.video.calibration import calibration_warnings
 from perceptual_rc.video.choices import recipe_for
 from perceptual_rc.video.mux import write_video
-from perceptual_rc.video.packets import read_packets
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.request import Request, container_of_extension
-from perceptual_rc.video.scan import scan
-from perceptual_rc.video.schedule import settle_all, tasks_of
+from perceptual_rc.video.scan import Scan, scan
+from perceptual_rc.video.schedule import awaited, settle_all, tasks_of
 from perceptual_rc.video.settle import Task
 from perceptual_rc.video.source import Source
 from perceptual_rc.video.store import Chunk, ChunkStore
 from perceptual_rc.video.tracks import tracks_for
 
+_READING_SHARE = 0.05  # of the whole job
+
+_Value = TypeVar("_Value")
+
 
 class _SourceStands(Exception):
-    def __init__(self, reason: str = "it would not shrink within the limit", reason_code: str = "no-gain") -> None:
-        self.reason, self.reason_code = reason, reason_code
+    """With the reason and its code."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,68 +46,101 @@ class Job:
     request: Request
     target: Target
     on_miss: OnMiss
+    min_saving: float
     uniform: bool
     exact: bool
+    dry_run: bool
     jobs: int
     executor: Executor | None
     progress: Listener
+    _chunks: list[Chunk] = field(default_factory=list)
 
-    def run(self, destination: Destination, store: ChunkStore) -> Result:
-        """Finished chunks stay in the store only if the work is cut short, by a signal or by a fault."""
-        chunks: list[Chunk] = []
+    def run(self, destination: Destination) -> Result:
+        """Finished chunks stay on disk only if the work is cut short, by a signal or by a fault."""
+        store = ChunkStore.beside(destination.path)
+        if self.dry_run:
+            store = ChunkStore(Path(tempfile.mkdtemp()))
         try:
-            result = self._encode(destination, store, chunks)
+            result = self._encode(destination, store)
         except _SourceStands as stands:
-            result = self._keep(destination, stands, sum(chunk.probes for chunk in chunks))
-        except LimitError:
-            store.remove()
+            result = self._keep(destination, *stands.args)
+        except BaseException as error:
+            if self.dry_run or isinstance(error, LimitError):
+                store.remove()
             raise
         store.remove()
-        return result
+        return replace(result, dry_run=self.dry_run)
 
-    def _encode(self, destination: Destination, store: ChunkStore, chunks: list[Chunk]) -> Result:
+    def _encode(self, destination: Destination, store: ChunkStore) -> Result:
         recipe = recipe_for(self.source, self.request)
+        is_as_asked = self._is_as_asked(recipe)
+        if self.source.is_ours and is_as_asked and not outcome.has_stripped_tags(recipe):
+            raise _SourceStands(*ALREADY_ENCODED)
         tracks = tracks_for(recipe, self.request.allowed_losses)
-        destination = _named_for(destination, recipe.container)
+        if not destination.is_named and container_of_extension(destination.path.suffix) != recipe.container:
+            destination = destination.with_extension(f".{recipe.container}")
         destination.require_free()
-        scanned = scan(self.source, self.jobs, self.progress)
-        recipe = recipe_for(scanned.reel.source, self.request)
-        tasks = tasks_of(scanned, recipe, self.target, uniform=self.uniform, exact=self.exact, jobs=self.jobs)
-        bytes_in = self.source.path.stat().st_size
-        size_budget = bytes_in if self._may_keep(recipe) else math.inf
-        with write_errors(destination.path):
-            self._settle(tasks, store, chunks, size_budget)
 
-        self.progress(Progress(message="writing", done=1))
-        packets = itertools.chain.from_iterable(read_packets(store.packets(task.key)) for task in tasks)
-        with destination.writing() as partial:
-            mux_warnings = write_video(partial, recipe, scanned.reel, chunks, packets, tracks, tasks[0].threads)
-            result = outcome.encoded(tasks, chunks, bytes_in, partial.stat().st_size)
-            if result.bytes_out >= size_budget:
-                raise _SourceStands
+        cores, reading = (1, ignore) if self.executor else (self.jobs, self._report_reading)
+        scanned = self._call(_scan, self.source, cores, bounds_in_force(), reading)
+        recipe, bytes_in = recipe_for(scanned.reel.source, self.request), self.source.path.stat().st_size
+        tasks = tasks_of(scanned, recipe, self.target, uniform=self.uniform, exact=self.exact, cores=cores)
+        tasks = forecast.sample_of(tasks) if self.dry_run else tasks
+        size_budget = bytes_in * (1 - self.min_saving) if is_as_asked and not self.request.strip else math.inf
+        with write_errors(destination.path):
+            self._settle(tasks, store, size_budget)
+
+        chunks = self._chunks
+        video_bytes = forecast.video_bytes(tasks, chunks, len(scanned.reel))
+        with contextlib.ExitStack() as stack:
+            if self.dry_run:
+                bytes_out, mux_warnings = video_bytes + forecast.copied_bytes(self.source, tracks), []
+            else:
+                self.progress(Progress(message="writing", done=1))
+                file, packets = stack.enter_context(destination.writing()), [store.packets(task.key) for task in tasks]
+                parts = file.absolute(), recipe, scanned.reel, chunks, packets, tracks, tasks[0].threads
+                mux_warnings = self._call(write_video, *parts)
+                bytes_out = file.stat().st_size
+            if bytes_out >= size_budget:
+                raise _SourceStands(*NO_GAIN)
+        result = outcome.encoded(tasks, chunks, bytes_in, bytes_out)
         doubts = calibration_warnings(result.ppd, self.source, params=recipe.tuning.params)
-        grew = [f"the file grew from {bytes_in:,} to {result.bytes_out:,} bytes"] * (result.bytes_out > bytes_in)
+        grew = [f"the file grew from {bytes_in:,} to {bytes_out:,} bytes"] * (bytes_out > bytes_in)
         return replace(
             result,
             output=str(destination.path),
+            video_bytes=video_bytes,
+            other_bytes=bytes_out - video_bytes,
             warnings=(*doubts, *scanned.warnings, *recipe.warnings, *tracks.warnings, *mux_warnings, *grew),
             dropped=(*tracks.losses, *recipe.dropped),
         )
 
-    def _settle(self, tasks: list[Task], store: ChunkStore, chunks: list[Chunk], size_budget: float) -> None:
+    def _report_reading(self, event: Progress) -> None:
+        self.progress(Progress(message=event.message, done=event.done and _READING_SHARE * event.done))
+
+    def _report_encoding(self, event: Progress) -> None:
+        self.progress(replace(event, done=1 - (1 - _READING_SHARE) * (1 - (event.done or 0))))
+
+    def _call(self, work: Callable[..., _Value], *arguments: object) -> _Value:
+        if self.executor is None:
+            return work(*arguments)
+        waiting = partial(self.progress, Progress(message="waiting for a worker"))
+        return awaited(self.executor.submit(partial(work, *arguments)), waiting)
+
+    def _settle(self, tasks: list[Task], store: ChunkStore, size_budget: float) -> None:
         """Stops as soon as the end is known."""
         video_bytes = 0
-        with contextlib.closing(settle_all(tasks, store, self.executor, self.jobs, self.progress)) as settled:
+        with contextlib.closing(settle_all(tasks, store, self.executor, self.jobs, self._report_encoding)) as settled:
             for task, chunk in zip(tasks, settled, strict=True):
-                chunks.append(chunk)
+                self._chunks.append(chunk)
                 video_bytes += chunk.size_bytes
                 if video_bytes >= size_budget:
-                    raise _SourceStands
+                    raise _SourceStands(*NO_GAIN)
                 if self.on_miss != "best" and (miss := outcome.miss_of(task, chunk)):
                     raise miss if self.on_miss == "fail" else _SourceStands(str(miss), miss.reason_code)
 
-    def _may_keep(self, recipe: Recipe) -> bool:
-        """Only if the source is all that was asked for."""
+    def _is_as_asked(self, recipe: Recipe) -> bool:
+        """Is the source's video all that was asked for?"""
         source, request = self.source, self.request
         return (
             request.codec in (None, source.codec)
@@ -109,19 +150,20 @@ class Job:
             and (request.keyframe_interval, request.cap) == (None, None)
         )
 
-    def _keep(self, destination: Destination, stands: _SourceStands, probes: int) -> Result:
+    def _keep(self, destination: Destination, reason: str, reason_code: str) -> Result:
         source = self.source.path
-        if container_of_extension(destination.path.suffix) != self.source.container or not destination.is_named:
-            destination = replace(destination, path=destination.path.with_suffix(source.suffix))
-        destination.copy(source)
-        result = outcome.kept(
-            self.source, self.target, source.stat().st_size, stands.reason, stands.reason_code, probes
+        if destination.is_named and container_of_extension(destination.path.suffix) != self.source.container:
+            destination = destination.with_extension(source.suffix)
+        if not self.dry_run:
+            destination.copy(source)
+        probes = sum(chunk.probes for chunk in self._chunks)
+        result = outcome.kept(self.source, self.target, source.stat().st_size, reason, reason_code, probes)
+        is_unstripped = bool(self.request.strip) and reason_code == LimitError.reason_code
+        return replace(
+            result, output=str(destination.path), warnings=("the kept source has all its metadata",) * is_unstripped
         )
-        return replace(result, output=str(destination.path))
 
 
-def _named_for(destination: Destination, container: str) -> Destination:
-    path = destination.path
-    if destination.is_named or container_of_extension(path.suffix) == container:
-        return destination
-    return replace(destination, path=path.with_suffix(f".{container}"))
+def _scan(source: Source, threads: int, bounds: Bounds, progress: Listener) -> Scan:
+    with bounds.applied():
+        return scan(source, threads, progress)

@@ -26,7 +26,8 @@ _MOST_PADDING_PX = 3  # what a codec may need: an even size, in each of two fiel
 @dataclass(frozen=True)
 class WorstMoment:
     time: float
-    luma: np.ndarray  # of the source, as it is stored, in 8 bits
+    source: np.ndarray  # 8-bit RGB, turned as it is stored
+    copy: np.ndarray
     patches: np.ndarray
 
 
@@ -66,7 +67,7 @@ class VideoJudge:
             patches=patches,
         )
         worst_shot = max(zip(parts, watched, strict=True), key=lambda pair: pair[1].jnd)
-        return comparison, partial(self._worst_moment, *worst_shot)
+        return comparison, partial(self._worst_moment, *worst_shot, copy)
 
     def _layout_for(self, copy: Reel, turn: np.ndarray, scale: bool) -> tuple[Layout, list[str]]:
         """What the copy's frames are brought to before they are turned, and what should be said of that."""
@@ -94,12 +95,18 @@ class VideoJudge:
             frames = deinterlaced(frames, readable)
         return converted(frames, readable, wanted)
 
-    def _worst_moment(self, shot: Reel, seen: Watched) -> WorstMoment:
+    def _worst_moment(self, shot: Reel, seen: Watched, copy: Reel) -> WorstMoment:
         window = max(seen.windows, key=lambda window: window.jnd)
         middle = shot.times[0] + (window.start_seconds + window.end_seconds) / 2
         index = max(0, int(np.searchsorted(shot.times, middle, "right")) - 1)
-        (frame,) = shot.between(shot.start + index, shot.start + index + 1).frames()
-        return WorstMoment(float(shot.times[index]), frame.to_ndarray(format="gray"), seen.worst_window_patches)
+        number, size = shot.start + index, shot.source.layout.size
+        source, shown = (_rgb(reel.between(number, number + 1), size) for reel in (shot, copy))
+        return WorstMoment(float(shot.times[index]), source, shown, seen.worst_window_patches)
+
+
+def _rgb(one_frame: Reel, size: tuple[int, int]) -> np.ndarray:
+    (frame,) = one_frame.frames()
+    return frame.reformat(*size, "rgb24", src_colorspace=one_frame.source.layout.shown_matrix).to_ndarray()
 
 
 def _windows(shot: Reel, seen: Watched) -> Iterator[Window]:

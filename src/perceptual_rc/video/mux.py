@@ -1,6 +1,7 @@
 """Join the chunks, with everything else that the source holds, into one file."""
 
 import heapq
+import itertools
 import math
 import re
 from collections import Counter
@@ -15,18 +16,15 @@ from av.stream import Discard, Disposition, Stream
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.video.media import open_media
-from perceptual_rc.video.packets import Packet
+from perceptual_rc.video.packets import Packet, read_packets
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.reel import Reel
+from perceptual_rc.video.source import OUR_TAG
 from perceptual_rc.video.store import Chunk
+from perceptual_rc.video.tags import carried_tags
 from perceptual_rc.video.tracks import MUXERS, Tracks, add_copy
 
-# Tags about the old encode, which would be untrue of the new one.
-_STALE_TAG = re.compile(
-    r"encoder|major_brand|minor_version|compatible_brands|vendor_id|alpha_mode|(duration|bps|number_of_\w+|_statistics_\w+)(-\w+)?",
-    re.IGNORECASE,
-)
-# Those that MP4 has atoms for, which more players read than free-form keys.
+# Tags that MP4 has atoms for, which more players read than free-form keys.
 _MP4_TAG = re.compile(
     r"title|artist|album|album_artist|composer|date|comment|genre|copyright|grouping|lyrics|description|synopsis|show"
     r"|episode_id|network|keywords|track|disc|creation_time|timecode|location(-\w+)?",
@@ -39,14 +37,14 @@ def write_video(
     recipe: Recipe,
     reel: Reel,
     chunks: Sequence[Chunk],
-    packets: Iterable[Packet],
+    packet_files: Sequence[Path],
     tracks: Tracks,
     threads: int,
 ) -> list[str]:
     """Write the file and read it back. Returns warnings."""
     try:
         with open_media(recipe.source.path) as source:
-            tags = _fresh(source.metadata)
+            tags = carried_tags(source.metadata, recipe.strip)
             options = _muxer_options(recipe, source, tags)
             with av.open(
                 f"file:{path}",
@@ -58,13 +56,14 @@ def write_video(
                 output.metadata.update(tags)
                 output.set_chapters(source.chapters())
                 added = {
-                    stream.index: add_copy(output, stream)
+                    stream.index: add_copy(output, stream, recipe.strip)
                     if stream.index in tracks.copied
                     else _add_video(output, recipe, stream, chunks, threads)
                     for stream in source.streams
                     if stream.index in (recipe.source.stream_index, *tracks.copied)
                 }
                 video = added.pop(recipe.source.stream_index)
+                packets = itertools.chain.from_iterable(map(read_packets, packet_files))
                 timed = _timed(packets, reel, max(chunk.reorder_depth for chunk in chunks), video)
                 counts: Counter[str] = Counter()
                 for packet in heapq.merge(timed, _copied(source, added), key=_decode_time):
@@ -101,7 +100,7 @@ def _add_video(output: OutputContainer, recipe: Recipe, old: Stream, chunks: Seq
     recipe.encoder.open(stream.codec_context)
     if {chunk.headers for chunk in chunks} != {(stream.codec_context.extradata or b"").hex()}:
         raise OutputError("with these options the shots' headers differ, so they can't be joined", "encoder-failed")
-    stream.metadata.update(_fresh(old.metadata))
+    stream.metadata.update(carried_tags(old.metadata, recipe.strip) | {"encoder": OUR_TAG})
     stream.disposition = old.disposition
     stream.set_display_matrix(recipe.source.display_matrix)
     return stream
@@ -156,7 +155,3 @@ def _read_back(path: Path, reel: Reel, counts: Counter[str], tags: Mapping[str, 
     if counts - found or not has_times:
         raise OutputError("the written file does not have every packet at its time", "muxer-failed")
     return [f"the container could not hold the tags {', '.join(sorted(lost_tags))}"] if lost_tags else []
-
-
-def _fresh(tags: Mapping[str, str]) -> dict[str, str]:
-    return {key: value for key, value in tags.items() if not _STALE_TAG.fullmatch(key)}

@@ -11,11 +11,13 @@ from perceptual_rc.audience._misses import miss_text
 from perceptual_rc.audience._verdict import judge, load
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.base.results import Result, Shot
+from perceptual_rc.video.media import open_media
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.request import CONTAINERS
 from perceptual_rc.video.settle import Task
 from perceptual_rc.video.source import Source
 from perceptual_rc.video.store import Chunk
+from perceptual_rc.video.tags import carried_tags
 
 
 def miss_of(task: Task, chunk: Chunk) -> LimitError | None:
@@ -83,6 +85,12 @@ def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_co
         probes=probes,
         codec=source.codec,
     )
+
+
+def has_stripped_tags(recipe: Recipe) -> bool:
+    with open_media(recipe.source.path) as media:
+        tags = dict(media.metadata)
+    return carried_tags(tags, recipe.strip) != carried_tags(tags, ())
 
 
 def encoder_options(recipe: Recipe, setting: float, threads: int) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """How one source is encoded: every choice but each shot's setting."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import av
@@ -24,6 +24,7 @@ class Recipe:
     viewed: Layout
     coded: Layout
     has_square_pixels: bool  # where the source's were not
+    strip: Collection[str]
     losses: tuple[str, ...]  # that the user must allow
     dropped: tuple[str, ...] = ()  # that are only reported
     warnings: tuple[str, ...] = ()

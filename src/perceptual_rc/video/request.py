@@ -2,20 +2,19 @@
 
 import math
 import numbers
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.sizes import as_size
 from perceptual_rc.video.encoders import ENCODERS, Cap, RateControl
 
 CONTAINERS = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
 
 _CONTAINER_OF_EXTENSION = {f".{name}": name for name in CONTAINERS} | {".m4v": "mp4"}
-_MULTIPLES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
-_BITS_RANGE = (1000, 2**31 - 1)
+_MOST_BITS = 2**31 - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +31,7 @@ class Request:
     height: int | None = None
     encoder_option: Mapping[str, Any] = field(default_factory=dict)
     allowed_losses: Collection[str] = ()
+    strip: Collection[str] = ()
 
     def __post_init__(self) -> None:
         _require_one_of("codec", self.codec, ENCODERS)
@@ -53,9 +53,9 @@ class Request:
         """The buffer holds two seconds unless it is given."""
         if self.max_bitrate is None:
             return None
-        rate = _bits("max_bitrate", self.max_bitrate)
-        two_seconds = min(2 * rate, _BITS_RANGE[1])
-        return Cap(rate, two_seconds if self.buffer_size is None else _bits("buffer_size", self.buffer_size))
+        rate = as_size("max_bitrate", self.max_bitrate, _MOST_BITS)
+        buffer = min(2 * rate, _MOST_BITS) if self.buffer_size is None else self.buffer_size
+        return Cap(rate, as_size("buffer_size", buffer, _MOST_BITS))
 
 
 def container_of_extension(suffix: str) -> str | None:
@@ -81,11 +81,3 @@ def _require_one_of(name: str, value: object, choices: Collection[str]) -> None:
 
 def _is_positive(value: Any, kind: type) -> bool:
     return not isinstance(value, bool) and 0 < value < math.inf if isinstance(value, kind) else False  # type: ignore[operator]
-
-
-def _bits(name: str, value: str | float) -> int:
-    match = re.fullmatch(r"(\d+\.?\d*)([kmg]?)", str(value).strip().lower())
-    bits = float(match[1]) * _MULTIPLES[match[2]] if match else 0
-    if not _BITS_RANGE[0] <= bits <= _BITS_RANGE[1]:
-        raise UsageError(f"{name} must be bits from 1k to 2G, such as 3M or 800k, not {value!r}")
-    return round(bits)

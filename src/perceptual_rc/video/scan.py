@@ -9,6 +9,7 @@ from typing import cast
 import av
 import numpy as np
 
+from perceptual_rc.base.bounds import check_frames
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.events import Listener, Meter
 from perceptual_rc.video.media import open_media
@@ -35,6 +36,7 @@ def scan(source: Source, threads: int, progress: Listener) -> Scan:
     entries: list[Entry] = []
     is_interlaced, previous, meter = False, None, Meter(progress, source.expected_frames)
     for number, frame in enumerate(_all_frames(source, threads, checksum)):
+        check_frames(number + 1)
         _require_same_layout(source, frame, number)
         samples = thumbnail(frame)
         blocks = _block_means(samples)
@@ -45,7 +47,7 @@ def scan(source: Source, threads: int, progress: Listener) -> Scan:
         if frame.opaque is not None:
             entries.append(cast(Entry, frame.opaque)._replace(frame=number))
         is_interlaced, previous = is_interlaced or frame.interlaced_frame, blocks
-        meter.report("reading", number + 1)
+        meter.report(f"reading frame {number + 1}", number + 1)
 
     pts, ticks, moved = _timed(stamps, source)
     records = np.array([(*time, *measure) for *time, measure in zip(pts, ticks, measures, strict=True)], FRAME)

@@ -4,11 +4,12 @@ import hashlib
 import statistics
 import threading
 from collections import Counter, deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import astuple, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import av
 
@@ -22,14 +23,14 @@ from perceptual_rc.video.shots import on_grid, shots
 from perceptual_rc.video.store import Chunk, ChunkStore
 from perceptual_rc.vision.model import MOVING_MODEL
 
-# A shot's worst half second is usually this much worse, as a log, than a probe of the part that looks hardest.
-_USUAL_PROBE_SHORTFALL = 0.05
 _USUAL_PASSES = 1.5
 _REMEMBERED_CHUNKS = 5
 _POLL_SECONDS = 0.25
 
+_Value = TypeVar("_Value")
 
-def tasks_of(scanned: Scan, recipe: Recipe, target: Target, *, uniform: bool, exact: bool, jobs: int) -> list[Task]:
+
+def tasks_of(scanned: Scan, recipe: Recipe, target: Target, *, uniform: bool, exact: bool, cores: int) -> list[Task]:
     reel, parts = scanned.reel, shots(scanned.reel)
     groups = [parts] if uniform else [[shot] for shot in parts]
     interval = recipe.tuning.keyframe_interval
@@ -42,7 +43,7 @@ def tasks_of(scanned: Scan, recipe: Recipe, target: Target, *, uniform: bool, ex
         span = reel.between(group[0].start, group[-1].stop)
         own = sorted(frame for frame in keyframes if span.start < frame < span.stop)
         key = hashlib.sha256(repr((job, exact, span.start, own)).encode() + span.records.tobytes()).hexdigest()[:32]
-        tasks.append(Task(key, recipe, span, group, frozenset(own), target, exact, max(1, jobs // len(groups))))
+        tasks.append(Task(key, recipe, span, group, frozenset(own), target, exact, max(1, cores // len(groups))))
     return tasks
 
 
@@ -61,15 +62,15 @@ def settle_all(
 
     def start(task: Task) -> Future[Chunk]:
         if task.key not in stored:
-            return pool.submit(settle, task, _hint(task, done), store, None if executor else partial(tally.count, task))
+            return pool.submit(
+                partial(settle, task, _hint(task, done), store, None if executor else partial(tally.count, task))
+            )
         finished: Future[Chunk] = Future()
         finished.set_result(stored[task.key])
         return finished
 
     def next_done() -> Chunk:
-        while not wait([pending[0]], _POLL_SECONDS).done:
-            tally.report()
-        done.append(pending.popleft().result())
+        done.append(awaited(pending.popleft(), tally.report))
         tally.finished.add(tasks[len(done) - 1].key)
         tally.report()
         return done[-1]
@@ -87,6 +88,17 @@ def settle_all(
             future.cancel()
         if executor is None:
             pool.shutdown()
+
+
+def awaited(future: Future[_Value], on_wait: Callable[[], object]) -> _Value:
+    """`on_wait` may raise to give up."""
+    try:
+        while not wait([future], _POLL_SECONDS).done:
+            on_wait()
+    except BaseException:
+        future.cancel()
+        raise
+    return future.result()
 
 
 class _Tally:
@@ -108,9 +120,14 @@ class _Tally:
 
     def _done(self) -> float:
         return sum(
-            frames if key in self.finished else min(self._packets[key] / _USUAL_PASSES, 0.95 * frames)
+            frames if key in self.finished else frames * _share_done(self._packets[key] / frames)
             for key, frames in self._frames.items()
         )
+
+
+def _share_done(passes: float) -> float:
+    """Always rising, so that a run that is slow can be told from one that hangs."""
+    return min(passes / _USUAL_PASSES, 0.9 + 0.09 * passes / (passes + 4))
 
 
 def _hint(task: Task, before: Sequence[Chunk]) -> Hint:
@@ -119,5 +136,5 @@ def _hint(task: Task, before: Sequence[Chunk]) -> Hint:
     shortfalls = [chunk.probe_shortfall for chunk in recent if chunk.probe_shortfall is not None]
     return Hint(
         setting=statistics.median([chunk.settled_setting for chunk in recent] or [typical]),
-        probe_shortfall=statistics.median([_USUAL_PROBE_SHORTFALL] * 2 + shortfalls),
+        probe_shortfall=statistics.median([0.0, 0.0, *shortfalls]),
     )

@@ -21,8 +21,8 @@ from perceptual_rc.video.store import Chunk, ChunkStore, ShotScore
 from perceptual_rc.video.trial import Trial, try_setting
 
 # A miss costs a whole encode, so the aim is a little under the limit, and a pass from `_NEAR_ENOUGH_LOAD` up stands.
-_AIMED_LOAD = 0.92
-_NEAR_ENOUGH_LOAD = 0.75
+_AIMED_LOAD = 0.93
+_NEAR_ENOUGH_LOAD = 0.78
 _PART_SECONDS, _PART_FRAMES = 0.5, (8, 30)
 _LEAST_PARTS_A_SHOT = 3
 _MOST_PART_PROBES = 4

@@ -24,11 +24,11 @@ def shots(reel: Reel) -> list[Reel]:
     bounds.append(len(reel))
     cut_times = elapsed[bounds]
     bounds += [
-        frame
+        frame - reel.start
         for frame in on_grid(reel, CHUNK_SECONDS)
-        if np.abs(cut_times - elapsed[frame]).min() >= _LEAST_CHUNK_SECONDS
+        if np.abs(cut_times - elapsed[frame - reel.start]).min() >= _LEAST_CHUNK_SECONDS
     ]
-    return [reel.between(start, stop) for start, stop in itertools.pairwise(sorted(bounds))]
+    return [reel.between(reel.start + start, reel.start + stop) for start, stop in itertools.pairwise(sorted(bounds))]
 
 
 def on_grid(reel: Reel, interval_seconds: float) -> list[int]:

@@ -1,7 +1,6 @@
 """What a video file holds, from its headers and its first frame."""
 
 import itertools
-import os
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,8 +13,10 @@ import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
 
+from perceptual_rc.base.bounds import check_frames, check_size
 from perceptual_rc.base.errors import InputError, SkippedError
-from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.files import StrPath, absolute
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.video.layout import Layout, layout_of
 from perceptual_rc.video.media import open_media, require_whole, video_streams
 from perceptual_rc.vision.code_points import HLG, PQ, require_known
@@ -26,6 +27,9 @@ _LOSS_OF_SIDE_DATA = {
     "DYNAMIC_HDR_PLUS": "hdr",
     "DYNAMIC_HDR_VIVID": "hdr",
 }
+OUR_TAG = MARK.rstrip(b"\0").decode()
+# Apple pairs a Live Photo's video with its still by this tag, in a place where FFmpeg can't write it.
+_LIVE_PHOTO_TAG = "com.apple.quicktime.content.identifier"
 _USUAL_RATE = Fraction(25)
 
 
@@ -56,6 +60,7 @@ class Source:
     content_light: tuple[int, ...] | None  # MaxCLL and MaxFALL
     side_data: frozenset[str]
     extras: frozenset[str]
+    is_ours: bool
 
     @property
     def is_hdr(self) -> bool:
@@ -83,6 +88,8 @@ def describe(path: StrPath) -> Source:
     require_whole(path)
     with open_media(path) as container:
         stream = _main_stream(container)
+        check_size(stream.width or 1, stream.height or 1)
+        check_frames(stream.frames)
         stream.codec_context.options = {"export_side_data": "film_grain"}
         stream.codec_context.thread_count = 1
         try:
@@ -98,9 +105,11 @@ def describe(path: StrPath) -> Source:
         has_alpha = any(component.is_alpha for component in frame.format.components)
         if has_alpha or "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE")):
             extras.add("alpha")
+        if _LIVE_PHOTO_TAG in container.metadata:
+            extras.add("motion")
         rate = _fraction(stream.guessed_rate) or _USUAL_RATE
         return Source(
-            path=Path(os.path.abspath(path)),  # noqa: PTH100
+            path=absolute(path),
             container=_container_name(container, Path(path)),
             stream_index=stream.index,
             codec=stream.codec_context.codec.canonical_name,
@@ -115,6 +124,7 @@ def describe(path: StrPath) -> Source:
             content_light=_unpacked("2I", side_data.get("CONTENT_LIGHT_LEVEL")),
             side_data=frozenset(side_data),
             extras=frozenset(extras),
+            is_ours=OUR_TAG in (stream.metadata.get("encoder"), stream.metadata.get("ENCODER")),
         )
 
 

@@ -9,6 +9,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.files import OWN_PREFIX, digest_of
 from perceptual_rc.search import Ending
 
 FORMAT_VERSION = 1
@@ -44,7 +46,7 @@ class ChunkStore:
     @classmethod
     def beside(cls, output: Path) -> "ChunkStore":
         name = hashlib.sha256(os.fsencode(output.name)).hexdigest()[:12]
-        return cls(output.absolute().with_name(f".perceptual-rc-{name}.chunks"))
+        return cls(output.absolute().with_name(f"{OWN_PREFIX}-{name}.chunks"))
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -52,10 +54,10 @@ class ChunkStore:
     def load(self, key: str) -> Chunk | None:
         try:
             record = json.loads(self._record(key).read_text())
-            if record["format_version"] != FORMAT_VERSION or record["sha256"] != _digest(self.packets(key)):
+            if record["format_version"] != FORMAT_VERSION or record["sha256"] != digest_of(self.packets(key)):
                 return None
             return Chunk(**record["chunk"] | {"scores": [ShotScore(*score) for score in record["chunk"]["scores"]]})
-        except (OSError, ValueError, LookupError, TypeError):
+        except (InputError, OSError, ValueError, LookupError, TypeError):
             return None
 
     def packets(self, key: str) -> Path:
@@ -66,15 +68,10 @@ class ChunkStore:
         return self.folder / f"{secrets.token_hex(8)}.partial"
 
     def save(self, key: str, chunk: Chunk, packets: Path) -> None:
-        record, partial = {"format_version": FORMAT_VERSION, "sha256": _digest(packets)}, self.scratch()
+        record, partial = {"format_version": FORMAT_VERSION, "sha256": digest_of(packets)}, self.scratch()
         partial.write_text(json.dumps(record | {"chunk": asdict(chunk)}))
         packets.replace(self.packets(key))
         partial.replace(self._record(key))
 
     def _record(self, key: str) -> Path:
         return self.folder / f"{key}.json"
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -12,6 +12,7 @@ from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.video.media import open_media
 from perceptual_rc.video.recipe import Recipe
+from perceptual_rc.video.tags import carried_tags
 
 MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
 
@@ -35,6 +36,8 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
             if stream.type == "data":
                 if not _is_written_anew(stream, media):
                     lost[f"data track {stream.index}"] = "data-tracks"
+            elif "thumbnail" in recipe.strip and stream.disposition & av.stream.Disposition.attached_pic:
+                continue
             elif _holds(container, stream, first_packets.get(stream.index)):
                 copied.append(stream.index)
             elif stream.type == "audio" and stream.index == media.streams.audio[0].index:
@@ -49,9 +52,10 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
     return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in lost))
 
 
-def add_copy(output: OutputContainer, stream: Stream) -> Stream:
+def add_copy(output: OutputContainer, stream: Stream, strip: Collection[str] = ()) -> Stream:
     copy: Stream = output.add_stream_from_template(stream, opaque=True)
-    copy.metadata.update(stream.metadata)
+    copy.metadata.clear()
+    copy.metadata.update(carried_tags(stream.metadata, strip))
     copy.disposition = stream.disposition
     return copy
 

@@ -37,10 +37,15 @@ class Analysis:
         self._weights = self._kernels.weigh(self._light, *self.model.tuning(ppd))
 
     def distance(self, copy: Signal) -> Distance:
+        return self.distance_and_window(copy)[0]
+
+    def distance_and_window(self, copy: Signal) -> tuple[Distance, np.ndarray]:
+        """And the worst window's mean energy in each band and channel."""
         energy = pooling.patch_energy(self._pool(copy, pooling.PATCH_PX), *self._size)
         areas = pooling.patch_areas(*self._size)
         patches = pooling.patch_jnd(self.model, energy, areas)
-        return Distance(pooling.worst_window_jnd(self.model, energy, areas, patches), patches)
+        window = pooling.worst_window_energy(self.model, energy, areas, patches)
+        return Distance(float(self.model.jnd(window)), patches), window
 
     def pixel_jnd(self, copy: Signal) -> np.ndarray:
         return pooling.pixel_jnd(self.model, self._pool(copy, tile_px=1), *self._size)

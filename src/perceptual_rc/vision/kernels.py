@@ -68,6 +68,14 @@ class Kernels(Protocol):
         /,
     ) -> list[np.ndarray]: ...
 
+    def weigh_frame(
+        self, ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /
+    ) -> list[np.ndarray]: ...
+
+    def pool_frame(
+        self, ref: Afterimage, dist: Afterimage, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /
+    ) -> list[np.ndarray]: ...
+
 
 def empty_flicker(width: int, height: int) -> list[np.ndarray]:
     """For each band: (row, 1, padded column)."""

@@ -4,7 +4,6 @@ import functools
 import json
 from dataclasses import dataclass
 from importlib import resources
-from importlib.resources.abc import Traversable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from perceptual_rc.vision.kernels import BANDS, Tuning
 
 STILL_MODEL = "still-1"
 MOVING_MODEL = "moving-1"
-_MODELS = resources.files(__package__) / "models"
 
 # Where each band peaks. The finest is the odd one out: it reaches the pixel grid's limit.
 _BAND_CYCLES_PER_PX = np.array([0.5, *(0.1614 / 2**band for band in range(BANDS - 1))])
@@ -58,6 +56,11 @@ class MovingModel(Model):
 
     fade_seconds: tuple[float, ...]  # of the held Y, Cb and Cr
     frame_rate_exponent: float  # of the sensitivity to flicker
+    following_share: float  # of what is seen, by an eye that follows the motion
+
+    def still_tuning(self, ppd: float) -> Tuning:
+        sensitivity, masking, mask_exponent = self.tuning(ppd)
+        return Tuning(sensitivity[:, :-1].copy(), masking[:, :-1, :-1].copy(), mask_exponent[:-1])
 
     def moving_tuning(self, ppd: float, fps: float) -> Tuning:
         tuning = self.tuning(ppd)
@@ -79,14 +82,14 @@ def band_terms(ppd: float) -> np.ndarray:
 
 @functools.cache
 def load_model(name: str = STILL_MODEL) -> Model:
-    return Model(name, **fields_of(_MODELS / f"{name}.json"))
+    return Model(name, **_fields(name))
 
 
 @functools.cache
 def load_moving_model(name: str = MOVING_MODEL) -> MovingModel:
-    return MovingModel(name, **fields_of(_MODELS / f"{name}.json"))
+    return MovingModel(name, **_fields(name))
 
 
-def fields_of(file: Traversable) -> dict[str, Any]:
-    fields = json.loads(file.read_text())
+def _fields(name: str) -> dict[str, Any]:
+    fields = json.loads(resources.files(__package__).joinpath("models", f"{name}.json").read_text())
     return {key: np.array(value) if isinstance(value, list) else value for key, value in fields.items()}

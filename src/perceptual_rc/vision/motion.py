@@ -1,7 +1,8 @@
 """The visible distance between two videos, half a second at a time.
 
-The eye holds a fading mean of the frames, which is judged as a still is, and sees each frame's luminance flicker
-against it. The mean changes slowly, so it is judged once a moment; the flicker of every frame is gathered.
+An eye at rest holds a fading mean of the frames, which is judged as a still is, and sees each frame's luminance
+flicker against it. An eye that follows the motion sees the frame itself. The flicker of every frame is gathered; the
+mean, and one glimpsed frame, are judged once a moment.
 """
 
 import math
@@ -15,12 +16,13 @@ import numpy as np
 from perceptual_rc.vision import pooling
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.display import to_opponent
-from perceptual_rc.vision.kernels import Afterimage, Kernels, chosen_kernels, empty_flicker
+from perceptual_rc.vision.kernels import CHANNELS, Afterimage, Kernels, chosen_kernels, empty_flicker
 from perceptual_rc.vision.model import MovingModel, load_moving_model
 from perceptual_rc.vision.signal import ColourSpace
 
-_MOMENT_SECONDS = 0.11  # at least: 3 frames at 24 or 25 a second, 4 at 30, 7 at 60
-_WINDOW_SECONDS = 0.45  # at least: four moments
+_MOMENT_SECONDS = 0.155  # at least: 4 frames at 24 or 25 a second, 5 at 30, 10 at 60
+_WINDOW_SECONDS = 0.45  # at least: three moments
+_PHASE_STRIDE = 0.618  # of the glimpse within a moment, so that it never keeps step with an encoder's frame types
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +54,8 @@ class FramePair(NamedTuple):
 class Moment(NamedTuple):
     """A few frames. Its arrays are written over by the next moment."""
 
-    ref: Afterimage
-    dist: Afterimage
+    held: tuple[Afterimage, Afterimage]  # source and copy
+    glimpse: tuple[Afterimage, Afterimage]
     flicker: list[np.ndarray]
     seconds: float
     frames: int
@@ -88,7 +90,7 @@ def watch(
     energies = _energies(moments(pairs, codings, peak_nits, model.fade_seconds, kernels), model, ppd, kernels)
     for start_seconds, end_seconds, energy, areas in _window_means(energies):
         patches = pooling.patch_jnd(model, energy, areas)
-        jnd = pooling.worst_window_jnd(model, energy, areas, patches)
+        jnd = float(model.jnd(pooling.worst_window_energy(model, energy, areas, patches)))
         windows.append(Window(start_seconds, end_seconds, jnd, float(patches.max())))
         worst_patches = np.maximum(worst_patches, patches)
         if jnd > worst_jnd:
@@ -105,17 +107,19 @@ def moments(
 ) -> Iterator[Moment]:
     source, copy = (_Eye(coding, peak_nits, fade_seconds, kernels) for coding in codings)
     flicker: list[np.ndarray] = []
-    seconds, frames = 0.0, 0
+    seconds, frames, phase, glimpse = 0.0, 0, 0.0, None
     for pair in pairs:
-        ref, dist = source.see(pair.ref, pair.seconds), copy.see(pair.dist, pair.seconds)
-        flicker = flicker or empty_flicker(*ref.luma.shape[::-1])
+        held = source.see(pair.ref, pair.seconds), copy.see(pair.dist, pair.seconds)
+        flicker = flicker or empty_flicker(*pair.ref[0].shape[::-1])
         seconds, frames = seconds + pair.seconds, frames + 1
-        kernels.gather_flicker(ref, dist, pair.seconds / seconds, flicker)
-        if seconds >= _MOMENT_SECONDS:
-            yield Moment(ref, dist, flicker, seconds, frames)
-            seconds, frames = 0.0, 0
+        kernels.gather_flicker(*held, pair.seconds / seconds, flicker)
+        if glimpse is None and seconds >= phase * _MOMENT_SECONDS:
+            glimpse = source.glimpse(pair.ref), copy.glimpse(pair.dist)
+        if glimpse and seconds >= _MOMENT_SECONDS:
+            yield Moment(held, glimpse, flicker, seconds, frames)
+            seconds, frames, phase, glimpse = 0.0, 0, (phase + _PHASE_STRIDE) % 1, None
     if frames:
-        yield Moment(ref, dist, flicker, seconds, frames)
+        yield Moment(held, glimpse or (source.glimpse(pair.ref), copy.glimpse(pair.dist)), flicker, seconds, frames)
 
 
 class _Eye:
@@ -125,13 +129,20 @@ class _Eye:
         self._fade_seconds = fade_seconds
         self._kernels = kernels
         self._held: list[np.ndarray] = []
+        self._glimpsed: list[np.ndarray] = []
 
     def see(self, planes: Sequence[np.ndarray], seconds: float) -> Afterimage:
         if not self._held:
             self._held = [plane.astype(np.uint16, order="C") << self._shift for plane in planes]
+            self._glimpsed = [plane.copy() for plane in self._held]
         for plane, held, fade in zip(planes, self._held, self._fade_seconds, strict=True):
             self._kernels.follow(plane, self._shift, -math.expm1(-seconds / fade), held)
         return Afterimage(planes[0], self._shift, self._held, *self._display)
+
+    def glimpse(self, planes: Sequence[np.ndarray]) -> Afterimage:
+        for plane, glimpsed in zip(planes, self._glimpsed, strict=True):
+            self._kernels.follow(plane, self._shift, 1, glimpsed)
+        return Afterimage(self._glimpsed[0], 0, self._glimpsed, *self._display)
 
 
 class _Energy(NamedTuple):
@@ -141,10 +152,15 @@ class _Energy(NamedTuple):
 
 
 def _energies(seen: Iterable[Moment], model: MovingModel, ppd: float, kernels: Kernels) -> Iterator[_Energy]:
-    for ref, dist, flicker, seconds, frames in seen:
-        weights = kernels.weigh_moving(ref, *model.moving_tuning(ppd, frames / seconds))
-        sums = kernels.pool_moving(ref, dist, weights, flicker, model.saturation, pooling.PATCH_PX)
-        height, width = ref.luma.shape
+    still_tuning = model.still_tuning(ppd)
+    for held, glimpse, flicker, seconds, frames in seen:
+        weights = kernels.weigh_moving(held[0], *model.moving_tuning(ppd, frames / seconds))
+        sums = kernels.pool_moving(*held, weights, flicker, model.saturation, pooling.PATCH_PX)
+        weights = kernels.weigh_frame(glimpse[0], *still_tuning)
+        followed = kernels.pool_frame(*glimpse, weights, model.saturation, pooling.PATCH_PX)
+        for band, frame in zip(sums, followed, strict=True):
+            band[..., :CHANNELS] += model.following_share * (frame - band[..., :CHANNELS])
+        height, width = held[0].luma.shape
         yield _Energy(seconds, pooling.patch_energy(sums, width, height), pooling.patch_areas(width, height))
 
 

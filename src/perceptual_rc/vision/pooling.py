@@ -34,8 +34,8 @@ def patch_jnd(model: Model, energy: np.ndarray, areas: np.ndarray) -> np.ndarray
     return model.jnd(energy / _at_least_judged(areas, areas.sum())[..., None])
 
 
-def worst_window_jnd(model: Model, energy: np.ndarray, areas: np.ndarray, patches: np.ndarray) -> float:
-    """Patches with next to no error don't count as area, so a blank surround dilutes nothing."""
+def worst_window_energy(model: Model, energy: np.ndarray, areas: np.ndarray, patches: np.ndarray) -> np.ndarray:
+    """Its mean in each band and channel. Patches with next to no error don't count as area: blanks dilute nothing."""
     rows, columns = areas.shape
     window = np.minimum(WINDOW_PATCHES if rows <= columns else WINDOW_PATCHES[::-1], areas.shape)
 
@@ -45,7 +45,8 @@ def worst_window_jnd(model: Model, energy: np.ndarray, areas: np.ndarray, patche
     full_jnd = _BLANK_SHARE * windows(patches).max(axis=(-2, -1), keepdims=True)
     counted = np.minimum(1, windows(patches) / np.maximum(full_jnd, 1e-30))
     window_areas = _at_least_judged((windows(areas) * counted).sum(axis=(-2, -1)), areas.sum())
-    return float(model.jnd(windows(energy).sum(axis=(-2, -1)) / window_areas[..., None]).max())
+    means = (windows(energy).sum(axis=(-2, -1)) / window_areas[..., None]).reshape(window_areas.size, -1)
+    return np.asarray(means[model.summed(means).argmax()])
 
 
 def pixel_jnd(model: Model, cell_energy: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:

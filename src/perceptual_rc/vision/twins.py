@@ -73,6 +73,20 @@ def pool_moving(
     return _pool(moving_squares(ref, dist, flicker), weights, saturation, tile_px)
 
 
+def weigh_frame(
+    ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
+) -> list[np.ndarray]:
+    """`weigh` on the held picture."""
+    return weigh(_held_light(ref), sensitivity, masking, mask_exponent)
+
+
+def pool_frame(
+    ref: Afterimage, dist: Afterimage, weights: Sequence[np.ndarray], saturation: float, tile_px: int
+) -> list[np.ndarray]:
+    """`pool` on the held pictures."""
+    return pool(_held_light(ref), _held_light(dist), weights, saturation, tile_px)
+
+
 def moving_planes(video: Afterimage) -> np.ndarray:
     return np.concatenate([planes(_held_light(video)), flicker_plane(video)])
 

@@ -9,6 +9,7 @@ import imagecodecs
 import numpy as np
 
 from perceptual_rc.images.codecs.base import SUBSAMPLINGS, Codec, Step, encoder_errors
+from perceptual_rc.images.containers.boxes import MARK_BOX
 from perceptual_rc.images.containers.heif import Heif
 from perceptual_rc.images.picture import Picture, rescale
 
@@ -70,5 +71,5 @@ class Avif(Codec):
             numthreads=1,
         )
         if picture.icc or picture.exif or picture.xmp:
-            return Heif(bytes(data)).with_metadata(picture.icc, picture.exif, picture.xmp)
-        return bytes(data)
+            data = Heif(bytes(data)).with_metadata(picture.icc, picture.exif, picture.xmp)
+        return bytes(data) + MARK_BOX

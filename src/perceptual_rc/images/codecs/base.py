@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
 from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.metadata import exif, xmp
+from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.read import read_picture
 
 SUBSAMPLINGS = ("4:2:0", "4:4:4")
@@ -53,7 +54,18 @@ class Codec(ABC):
         if picture.alpha is not None and not self.holds_alpha:
             raise SkippedError(f"{self.format} can't hold its transparency", "alpha")
         dropped: dict[str, Any] = {kind: None for kind in ("exif", "xmp", "iptc") if kind not in self.holds_metadata}
-        return replace(picture, **dropped).with_depth(self.max_bits)
+        return replace(self._carried(picture), **dropped).with_depth(self.max_bits)
+
+    def _carried(self, picture: Picture) -> Picture:
+        """The upright picture alone, with metadata that is true of it."""
+        tags, packet = picture.exif, picture.xmp
+        if tags and picture.remains.orientation != 1:
+            tags = exif.with_turned_thumbnail(tags, picture.remains.orientation)
+        if packet and picture.extras:
+            with suppress(*xmp.DAMAGE):
+                packet = xmp.without(packet, xmp.is_structural)
+        tags = tags and exif.with_size(tags, picture.width, picture.height)
+        return replace(picture, exif=tags, xmp=packet, extras=frozenset(), remains=Remains())
 
     @abstractmethod
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:

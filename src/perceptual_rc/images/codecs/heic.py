@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from perceptual_rc.images.codecs.base import SUBSAMPLINGS, Codec, Step, encoder_errors
+from perceptual_rc.images.containers.boxes import MARK_BOX
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.heif import pillow_heif
 
@@ -58,4 +59,4 @@ class Heic(Codec):
             exif=picture.exif and b"Exif\0\0" + picture.exif,
             xmp=picture.xmp,
         )
-        return file.getvalue()
+        return file.getvalue() + MARK_BOX

@@ -6,11 +6,13 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 from PIL import Image, features
 
 from perceptual_rc.images.codecs.base import SUBSAMPLINGS, Codec, Step, encoder_errors
 from perceptual_rc.images.containers import jpeg
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.jpeg_file import wrapped
+from perceptual_rc.images.picture import Picture, as_stored
 
 
 class Jpeg(Codec):
@@ -32,19 +34,26 @@ class Jpeg(Codec):
         def fitting(prefix: bytes, body: bytes | None) -> bytes | None:
             return body if body and len(prefix + body) <= jpeg.MAX_SEGMENT_BYTES else None
 
-        exif, xmp = fitting(jpeg.EXIF, picture.exif), fitting(jpeg.XMP, picture.xmp)
-        return replace(super().prepare(picture), exif=exif, xmp=xmp)
+        held = super().prepare(picture)
+        return replace(held, exif=fitting(jpeg.EXIF, held.exif), xmp=fitting(jpeg.XMP, held.xmp))
+
+    def _carried(self, picture: Picture) -> Picture:
+        """A JPEG stays turned as it was stored, since what is appended to it can't be turned."""
+        if picture.format != "jpeg" or not (picture.exif or picture.extras or picture.remains.orientation == 1):
+            return super()._carried(picture)
+        return replace(picture, extras=picture.extras - {"hdr"})
 
     @encoder_errors("jpeg")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
-        extra = _RoomyBytes(metadata_segments(picture))
-        extra.room = 2 * picture.pixels.size
+        pixels = np.ascontiguousarray(as_stored(picture.pixels, picture.remains.orientation))
         if picture.is_grey:
             options = {**options, "subsampling": "4:4:4"}
+        extra = _RoomyBytes()
+        extra.room = 2 * pixels.size
         with tempfile.TemporaryFile() as file:  # Pillow releases the GIL only when it writes to a real file
-            Image.fromarray(picture.pixels).save(file, "JPEG", quality=int(setting), extra=extra, **options)
+            Image.fromarray(pixels).save(file, "JPEG", quality=int(setting), extra=extra, **options)
             file.seek(0)
-            return file.read()
+            return wrapped(file.read(), picture)
 
 
 class _RoomyBytes(bytes):
@@ -57,19 +66,3 @@ class _RoomyBytes(bytes):
 
     def __len__(self) -> int:
         return super().__len__() + self.room
-
-
-def metadata_segments(picture: Picture) -> bytes:
-    """The picture's EXIF, XMP, profile and IPTC as marker segments."""
-
-    def pieces(data: bytes | None, overhead: int) -> list[bytes]:
-        size = jpeg.MAX_SEGMENT_BYTES - overhead
-        return [data[at : at + size] for at in range(0, len(data), size)] if data else []
-
-    profile = pieces(picture.icc, len(jpeg.ICC) + 2)
-    bodies = [
-        *((jpeg.APP1, prefix + body) for prefix, body in ((jpeg.EXIF, picture.exif), (jpeg.XMP, picture.xmp)) if body),
-        *((jpeg.APP2, jpeg.ICC + bytes([number, len(profile)]) + piece) for number, piece in enumerate(profile, 1)),
-        *((jpeg.APP13, jpeg.IPTC + piece) for piece in pieces(picture.iptc, len(jpeg.IPTC))),
-    ]
-    return b"".join(jpeg.segment(marker, body) for marker, body in bodies)

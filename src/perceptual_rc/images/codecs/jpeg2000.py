@@ -10,7 +10,7 @@ import numpy as np
 
 from perceptual_rc.images.codecs.base import Codec, Step, encoder_errors
 from perceptual_rc.images.colour import to_wide_gamut
-from perceptual_rc.images.containers.boxes import box
+from perceptual_rc.images.containers.boxes import MARK_BOX, box
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.jpeg2000 import EXIF_UUID, GREY_SPACE, SRGB_SPACE, XMP_UUID, named_colour
 
@@ -50,7 +50,7 @@ class Jpeg2000(Codec):
             box(b"uuid", uuid, body) for uuid, body in ((EXIF_UUID, picture.exif), (XMP_UUID, picture.xmp)) if body
         ]
         opening = [box(b"jP  ", b"\r\n\x87\n"), box(b"ftyp", b"jp2 \0\0\0\0jp2 "), box(b"jp2h", *header)]
-        return b"".join([*opening, *notes, box(b"jp2c", _codestream(channels, setting))])
+        return b"".join([*opening, *notes, MARK_BOX, box(b"jp2c", _codestream(channels, setting))])
 
 
 def _codestream(channels: np.ndarray, psnr_db: float) -> bytes:

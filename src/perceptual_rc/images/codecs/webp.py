@@ -1,15 +1,19 @@
 """WebP, by Pillow's libwebp. Its lossy mode is always 4:2:0."""
 
 import io
+import struct
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 from PIL import Image, features
 
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.codecs.base import Codec, Step, encoder_errors
 from perceptual_rc.images.colour import to_rgb
 from perceptual_rc.images.picture import Picture
+
+_HAS_ALPHA = 0x10
 
 
 class Webp(Codec):
@@ -47,4 +51,13 @@ class Webp(Codec):
             xmp=picture.xmp or b"",
             **options,
         )
-        return file.getvalue()
+        return _marked(file.getvalue(), picture)
+
+
+def _marked(data: bytes, picture: Picture) -> bytes:
+    """Only the extended format may hold chunks of our own."""
+    chunks = data[12:] + struct.pack("<4sI", b"free", len(MARK)) + MARK
+    if not chunks.startswith(b"VP8X"):
+        sides = (picture.width - 1).to_bytes(3, "little") + (picture.height - 1).to_bytes(3, "little")
+        chunks = struct.pack("<4sII", b"VP8X", 10, 0 if picture.alpha is None else _HAS_ALPHA) + sides + chunks
+    return struct.pack("<4sI4s", b"RIFF", 4 + len(chunks), b"WEBP") + chunks

@@ -3,9 +3,14 @@
 import struct
 from collections.abc import Iterator
 
+from perceptual_rc.base.keeping import MARK
+
 
 def box(kind: bytes, *parts: bytes | memoryview) -> bytes:
     return b"".join([struct.pack(">I4s", 8 + sum(map(len, parts)), kind), *parts])
+
+
+MARK_BOX = box(b"free", MARK)
 
 
 def boxes(data: bytes | memoryview) -> Iterator[tuple[bytes, memoryview]]:

@@ -1,49 +1,80 @@
-"""The first directory of a TIFF structure, which is also how EXIF is laid out."""
+"""One directory of a TIFF structure, which is also how EXIF and a JPEG's index of pictures are laid out."""
 
 import struct
+from typing import Literal, NamedTuple
 
 ORIENTATION = 274
 
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
 
 
+class Entry(NamedTuple):
+    at: int  # of the entry itself
+    start: int  # of its values
+    value_bytes: int
+    size: int
+
+
 class Directory:
-    def __init__(self, data: bytes) -> None:
-        self._data = data
-        self._order = {b"II": "<", b"MM": ">"}[data[:2]]
-        is_big = b"+" in data[2:4]
-        count_code, word = (self._order + "Q", "Q") if is_big else (self._order + "H", "I")
-        word_bytes = 8 if is_big else 4
-        (at,) = struct.unpack_from(self._order + word, data, word_bytes)
-        (count,) = struct.unpack_from(count_code, data, at)
-        at += struct.calcsize(count_code)
-        self._entries: dict[int, tuple[int, int, int]] = {}  # tag: offset, bytes a value, bytes in all
-        for _ in range(count):
-            tag, kind, length, offset = struct.unpack_from(f"{self._order}HH{word}{word}", data, at)
-            at += 4 + 2 * word_bytes
+    """The first one, unless `at` says where. Edits give the whole structure, in which nothing else has moved."""
+
+    def __init__(self, data: bytes, at: int | None = None) -> None:
+        self.data = data
+        self.order: Literal["little", "big"] = "little" if {b"II": True, b"MM": False}[data[:2]] else "big"
+        is_big, prefix = b"+" in data[2:4], "<" if self.order == "little" else ">"
+        count_code, word = (prefix + "Q", "Q") if is_big else (prefix + "H", "I")
+        self._count_bytes, self._word_bytes = (8, 8) if is_big else (2, 4)
+        self._start: int = struct.unpack_from(prefix + word, data, self._word_bytes)[0] if at is None else at
+        if not 8 <= self._start < len(data):
+            raise IndexError("a directory lies outside its file")
+        (self._count,) = struct.unpack_from(count_code, data, self._start)
+        self._entry_bytes = 4 + 2 * self._word_bytes
+        self._link_at: int = self._start + self._count_bytes + self._count * self._entry_bytes
+        self.entries: dict[int, Entry] = {}
+        for at in range(self._start + self._count_bytes, self._link_at, self._entry_bytes):
+            tag, kind, length, offset = struct.unpack_from(f"{prefix}HH{word}{word}", data, at)
             if width := _TYPE_BYTES.get(kind):
-                self._entries[tag] = (offset if width * length > word_bytes else at - word_bytes, width, width * length)
-        self.has_next = any(data[at : at + word_bytes])
-        self.is_whole = max([at + word_bytes, *(start + size for start, _, size in self._entries.values())]) <= len(
-            data
-        )
+                start = offset if width * length > self._word_bytes else at + 4 + self._word_bytes
+                self.entries[tag] = Entry(at, start, width, width * length)
+        self.next_at = int.from_bytes(data[self._link_at : self._link_at + self._word_bytes], self.order)
+        self.is_whole = all(end <= len(data) for _, end in self.spans())
 
     def __contains__(self, tag: int) -> bool:
-        return tag in self._entries
+        return tag in self.entries
 
     def raw(self, tag: int) -> bytes | None:
-        start, _, size = self._entries.get(tag, (0, 0, 0))
-        return self._data[start : start + size] or None
+        entry = self.entries.get(tag, Entry(0, 0, 0, 0))
+        return self.data[entry.start : entry.start + entry.size] or None
 
     def number(self, tag: int, default: int = 0) -> int:
         """The tag's first value, as an unsigned integer."""
         if tag not in self:
             return default
-        start, width, _ = self._entries[tag]
-        return int.from_bytes(self._data[start : start + width], "little" if self._order == "<" else "big")
+        entry = self.entries[tag]
+        return int.from_bytes(self.data[entry.start : entry.start + entry.value_bytes], self.order)
 
-    def with_number(self, tag: int, value: int) -> bytes:
-        """The whole structure with one value replaced. Nothing moves, so maker notes keep their offsets."""
-        start, width, _ = self._entries[tag]
-        patch = value.to_bytes(width, "little" if self._order == "<" else "big")
-        return self._data[:start] + patch + self._data[start + width :]
+    def spans(self) -> list[tuple[int, int]]:
+        """The start and end of its table, and of each value."""
+        values = [(entry.start, entry.start + entry.size) for entry in self.entries.values()]
+        return [(self._start, self._link_at + self._word_bytes), *values]
+
+    def with_numbers(self, values: dict[int, int]) -> bytes:
+        """Tags that are not there stay absent."""
+        data = self.data
+        for tag in values.keys() & self.entries.keys():
+            entry = self.entries[tag]
+            data = patched(data, entry.start, values[tag].to_bytes(entry.value_bytes, self.order))
+        return data
+
+    def without(self, tag: int) -> bytes:
+        at, end = self.entries[tag].at, self._link_at + self._word_bytes
+        data = patched(self.data, at, self.data[at + self._entry_bytes : end] + bytes(self._entry_bytes))
+        return patched(data, self._start, (self._count - 1).to_bytes(self._count_bytes, self.order))
+
+    def without_next(self) -> bytes:
+        return patched(self.data, self._link_at, bytes(self._word_bytes))
+
+
+def patched(data: bytes, at: int, patch: bytes) -> bytes:
+    """Never longer than it was."""
+    return data[:at] + patch[: max(0, len(data) - at)] + data[at + len(patch) :]

@@ -1,31 +1,21 @@
 """The steps that every reader shares, from decoded samples to an upright `Picture`."""
 
 import re
-import struct
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from perceptual_rc.base.errors import InputError, SkippedError
+from perceptual_rc.base.bounds import check_metadata
+from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.images import icc as profiles
-from perceptual_rc.images.containers.ifd import ORIENTATION, Directory
-from perceptual_rc.images.picture import Picture, in_bands, rescale
+from perceptual_rc.images.metadata import exif as exif_tags
+from perceptual_rc.images.metadata import xmp as xmp_packets
+from perceptual_rc.images.picture import Picture, Remains, in_bands, rescale, upright
 from perceptual_rc.vision.code_points import BT709
 from perceptual_rc.vision.signal import SRGB
 
-MAX_PIXELS = 1 << 28
-
-_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)[2-8]""")
 _HDR_PROFILE = re.compile(rb"cicp\0\0\0\0.[\x10\x12]", re.DOTALL)  # a tag that names PQ or HLG
-
-
-def check_size(width: int, height: int) -> None:
-    """Call with the header's size, before anything is allocated."""
-    if width * height > MAX_PIXELS:
-        raise InputError(f"{width}×{height} pixels is over the limit of {MAX_PIXELS // 10**6} megapixels", "too-large")
-    if width < 1 or height < 1:
-        raise InputError("the picture has no pixels", "empty")
 
 
 def assemble(
@@ -38,13 +28,17 @@ def assemble(
     iptc: bytes | None = None,
     extras: Iterable[str] = (),
     orientation: int | None = None,
+    remains: Remains | None = None,
 ) -> Picture:
     """`orientation` has EXIF's numbering, and is taken from `exif` unless the container has its own."""
-    exif_orientation, exif = _take_orientation(exif.removeprefix(b"Exif\0\0")) if exif else (1, None)
+    check_metadata(sum(len(block or b"") for block in (icc, exif, xmp, iptc)))
+    exif = (exif or b"").removeprefix(b"Exif\0\0")
+    exif_orientation = exif_tags.orientation_of(exif)
     picture = Picture.from_channels(
-        _upright(channels, orientation or exif_orientation),
-        exif=exif,
-        xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", xmp) if xmp else None,
+        upright(channels, orientation or exif_orientation),
+        exif=exif_tags.with_orientation(exif, 1) if exif_orientation != 1 else exif or None,
+        remains=replace(remains or Remains(), orientation=exif_orientation),
+        xmp=xmp_packets.with_orientation(xmp, 1) if xmp else None,
         iptc=iptc or None,
         format=format,
         extras=frozenset(extras) | ({"hdr"} if icc and _HDR_PROFILE.search(icc) else set()),
@@ -72,21 +66,6 @@ def unpremultiplied(channels: np.ndarray) -> np.ndarray:
         return np.dstack([np.minimum(colour, peak), alpha])
 
     return in_bands(divided, channels.dtype, channels)
-
-
-def _take_orientation(exif: bytes) -> tuple[int, bytes]:
-    try:
-        directory = Directory(exif)
-    except (LookupError, OverflowError, struct.error):
-        return 1, exif  # viewers show such a picture unturned, too
-    orientation = directory.number(ORIENTATION, 1)
-    return (orientation, directory.with_number(ORIENTATION, 1)) if 2 <= orientation <= 8 else (1, exif)
-
-
-def _upright(channels: np.ndarray, orientation: int) -> np.ndarray:
-    if orientation in (5, 6, 7, 8):
-        channels = channels.swapaxes(0, 1)
-    return channels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
 def _with_profile(picture: Picture, icc: bytes) -> Picture:

@@ -9,11 +9,13 @@ import imagecodecs
 import numpy as np
 from PIL import AvifImagePlugin
 
+from perceptual_rc.base.bounds import check_size
 from perceptual_rc.base.errors import Error
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.containers.boxes import exif_in
 from perceptual_rc.images.containers.heif import XMP_TYPE, Heif
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size, full_range, unpremultiplied
+from perceptual_rc.images.picture import Picture, Remains
+from perceptual_rc.images.readers.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.images.readers.cicp import with_code_points
 from perceptual_rc.images.readers.memory import pillow_channels
 from perceptual_rc.vision.code_points import HLG, PQ
@@ -87,6 +89,7 @@ def _assemble(file: Heif, channels: np.ndarray, format: str) -> Picture:
         xmp=next((item.data for item in notes if XMP_TYPE in item.description), None),
         extras=_extras(file),
         orientation=1,
+        remains=Remains(is_ours=bytes(file.top.get(b"free", b"")) == MARK),
     )
     return with_code_points(picture, primaries, transfer) if is_named else picture
 

@@ -6,27 +6,30 @@ import struct
 import imagecodecs
 import numpy as np
 
+from perceptual_rc.base.bounds import check_metadata, check_size
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.containers import jpeg
 from perceptual_rc.images.containers.ifd import Directory
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size, cmyk_to_srgb, full_range
+from perceptual_rc.images.picture import Picture, Remains
+from perceptual_rc.images.readers.assemble import assemble, cmyk_to_srgb, full_range
 
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _GAIN_MAP = re.compile(rb"hdr-gain-map|urn:iso:std:iso:ts:21496|HDRGainMap|aux:hdrgainmap")
 _DEPTH = re.compile(rb'GDepth:Data|Semantic="Depth"|DepthMap_|depthData|aux:(?:portraiteffects|semantic\w+)matte')
 _VIDEO = re.compile(rb"ftyp(?:mp4[12]|iso[m2-9]|qt  |avc1)")
-_MP_ENTRIES, _MP_PANORAMA_OR_VIEW = 0xB002, 2
+_MP_PANORAMA_OR_VIEW = 2
 
 
 def read(data: bytes) -> Picture:
     segments, end = jpeg.segments(data)
 
     def bodies(marker: int, prefix: bytes) -> list[bytes]:
-        return [body[len(prefix) :] for kind, body in segments if kind == marker and body.startswith(prefix)]
+        return [body[len(prefix) :] for kind, body, _ in segments if kind == marker and body.startswith(prefix)]
 
-    frames = [body for marker, body in segments if marker in _FRAME_MARKERS]
+    frames = [each.body for each in segments if each.marker in _FRAME_MARKERS]
     bits, height, width, components = struct.unpack_from(">BHHB", frames[0])
     check_size(width, height)
+    check_metadata(sum(len(each.body) for each in segments if each.is_metadata))
     icc = b"".join(part[2:] for part in sorted(bodies(jpeg.APP2, jpeg.ICC)))
     xmp = bodies(jpeg.APP1, jpeg.XMP)
     samples = full_range(imagecodecs.jpeg8_decode(data), bits)
@@ -41,7 +44,30 @@ def read(data: bytes) -> Picture:
         exif=next(iter(bodies(jpeg.APP1, jpeg.EXIF)), None),
         xmp=next(iter(xmp), None),
         iptc=b"".join(bodies(jpeg.APP13, jpeg.IPTC)),
-        extras=_extras(described, data[end:], bodies(jpeg.APP2, b"MPF\0")),
+        extras=_extras(described, data[end:], bodies(jpeg.APP2, jpeg.MPF)),
+        remains=_remains(segments, data[end:], end, is_cmyk=components == 4),
+    )
+
+
+def _remains(segments: list[jpeg.Segment], trailer: bytes, end: int, is_cmyk: bool) -> Remains:
+    def is_signature(each: jpeg.Segment) -> bool:
+        return each.marker == jpeg.APP11 and each.body.startswith(b"JP")
+
+    def is_carried(each: jpeg.Segment) -> bool:
+        if each.body.startswith(jpeg.MPF):
+            return each is index
+        is_read = each.body.startswith((jpeg.EXIF, jpeg.XMP, jpeg.ICC, jpeg.IPTC, MARK)) or each.marker == jpeg.APP14
+        return each.is_metadata and not is_read and not is_signature(each)
+
+    indexes = (each for each in segments if each.marker == jpeg.APP2 and each.body.startswith(jpeg.MPF))
+    index = next((each for each in indexes if trailer and _picture_kinds(each.body[len(jpeg.MPF) :])), None)
+    return Remains(
+        is_ours=any(each[:2] == (jpeg.APP15, MARK) for each in segments),
+        is_signed=any(map(is_signature, segments)),
+        is_converted=is_cmyk,
+        segments=tuple(each[:2] for each in segments if is_carried(each)),
+        trailer=trailer if trailer.strip(b"\0\xff") else b"",
+        index_to_trailer_bytes=end - index.start - len(jpeg.MPF) if index else 0,
     )
 
 
@@ -56,16 +82,18 @@ def _extras(xmp: bytes, trailer: bytes, indexes: list[bytes]) -> set[str]:
     if _VIDEO.search(trailer):
         extras.add("motion")
     if has_picture and indexes:
-        kinds = _picture_kinds(indexes[0])
+        kinds = _picture_kinds(indexes[0]) or [0, 0]  # a damaged index may hide anything
         if _MP_PANORAMA_OR_VIEW in kinds or (not extras and any(kind != 1 for kind in kinds[1:])):
             extras.add("animation")
     return extras
 
 
 def _picture_kinds(index: bytes) -> list[int]:
-    """The class of each picture in a multi-picture index: 1 is only a preview. A damaged index may hide anything."""
+    """The class of each picture in a multi-picture index: 1 is only a preview. Empty if it is damaged."""
     try:
-        entries = Directory(index).raw(_MP_ENTRIES) or b""
-    except (LookupError, struct.error):
-        return [0, 0]
-    return list(entries[2 if index.startswith(b"II") else 1 :: 16])
+        tags = Directory(index)
+    except (LookupError, OverflowError, struct.error):
+        return []
+    entries = tags.raw(jpeg.MP_ENTRIES) or b""
+    is_sound = tags.is_whole and len(entries) % 16 == 0
+    return list(entries[2 if tags.order == "little" else 1 :: 16]) if is_sound else []

@@ -4,10 +4,12 @@ import struct
 
 import imagecodecs
 
+from perceptual_rc.base.bounds import check_size
 from perceptual_rc.base.errors import InputError, SkippedError
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.containers.boxes import box, boxes
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size, cmyk_to_srgb, full_range
+from perceptual_rc.images.picture import Picture, Remains
+from perceptual_rc.images.readers.assemble import assemble, cmyk_to_srgb, full_range
 
 EXIF_UUID, XMP_UUID = b"JpgTiffExif->JP2", bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 SRGB_SPACE, GREY_SPACE, _CMYK_SPACE, _SYCC_SPACE = 16, 17, 12, 18
@@ -35,7 +37,8 @@ def read(data: bytes) -> Picture:
     if space == _CMYK_SPACE or (icc and icc[16:20] == b"CMYK"):
         channels = cmyk_to_srgb(channels, icc)
     notes = {bytes(body[:16]): bytes(body[16:]) for kind, body in top if kind == b"uuid"}
-    return assemble(channels, "jpeg2000", icc=icc, exif=notes.get(EXIF_UUID), xmp=notes.get(XMP_UUID))
+    remains = Remains(is_ours=bytes(found.get(b"free", b"")) == MARK)
+    return assemble(channels, "jpeg2000", icc=icc, exif=notes.get(EXIF_UUID), xmp=notes.get(XMP_UUID), remains=remains)
 
 
 def named_colour(space: int) -> bytes:

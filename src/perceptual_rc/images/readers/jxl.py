@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import imagecodecs
 
+from perceptual_rc.base.bounds import bounds_in_force, check_size
 from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images import icc, libjxl
 from perceptual_rc.images.containers.boxes import boxes, exif_in
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size
+from perceptual_rc.images.picture import Picture, Remains
+from perceptual_rc.images.readers.assemble import assemble
 from perceptual_rc.images.readers.cicp import with_code_points
 from perceptual_rc.vision.code_points import HLG, PQ
 from perceptual_rc.vision.signal import SRGB
@@ -34,6 +36,7 @@ def read(data: bytes) -> Picture:
         xmp=bytes(found.get(b"xml ", b"")),
         extras=[name for name, is_there in extras.items() if is_there],
         orientation=1,
+        remains=Remains(is_ours=found.get(b"free") == MARK),
     )
     if decoded.code_points is None:
         return picture
@@ -44,4 +47,11 @@ def read(data: bytes) -> Picture:
 
 
 def _unpacked(kind: bytes, body: memoryview) -> tuple[bytes, bytes | memoryview]:
-    return (bytes(body[:4]), imagecodecs.brotli_decode(body[4:])) if kind == b"brob" else (kind, body)
+    if kind != b"brob":
+        return kind, body
+    most = bounds_in_force().max_metadata_bytes
+    try:
+        return bytes(body[:4]), imagecodecs.brotli_decode(body[4:], out=most)
+    except imagecodecs.BrotliError as error:  # it gives one error for both causes
+        message = f"its metadata is damaged, or over the {most:,} bytes that --max-metadata-bytes allows"
+        raise InputError(message, "corrupt") from error

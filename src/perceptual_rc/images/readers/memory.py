@@ -3,9 +3,10 @@
 import numpy as np
 from PIL import Image
 
+from perceptual_rc.base.bounds import check_size
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.images.picture import Picture, in_bands
-from perceptual_rc.images.readers.assemble import assemble, check_size, cmyk_to_srgb
+from perceptual_rc.images.readers.assemble import assemble, cmyk_to_srgb
 
 
 def from_array(array: np.ndarray) -> Picture:

@@ -8,24 +8,24 @@ from dataclasses import replace
 import imagecodecs
 import numpy as np
 
-from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.bounds import bounds_in_force, check_metadata, check_size
 from perceptual_rc.images import icc
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size
+from perceptual_rc.images.picture import Picture, Remains
+from perceptual_rc.images.readers.assemble import assemble
 from perceptual_rc.images.readers.cicp import with_code_points
 from perceptual_rc.vision import code_points
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
-_MAX_METADATA_BYTES = 64 << 20
+_WRITTEN_BY_PEOPLE = (b"Title", b"Author", b"Description", b"Copyright", b"Comment", b"parameters", b"workflow")
 
 
 def read(data: bytes) -> Picture:
     check_size(*struct.unpack_from(">II", data, 16))
     chunks = list(_chunks(data))
     found = dict(reversed(chunks))
-    texts = dict(_text(kind, bytes(body)) for kind, body in chunks if kind in (b"tEXt", b"zTXt", b"iTXt"))
+    texts = _texts(chunks)
     profile = _inflate(bytes(found[b"iCCP"]).partition(b"\0")[2][1:]) if b"iCCP" in found else None
     picture = assemble(
         _decode(found, b"".join(body for kind, body in chunks if kind == b"IDAT")),
@@ -34,6 +34,7 @@ def read(data: bytes) -> Picture:
         exif=bytes(found.get(b"eXIf", b"")) or _hex_profile(texts, b"exif") or _hex_profile(texts, b"APP1"),
         xmp=texts.get(b"XML:com.adobe.xmp") or _hex_profile(texts, b"xmp"),
         extras=["animation"] if int.from_bytes(found.get(b"acTL", b"")[:4]) > 1 else [],
+        remains=Remains(is_signed=b"caBX" in found, has_text=any(key in texts for key in _WRITTEN_BY_PEOPLE)),
     )
     if b"cICP" in found:
         return with_code_points(picture, found[b"cICP"][0], found[b"cICP"][1])
@@ -92,6 +93,14 @@ def _gamma_profile(found: dict[bytes, memoryview], is_grey: bool) -> bytes | Non
     return icc.matrix_profile(None if is_grey else primaries, (gamma,) if b"gAMA" in found else icc.SRGB_CURVE)
 
 
+def _texts(chunks: list[tuple[bytes, memoryview]]) -> dict[bytes, bytes]:
+    texts, size_bytes = {}, 0
+    for keyword, text in (_text(kind, bytes(body)) for kind, body in chunks if kind in (b"tEXt", b"zTXt", b"iTXt")):
+        texts[keyword], size_bytes = text, size_bytes + len(text)
+        check_metadata(size_bytes)
+    return texts
+
+
 def _text(kind: bytes, body: bytes) -> tuple[bytes, bytes]:
     keyword, _, rest = body.partition(b"\0")
     if not keyword.startswith((b"XML:", b"Raw profile")):
@@ -108,8 +117,6 @@ def _hex_profile(texts: dict[bytes, bytes], name: bytes) -> bytes:
 
 
 def _inflate(compressed: bytes) -> bytes:
-    inflater = zlib.decompressobj()
-    inflated = inflater.decompress(compressed, _MAX_METADATA_BYTES)
-    if inflater.unconsumed_tail:
-        raise InputError(f"its metadata is over the limit of {_MAX_METADATA_BYTES >> 20} MiB", "too-large")
+    inflated = zlib.decompressobj().decompress(compressed, bounds_in_force().max_metadata_bytes + 1)
+    check_metadata(len(inflated))
     return inflated

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 from PIL import BmpImagePlugin, GifImagePlugin
 
+from perceptual_rc.base.bounds import check_size
 from perceptual_rc.images.picture import Picture, in_bands
-from perceptual_rc.images.readers.assemble import assemble, check_size
+from perceptual_rc.images.readers.assemble import assemble
 from perceptual_rc.images.readers.memory import from_pillow
 
 _PNM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")

@@ -7,10 +7,11 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, TiffImagePlugin
 
+from perceptual_rc.base.bounds import check_size
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.images.containers.ifd import ORIENTATION, Directory
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size, full_range, unpremultiplied
+from perceptual_rc.images.readers.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.images.readers.memory import code_values, pillow_channels
 
 Tag = ExifTags.Base
@@ -41,7 +42,7 @@ def read(data: bytes) -> Picture:
         exif=_exif(data, tags),
         xmp=tags.raw(Tag.XMLPacket),
         iptc=iptc and b"8BIM\x04\x04\0\0" + struct.pack(">I", len(iptc)) + iptc + bytes(len(iptc) % 2),
-        extras=["animation"] if tags.has_next else [],
+        extras=["animation"] if tags.next_at else [],
         orientation=orientation,
     )
 

@@ -4,8 +4,10 @@ import struct
 
 import imagecodecs
 
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.readers.assemble import assemble, check_size
+from perceptual_rc.base.bounds import check_size
+from perceptual_rc.base.keeping import MARK
+from perceptual_rc.images.picture import Picture, Remains
+from perceptual_rc.images.readers.assemble import assemble
 
 
 def read(data: bytes) -> Picture:
@@ -23,4 +25,5 @@ def read(data: bytes) -> Picture:
         check_size(*(1 + int.from_bytes(chunks[b"VP8X"][start : start + 3], "little") for start in (4, 7)))
     icc, exif, xmp = (bytes(chunks.get(kind, b"")) for kind in (b"ICCP", b"EXIF", b"XMP "))
     channels = imagecodecs.webp_decode(data, index=0)
-    return assemble(channels, "webp", icc=icc, exif=exif, xmp=xmp, extras=["animation"] if frames > 1 else [])
+    extras, remains = ["animation"] * (frames > 1), Remains(is_ours=bytes(chunks.get(b"free", b"")) == MARK)
+    return assemble(channels, "webp", icc=icc, exif=exif, xmp=xmp, extras=extras, remains=remains)

@@ -1,0 +1,59 @@
+"""How much a file may claim to hold. Readers check its header against the bounds in force before they decode."""
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from perceptual_rc.base.errors import InputError, UsageError
+
+
+class TooManyPixels(InputError):
+    reason_code = "too-large"
+    pixels = 0
+
+
+@dataclass(frozen=True)
+class Bounds:
+    max_pixels: int = 1 << 28
+    max_frames: int = 5_000_000
+    max_metadata_bytes: int = 32 << 20
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, bool) or not isinstance(value, int) or value < 1:
+                raise UsageError(f"{name} must be a whole number from 1 up, not {value!r}")
+
+    @contextlib.contextmanager
+    def applied(self) -> Iterator[None]:
+        token = _in_force.set(self)
+        try:
+            yield
+        finally:
+            _in_force.reset(token)
+
+
+_in_force: ContextVar[Bounds | None] = ContextVar("bounds", default=None)
+
+
+def bounds_in_force() -> Bounds:
+    return _in_force.get() or Bounds()
+
+
+def check_size(width: int, height: int) -> None:
+    if width * height > (most := bounds_in_force().max_pixels):
+        error = TooManyPixels(f"{width}×{height} pixels is over the {most:,} that --max-pixels allows")
+        error.pixels = width * height
+        raise error
+    if width < 1 or height < 1:
+        raise InputError("the picture has no pixels", "empty")
+
+
+def check_frames(count: int) -> None:
+    if count > (most := bounds_in_force().max_frames):
+        raise InputError(f"it has over the {most:,} frames that --max-frames allows", "too-large")
+
+
+def check_metadata(size_bytes: int) -> None:
+    if size_bytes > (most := bounds_in_force().max_metadata_bytes):
+        raise InputError(f"its metadata is over the {most:,} bytes that --max-metadata-bytes allows", "too-large")

@@ -1,0 +1,116 @@
+"""Whole libraries: folders, patterns and lists of stills and video."""
+
+import contextlib
+import math
+import os
+from collections.abc import Generator, Iterable
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from perceptual_rc.api.options import resolve_jobs
+from perceptual_rc.audience._checks import as_positive
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.events import Listener
+from perceptual_rc.base.files import StrPath, write_errors
+from perceptual_rc.base.results import Result
+from perceptual_rc.base.sizes import as_size
+from perceptual_rc.batch.journal import DEFAULT_NAME
+from perceptual_rc.batch.kinds import is_media_extension, kind_of
+from perceptual_rc.batch.ledger import Ledger
+from perceptual_rc.batch.local import LocalWorkers
+from perceptual_rc.batch.needs import Need, usable_memory_bytes
+from perceptual_rc.batch.options import Options
+from perceptual_rc.batch.remote import RemoteWorkers, dask_executor
+from perceptual_rc.batch.run import Run
+from perceptual_rc.batch.tree import Tree
+from perceptual_rc.report.records import Records
+
+DEFAULT_TIMEOUT_SECONDS = 1800
+_MOST_CORES_A_VIDEO = 4  # among other files; most clips have too few shots to use more
+
+
+def encode_many(
+    sources: StrPath | Iterable[StrPath],
+    output: StrPath | None = None,
+    *,
+    in_place: bool = False,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    jobs: int | None = None,
+    max_memory: int | str | None = None,
+    timeout: float | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    journal: StrPath | None = None,
+    report: StrPath | None = None,
+    csv: StrPath | None = None,
+    progress: Listener | None = None,
+    **options: Any,
+) -> Generator[Result, None, None]:
+    """Encode files, folders and glob patterns into a folder that mirrors them. The same call again resumes.
+
+    It yields a result for every file, as each finishes, and works only while it is read. A file that is skipped or
+    fails raises nothing, and is copied. Other keywords are those of `encode_image` and `encode_video`.
+
+    Raises:
+        UsageError: An option is wrong.
+        OutputError: The output folder or the journal can't be used.
+    """
+    _require_one_place(output, in_place, overwrite)
+    if executor is not None and scheduler is not None:
+        raise UsageError("give an executor or a scheduler, not both")
+    if max_memory is not None and (executor or scheduler):
+        raise UsageError("max_memory has no effect on an executor's workers")
+    settings, cores = Options.of(options), resolve_jobs(jobs)
+    memory_bytes = usable_memory_bytes() if max_memory is None else as_size("max_memory", max_memory, math.inf)
+    timeout_seconds = DEFAULT_TIMEOUT_SECONDS if timeout is None else as_positive("timeout", timeout)
+    records = Records(report, csv, settings.shared["target"])
+    tree = Tree([sources] if isinstance(sources, str | os.PathLike) else sources, output)
+    if tree.only_file and (kind := kind_of(tree.only_file)) != "other":
+        settings.require_effect(kind == "video")
+    has_journal = journal or tree.folders or (tree.has_files and not in_place and not tree.only_file)
+    journal_path = Path(journal or tree.output / DEFAULT_NAME) if has_journal else None
+    if dry_run and journal_path and not journal_path.exists():
+        journal_path = None
+
+    def results() -> Generator[Result, None, None]:
+        with contextlib.ExitStack() as stack:
+            pool, threads = stack.enter_context(dask_executor(scheduler)) if scheduler else (executor, cores)
+            threads = jobs or threads
+            with write_errors(tree.output):
+                if journal_path:
+                    journal_path.parent.mkdir(parents=True, exist_ok=True)
+                ledger = Ledger(tree, journal_path, settings.key(), in_place=in_place, overwrite=overwrite)
+                stack.callback(ledger.journal.close)
+                if not dry_run:
+                    ledger.journal.recover()
+            run = Run(
+                tree=tree,
+                ledger=ledger,
+                workers=RemoteWorkers(pool, threads, timeout_seconds)
+                if pool
+                else LocalWorkers(Need(memory_bytes, cores), timeout_seconds),
+                options=settings,
+                video_jobs=threads if pool or tree.only_file else min(cores, _MOST_CORES_A_VIDEO),
+                in_place=in_place,
+                dry_run=dry_run,
+                progress=progress,
+                before_replacing=records.preview_now,
+            )
+            yield from records.of(stack.enter_context(contextlib.closing(run.results())))
+
+    return results()
+
+
+def _require_one_place(output: StrPath | None, in_place: bool, overwrite: bool) -> None:
+    if in_place == (output is not None):
+        raise UsageError("give an output folder or --in-place, and not both")
+    if in_place and overwrite:
+        raise UsageError("overwrite has no effect in place, where a file replaces only its own source")
+    if (
+        output is not None
+        and not (path := Path(output)).is_dir()
+        and (path.exists() or is_media_extension(path.suffix))
+    ):
+        raise UsageError(f"the output must be a folder here, and {output} names a file")

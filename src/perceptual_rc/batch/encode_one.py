@@ -1,0 +1,48 @@
+"""One file to a name that the user gave, in this process."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from perceptual_rc.api.media import is_video
+from perceptual_rc.base.errors import Error, UsageError
+from perceptual_rc.base.events import Listener
+from perceptual_rc.base.files import Destination
+from perceptual_rc.base.results import Result
+from perceptual_rc.batch.options import Options
+from perceptual_rc.batch.remote import dask_executor
+from perceptual_rc.batch.task import encode_either, undelivered
+from perceptual_rc.report.records import Records
+
+
+def encode_one(
+    source: str,
+    output: str,
+    *,
+    overwrite: bool,
+    dry_run: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    report: str | None,
+    csv: str | None,
+    progress: Listener | None,
+    **keywords: Any,
+) -> Result:
+    """Only a wrong call raises."""
+    options, as_video = Options.of(keywords), is_video(source)
+    if Path(source).is_file():
+        options.require_effect(as_video)
+    if scheduler and not as_video:
+        raise UsageError("scheduler has no effect on one still")
+    records, destination = Records(report, csv, options.shared["target"]), Destination.of(output, overwrite, source)
+    keywords = options.keywords(as_video) | {"dry_run": dry_run, "progress": progress}
+    with dask_executor(scheduler) if scheduler else nullcontext((None, jobs)) as (executor, threads):
+        try:
+            result = encode_either(source, destination, as_video, jobs or threads, executor=executor, **keywords)
+        except UsageError:
+            raise
+        except Error as error:
+            result = replace(undelivered(error), source=source)
+    (result,) = records.of([result])
+    return result

@@ -1,0 +1,39 @@
+"""A dry run works on a sample of each file extension, and gives the rest the sample's ratio of sizes."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from perceptual_rc.base.results import Result
+from perceptual_rc.batch.ledger import Item
+from perceptual_rc.batch.task import plain_result
+
+_FIRST_FILES, _THEN_ONE_IN = 20, 25
+
+
+class Forecast:
+    def __init__(self) -> None:
+        self._seen: Counter[str] = Counter()
+        self._bytes_in: Counter[str] = Counter()
+        self._bytes_out: Counter[str] = Counter()
+
+    def wants(self, item: Item) -> bool:
+        """The same files in the same order give the same answers."""
+        group = item.source.suffix.lower()
+        self._seen[group] += 1
+        return self._seen[group] <= _FIRST_FILES or self._seen[group] % _THEN_ONE_IN == 0
+
+    def learn(self, result: Result) -> None:
+        group = Path(result.source or "").suffix.lower()
+        self._bytes_in[group] += result.bytes_in or 0
+        self._bytes_out[group] += result.bytes_out or 0
+
+    def guess(self, item: Item) -> Result:
+        group = item.source.suffix.lower()
+        ratio = self._bytes_out[group] / self._bytes_in[group] if self._bytes_in[group] else 1
+        result = plain_result(
+            "kept" if ratio == 1 else "encoded", "its size is forecast from files like it", "forecast"
+        )
+        return replace(
+            result, source=str(item.source), bytes_in=item.size_bytes, bytes_out=round(ratio * item.size_bytes)
+        )

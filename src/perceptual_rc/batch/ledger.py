@@ -1,0 +1,148 @@
+"""The output tree: what in it is finished and ours, and the only place where a result takes its final name."""
+
+import contextlib
+import hashlib
+import itertools
+import os
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from perceptual_rc.base.errors import InputError, OutputError
+from perceptual_rc.base.files import OWN_PREFIX, Destination, absolute, digest_of, write_errors
+from perceptual_rc.base.results import Result
+from perceptual_rc.batch.journal import Entry, Journal, Stamp, stamp_of
+from perceptual_rc.batch.kinds import stems_for
+from perceptual_rc.batch.task import Outcome
+from perceptual_rc.batch.tree import Folder, Tree
+
+# Failures that the same file and options would meet again.
+_FINAL_FAILURES = ("corrupt", "empty", "not-a-picture", "not-a-video", "too-large", "unsupported", "limit-not-met")
+
+
+@dataclass(frozen=True)
+class Item:
+    source: Path
+    copy: Path  # where a plain copy would go
+    name: str  # the same, relative to the output
+    stem: str
+    stamp: Stamp | None
+
+    @property
+    def size_bytes(self) -> int:
+        return self.stamp[0] if self.stamp else 0
+
+
+class Ledger:
+    def __init__(self, tree: Tree, journal_path: Path | None, key: str, *, in_place: bool, overwrite: bool) -> None:
+        self._tree, self._root, self._key = tree, absolute(tree.output), key
+        self._in_place, self._overwrite = in_place, overwrite
+        self.journal = Journal(journal_path, self._root)
+        # Whoever holds a journal owns the unfinished files that are named after it.
+        owner = os.fsencode(absolute(journal_path)) if journal_path else secrets.token_bytes()
+        self._prefix = f"{OWN_PREFIX}-{hashlib.sha256(owner).hexdigest()[:8]}-"
+        self._stages = (f"{self._prefix}{run}{n}" for run in [secrets.token_hex(4)] for n in itertools.count())
+
+    def items(self, folder: Folder) -> Iterator[Item]:
+        mirror, output = self._tree.mirror(folder.path), self._tree.output_folder(folder.path)
+        is_shared = output.is_dir() and output.samefile(folder.path)
+        others = [path.name for path in folder.path.iterdir() if is_shared and (self._in_place or path.is_dir())]
+        stems = stems_for(
+            folder.path, folder.names, others, lambda name: bool(self.journal.entries(str(mirror / name)))
+        )
+        for name in folder.names:
+            yield Item(folder.path / name, output / name, str(mirror / name), stems[name], stamp_of(folder.path / name))
+
+    def sweep(self, folder: Path) -> None:
+        """Remove what a run that was killed left unfinished."""
+        with contextlib.suppress(OSError):
+            for path in folder.glob(f"{self._prefix}*"):
+                path.unlink()
+
+    def finished(self, item: Item) -> Result | None:
+        for entry in self.journal.entries(item.name):
+            if entry.key == self._key and entry.is_intact(self._root) and self._has_content_of(item, entry):
+                output = item.copy.with_name(Path(entry.output).name)
+                return Result.from_dict(
+                    entry.line | {"source": str(item.source), "output": str(output), "resumed": True}
+                )
+        return None
+
+    def destination(self, item: Item) -> Destination:
+        source, copy = absolute(item.source), absolute(item.copy)
+        return Destination(
+            copy,
+            self._overwrite,
+            protected=[] if self._in_place else [source],
+            replaceable=[source] if self._in_place else [self._root / entry.output for entry in self._own(item)],
+            is_named=False,
+            stem=item.stem,
+            like=source,
+            stage=copy.with_name(next(self._stages)),
+        )
+
+    def deliver(self, item: Item, destination: Destination, outcome: Outcome) -> None:
+        result, stage = outcome.result, destination.stage
+        if result.output is None or stage is None:
+            return
+        output = Path(result.output)
+        if stamp_of(item.source) != item.stamp:
+            raise InputError("the file changed while it was read", "source-changed")
+        if self._in_place and result.status != "encoded":
+            stage.unlink(missing_ok=True)
+        is_staged, displaced = stage.exists(), {}
+        if is_staged:
+            replace(destination, path=output).require_free()
+            if not self._in_place and self._tree.is_named_source(output):
+                raise OutputError(f"{output} is a source; only --in-place replaces one", "output-in-use")
+            displaced = {self._relative(output): stamp_of(output), **self._outdated(item)}
+        elif not (output.exists() and output.samefile(item.source)):
+            raise OutputError(f"the worker's file for {output} is not here: is the storage shared?", "not-shared")
+        entry = Entry(
+            output=self._relative(output),
+            name=item.name,
+            source=str(absolute(item.source)),
+            key=self._key if result.status != "failed" or result.reason_code in _FINAL_FAILURES else None,
+            source_stamp=item.stamp,
+            source_digest=outcome.source_digest,
+            output_stamp=stamp_of(stage if is_staged else output),
+            line=result.to_dict(),
+            staged=self._relative(stage) if is_staged else None,
+            displaced=displaced,
+        )
+        with write_errors(output):
+            if not self.journal.deliver(entry):
+                raise InputError("a file changed while it was being replaced", "source-changed")
+        if self._in_place and is_staged:  # the result is the next run's source
+            now = {"name": entry.output, "source_stamp": stamp_of(output), "source_digest": None}
+            self.journal.write(replace(entry, staged=None, displaced={}, **now))  # type: ignore[arg-type]
+
+    def _own(self, item: Item) -> list[Entry]:
+        """Earlier results of this very source, as we left them."""
+        return [
+            entry
+            for entry in self.journal.entries(item.name)
+            if entry.is_intact(self._root)
+            and (entry.source == str(absolute(item.source)) or self._has_content_of(item, entry))
+        ]
+
+    def _outdated(self, item: Item) -> dict[str, Stamp | None]:
+        """What a new result makes needless: its source if in place, or else a copy that stood in for it."""
+        if self._in_place:
+            return {item.name: item.stamp}
+        copies = [entry.output for entry in self._own(item) if entry.line["status"] != "encoded"]
+        return {name: stamp_of(self._root / name) for name in copies if not (self._root / name).samefile(item.source)}
+
+    def _has_content_of(self, item: Item, entry: Entry) -> bool:
+        if item.stamp == entry.source_stamp:
+            return True
+        is_same_size = item.stamp and entry.source_stamp and item.stamp[0] == entry.source_stamp[0]
+        with contextlib.suppress(InputError):
+            if is_same_size and entry.source_digest == digest_of(item.source):
+                self.journal.write(replace(entry, source_stamp=item.stamp))
+                return True
+        return False
+
+    def _relative(self, path: Path) -> str:
+        return str(path.relative_to(self._root))

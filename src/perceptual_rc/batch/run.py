@@ -1,0 +1,144 @@
+"""Walk a tree, hand its files to workers, and deliver what they finish."""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from perceptual_rc.base.errors import Error, InputError, SkippedError
+from perceptual_rc.base.events import Listener
+from perceptual_rc.base.files import absolute, write_errors
+from perceptual_rc.base.results import Result
+from perceptual_rc.batch.forecast import Forecast
+from perceptual_rc.batch.ledger import Item, Ledger
+from perceptual_rc.batch.local import LocalWorkers
+from perceptual_rc.batch.options import Options
+from perceptual_rc.batch.remote import RemoteWorkers
+from perceptual_rc.batch.tally import Tally
+from perceptual_rc.batch.task import NOT_MEDIA, Outcome, Task, plain_result, undelivered
+from perceptual_rc.batch.tree import Tree
+
+_POLL_SECONDS = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    tree: Tree
+    ledger: Ledger
+    workers: LocalWorkers | RemoteWorkers
+    options: Options
+    video_jobs: int
+    in_place: bool
+    dry_run: bool
+    progress: Listener | None
+    before_replacing: Callable[[Result, Path], object]  # gets a result and its staged file, while the source is there
+    _pending: dict[Future[Outcome], tuple[Item, Task]] = field(default_factory=dict)
+
+    def results(self) -> Generator[Result, None, None]:
+        """In the order in which they finish."""
+        tally = Tally(self.tree, self.progress)
+        for source in self.tree.missing:
+            yield replace(undelivered(InputError("no such file", "not-found")), source=source)
+        for result in self._forecast(tally) if self.dry_run else self._worked(self._unfinished(), tally):
+            tally.add(result)
+            yield replace(result, dry_run=self.dry_run)
+
+    def _unfinished(self) -> Iterator[Item | Result]:
+        """Each file that needs a worker, and the result of each that doesn't."""
+        for folder in self.tree.walk():
+            output = self.tree.output_folder(folder.path)
+            try:
+                if folder.trouble:
+                    raise InputError(f"the folder can't be read: {folder.trouble}", "unreadable")
+                if not self.dry_run:
+                    with write_errors(output):
+                        output.mkdir(parents=True, exist_ok=True)
+                    self.ledger.sweep(output)
+            except Error as error:
+                yield replace(undelivered(error), source=str(folder.path))
+                continue
+            for item in self.ledger.items(folder):
+                yield self._without_content(item) or self.ledger.finished(item) or item
+
+    def _without_content(self, item: Item) -> Result | None:
+        """A link to a file is read as that file, but never replaced. Other links are made again."""
+        if item.source.is_file() and not (self.in_place and item.source.is_symlink()):
+            return None
+        try:
+            if not item.source.is_symlink():
+                raise SkippedError("it is not a regular file", "special-file")
+            if not self.dry_run and not os.path.lexists(item.copy):
+                with write_errors(item.copy):
+                    item.copy.symlink_to(item.source.readlink())
+        except Error as error:
+            return replace(undelivered(error), source=str(item.source))
+        return replace(plain_result("kept", "it is a link", NOT_MEDIA), source=str(item.source), output=str(item.copy))
+
+    def _forecast(self, tally: Tally) -> Iterator[Result]:
+        forecast, again = Forecast(), Forecast()
+        sample = (each for each in self._unfinished() if isinstance(each, Result) or forecast.wants(each))
+        for result in self._worked(sample, tally):
+            forecast.learn(result)
+            yield result
+        for each in self._unfinished():
+            if isinstance(each, Item) and not again.wants(each):
+                yield forecast.guess(each)
+
+    def _worked(self, work: Iterable[Item | Result], tally: Tally) -> Iterator[Result]:
+        threads = ThreadPoolExecutor(self.workers.slots)
+        try:
+            for item in work:
+                if isinstance(item, Result):
+                    yield item
+                    continue
+                destination = self.ledger.destination(item)
+                task = Task(
+                    absolute(item.source), destination, self.options, self.video_jobs, self.in_place, self.dry_run
+                )
+                self._pending[threads.submit(self._attempt, task, tally.listener(item))] = item, task
+                yield from self._finished(2 * self.workers.slots, tally)
+            yield from self._finished(0, tally)
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+            self.workers.stop()
+            threads.shutdown()
+            self.workers.close()
+            for folder in {item.copy.parent for item, _ in self._pending.values() if not self.dry_run}:
+                self.ledger.sweep(folder)
+
+    def _attempt(self, task: Task, progress: Listener) -> Outcome:
+        try:
+            return self.workers.run(task, progress)
+        except Error as error:
+            if task.failure:
+                return Outcome(undelivered(task.failure), None)
+            return self._attempt(replace(task, failure=error), progress)
+        except BrokenExecutor as error:
+            raise Error(f"the executor broke: {error}", "executor-broken") from error
+
+    def _finished(self, most_pending: int, tally: Tally) -> Iterator[Result]:
+        while len(self._pending) > most_pending:
+            for future in wait(self._pending, _POLL_SECONDS, FIRST_COMPLETED).done:
+                result = self._delivered(*self._pending[future], future.result())
+                del self._pending[future]
+                yield result
+            tally.report()
+
+    def _delivered(self, item: Item, task: Task, outcome: Outcome) -> Result:
+        result, stage = outcome.result, task.destination.stage
+        output = result.output and str(item.copy.with_name(Path(result.output).name))
+        result = replace(result, source=str(item.source), output=output)
+        if self.dry_run or stage is None:
+            return result
+        try:
+            if self.in_place and result.status == "encoded":
+                self.before_replacing(result, stage)
+            self.ledger.deliver(item, task.destination, outcome)
+        except Error as error:
+            if "journal" in error.reason_code:
+                raise
+            result = replace(undelivered(error), source=str(item.source))
+        for leftover in stage.parent.glob(f"{stage.name}*") if result.status == "failed" else ():
+            leftover.unlink(missing_ok=True)
+        return result

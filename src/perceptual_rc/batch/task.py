@@ -1,0 +1,131 @@
+"""One file's work, as any worker does it: paths in, paths out, and safe to run twice."""
+
+import hashlib
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from perceptual_rc.api.encode_image import encode_image
+from perceptual_rc.api.options import resolve_bounds
+from perceptual_rc.base.errors import Error, InputError, OutputError, SkippedError
+from perceptual_rc.base.events import Listener, ignore
+from perceptual_rc.base.files import Destination, digest_of
+from perceptual_rc.base.results import Result
+from perceptual_rc.batch.kinds import Kind, kind_of
+from perceptual_rc.batch.needs import Need, still_need, video_need
+from perceptual_rc.batch.options import Options
+
+NOT_MEDIA = "not-media"
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Path
+    destination: Destination
+    options: Options
+    jobs: int  # for a video
+    in_place: bool
+    dry_run: bool
+    failure: Error | None = None  # of an earlier try, so that this one only copies
+
+
+class Outcome(NamedTuple):
+    result: Result
+    source_digest: str | None
+
+
+def run(
+    task: Task,
+    progress: Listener = ignore,
+    admit: Callable[[Need], object] | None = None,
+    executor: Executor | None = None,
+) -> Outcome:
+    """The result waits at the destination's stage. If there is nothing else to deliver, that is the source."""
+    digest = None
+    try:
+        digest = None if task.dry_run else digest_of(task.source)
+        if task.failure:
+            raise task.failure
+        kind = kind_of(task.source)
+        if kind == "other":
+            return Outcome(
+                _copied(task, plain_result("kept", "it is no picture or video to encode", NOT_MEDIA)), digest
+            )
+        return Outcome(_encoded(task, kind, progress, admit, executor), digest)
+    except (BrokenExecutor, CancelledError):
+        raise
+    except Exception as error:
+        result = undelivered(error)
+    is_hopeless = result.reason_code in ("not-found", "unreadable", "output-exists", "output-in-use")
+    try:
+        return Outcome(result if is_hopeless else _copied(task, result), digest)
+    except Error as error:
+        is_same_trouble = error.reason_code == result.reason_code
+        reason = result.reason if is_same_trouble else f"{result.reason}; nor was it copied: {error}"
+        return Outcome(replace(result, status="failed", reason=reason), digest)
+
+
+def encode_either(
+    source: str | Path, destination: Destination, as_video: bool, jobs: int | None, **keywords: Any
+) -> Result:
+    if not as_video:
+        keywords.pop("executor", None)
+        return encode_image(source, destination, **keywords)
+    from perceptual_rc.api.encode_video import encode_video
+
+    return encode_video(source, destination, jobs=jobs, **keywords)
+
+
+def undelivered(error: Exception) -> Result:
+    if isinstance(error, MemoryError):
+        error = InputError("there is not enough memory for it", "out-of-memory")
+    elif not isinstance(error, Error):
+        error = Error(f"{type(error).__name__}: {error}", "internal-error")
+    result = plain_result("skipped" if isinstance(error, SkippedError) else "failed", str(error), error.reason_code)
+    return replace(result, target_met=False)
+
+
+def plain_result(status: str, reason: str, reason_code: str) -> Result:
+    return Result.from_dict({"status": status, "reason": reason, "reason_code": reason_code, "probes": 0})
+
+
+def _encoded(
+    task: Task, kind: Kind, progress: Listener, admit: Callable[[Need], object] | None, executor: Executor | None
+) -> Result:
+    keywords = task.options.keywords(kind == "video")
+    with resolve_bounds(keywords).applied():
+        if admit:
+            admit(video_need(task.source, task.jobs) if kind == "video" else still_need(task.source, task.options))
+        keywords |= {"dry_run": task.dry_run, "progress": progress, "executor": executor}
+        result = encode_either(task.source, task.destination, kind == "video", task.jobs, **keywords)
+        if task.in_place and not task.dry_run and result.status == "encoded":
+            _verify(task, result, progress)
+    return replace(result, _data=None)
+
+
+def _verify(task: Task, result: Result, progress: Listener) -> None:
+    """Before a source is given up, what is on disk must be what was measured."""
+    staged = task.destination.stage
+    assert staged
+    if result.shots:
+        from perceptual_rc.video.scan import scan
+        from perceptual_rc.video.source import describe
+
+        is_whole = len(scan(describe(staged), task.jobs, progress).reel) == sum(shot.frames for shot in result.shots)
+    else:
+        is_whole = digest_of(staged) == hashlib.sha256(result.data).hexdigest()
+    if not is_whole:
+        raise OutputError("the written file is not what was measured", "verification-failed")
+
+
+def _copied(task: Task, result: Result) -> Result:
+    destination, size = task.destination, task.source.stat().st_size
+    if destination.stage:
+        destination.stage.unlink(missing_ok=True)
+    if not task.dry_run:
+        destination.copy(task.source)
+    is_unstripped = bool(task.options.shared["strip"])
+    warnings = ("it stands as it was, so nothing was stripped from it",) * is_unstripped
+    return replace(result, output=str(destination.path), bytes_in=size, bytes_out=size, warnings=warnings)

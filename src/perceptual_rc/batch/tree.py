@@ -1,0 +1,95 @@
+"""What a run reads, and where each folder of it goes."""
+
+import glob
+import itertools
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path  # as the user wrote it
+    names: list[str]  # of everything in it that is read, but for folders
+    trouble: str | None = None  # why it can't be listed
+
+
+class Tree:
+    """The output mirrors everything from the deepest folder that holds all sources. Without one, it is that folder."""
+
+    def __init__(self, sources: Iterable[StrPath], output: StrPath | None) -> None:
+        self.missing: list[str] = []
+        self._real_output = None if output is None else Path(output).resolve()
+        named: dict[Path, Path] = {}
+        anchors: set[Path] = set()
+        for source in (os.fspath(source) for source in sources):
+            base, paths = self._expanded(source)
+            named |= {absolute(path): path for path in paths}
+            anchors |= {absolute(base)} if paths else set()
+            self.missing += [] if paths else [source]
+        folders = {place for place in named if place.is_dir()}
+        outermost = {place: path for place, path in named.items() if folders.isdisjoint(place.parents)}
+        self.folders = [path for place, path in outermost.items() if place in folders]
+        self._files: dict[Path, list[Path]] = defaultdict(list)
+        for place, path in outermost.items():
+            if place not in folders:
+                self._files[place.parent].append(path)
+        self.has_files = bool(outermost)
+        self.only_file = next(iter(outermost.values())) if len(outermost) == 1 and not folders else None
+        self._named_files = {place.resolve() for place in outermost.keys() - folders}
+        self._anchor = Path(os.path.commonpath(anchors or [Path.cwd()]))
+        self.output = self._anchor if output is None else Path(output)
+        self._is_in_place = output is None
+        for folder in self.folders:
+            if self._real_output and folder.resolve().is_relative_to(self._real_output):
+                raise UsageError(f"the output folder holds the source {folder}; to replace files, use --in-place")
+
+    def walk(self) -> Iterator[Folder]:
+        for paths in self._files.values():
+            yield Folder(paths[0].parent, sorted(path.name for path in paths))
+        waiting = self.folders[::-1]
+        while waiting:
+            folder, inner = self._listed(waiting.pop())
+            yield folder
+            waiting += reversed(inner)
+
+    def mirror(self, folder: Path) -> Path:
+        """Relative to the output."""
+        return absolute(folder).relative_to(self._anchor)
+
+    def output_folder(self, folder: Path) -> Path:
+        return folder if self._is_in_place else self.output / self.mirror(folder)
+
+    def is_named_source(self, path: Path) -> bool:
+        return bool(self._named_files) and path.resolve() in self._named_files
+
+    def _expanded(self, source: str) -> tuple[Path, list[Path]]:
+        """The folder that a source is mirrored from, and what it names. A name that exists is no pattern."""
+        path = Path(source)
+        if source and os.path.lexists(source):
+            return path if path.is_dir() else path.parent, [path]
+        base = Path(*itertools.takewhile(lambda part: glob.escape(part) == part, path.parts))
+        matches = map(Path, sorted(glob.glob(source, recursive=True)))  # noqa: PTH207
+        inner = self._real_output if self._real_output and base.resolve() in self._real_output.parents else None
+        return base, [match for match in matches if not (inner and match.resolve().is_relative_to(inner))]
+
+    def _listed(self, path: Path) -> tuple[Folder, list[Path]]:
+        """Links to folders are not followed."""
+        names, inner = [], []
+        try:
+            with os.scandir(path) as entries:
+                for entry in entries:
+                    if entry.name.startswith(OWN_PREFIX):
+                        continue
+                    if not entry.is_dir(follow_symlinks=False):
+                        names.append(entry.name)
+                    elif (path / entry.name).resolve() != self._real_output:
+                        inner.append(path / entry.name)
+        except OSError as error:
+            return Folder(path, [], error.strerror), []
+        return Folder(path, sorted(names)), sorted(inner)

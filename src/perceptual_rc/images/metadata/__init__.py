@@ -1,0 +1,1 @@
+"""Edits to the blocks of metadata that travel with a picture."""

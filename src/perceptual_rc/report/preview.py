@@ -1,0 +1,73 @@
+"""A close look at one result: a heat map, and its worst patch beside the source's."""
+
+import base64
+import io
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from perceptual_rc.api.compare import compare, video_copy, video_judge
+from perceptual_rc.audience import Target
+from perceptual_rc.audience._verdict import patch_limit_jnd
+from perceptual_rc.base.events import ignore
+from perceptual_rc.base.results import Result
+from perceptual_rc.images.colour import flatten
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.images.read import read_picture
+from perceptual_rc.images.resize import resize
+from perceptual_rc.report.heatmap import heat
+from perceptual_rc.vision.pooling import PATCH_PX
+
+_MAP_PX = (480, 384)
+_CROP_PX = 3 * PATCH_PX
+
+
+@dataclass(frozen=True)
+class Preview:
+    """Pictures as data URLs."""
+
+    heatmap: str
+    source: str
+    result: str
+    time: float | None
+
+
+def preview(result: Result, file: Path, target: Target) -> Preview:
+    source, time = result.source or "", None
+    if result.shots:
+        judge = video_judge(source, target, ignore)
+        moment = judge.compare(video_copy(file, ignore), True, ignore)[1]()
+        before, after, patches, time = Picture(moment.source), Picture(moment.copy), moment.patches, moment.time
+    else:
+        after = flatten(read_picture(file))
+        before = flatten(resize(read_picture(source), after.width, after.height))
+        patches = compare(before, after, target=target).patches
+    row, column = np.unravel_index(patches.argmax(), patches.shape)
+    left, top = (
+        int(np.clip((at + 0.5) * PATCH_PX - _CROP_PX / 2, 0, max(0, side - _CROP_PX)))
+        for at, side in ((column, before.width), (row, before.height))
+    )
+    box = left, top, min(left + _CROP_PX, before.width), min(top + _CROP_PX, before.height)
+    images = [Image.fromarray(picture.with_depth(8).pixels) for picture in (before, after)]
+    crops = (_url(image.crop(box), "png", icc_profile=p.icc) for image, p in zip(images, (before, after), strict=True))
+    heatmap = _heatmap(images[0], patches / patch_limit_jnd(target), box)
+    return Preview(_url(heatmap, "jpeg", quality=88), next(crops), next(crops), time)
+
+
+def _heatmap(source: Image.Image, loads: np.ndarray, box: tuple[int, int, int, int]) -> Image.Image:
+    backdrop = source.convert("L")
+    backdrop.thumbnail(_MAP_PX)
+    covered = 0, 0, source.width / PATCH_PX, source.height / PATCH_PX
+    colours = Image.fromarray(heat()(loads, bytes=True)).resize(backdrop.size, Image.Resampling.NEAREST, covered)
+    drawn = Image.alpha_composite(backdrop.point(lambda code: 98 + 0.58 * code).convert("RGBA"), colours).convert("RGB")
+    zoom = backdrop.width / source.width
+    ImageDraw.Draw(drawn).rectangle([side * zoom for side in box], outline="blue", width=2)
+    return drawn
+
+
+def _url(image: Image.Image, format: str, **options: object) -> str:
+    file = io.BytesIO()
+    image.save(file, format, **options)
+    return f"data:image/{format};base64,{base64.b64encode(file.getvalue()).decode()}"
