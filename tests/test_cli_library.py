@@ -58,18 +58,17 @@ def test_the_page_is_self_contained_and_its_toggle_works_in_a_browser(run, tmp_p
     if not shutil.which("chromium"):
         pytest.skip("chromium is not installed")
     script = """<script>onload = () => {
-      const toggle = document.querySelector(".toggle"), shown = () => toggle.innerText.trim();
+      const toggle = document.querySelector(".toggle"), shown = () => toggle.innerText.trim().split(" ")[0];
       const before = shown(), loaded = [...document.images].filter(image => image.naturalWidth).length;
       toggle.click();
-      document.title = [before, shown(), loaded].join();
+      document.body.textContent = `seen: ${[before, shown(), loaded]}`;
     }</script>"""
     Path("probe.html").write_text(re.sub(r"<meta http-equiv.*", "", page) + script)
     flags = "--headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update"
     flags += " --disable-sync --disable-quic --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
     command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}/profile", (tmp_path / "probe.html").as_uri()]
-    assert (
-        "<title>Result,Source,9</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    )
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert re.findall(r"seen: [^<]*", shown) == ["seen: Result,Source,9"]
 
 
 def test_defaults_come_from_a_toml_file_and_flags_replace_them(run):

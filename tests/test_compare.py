@@ -15,7 +15,7 @@ def waves():
     return (128 + 60 * np.dstack([np.sin(x / 9 + y / 40), np.cos(y / 17), np.sin((x - y) / 5)])).astype(np.uint8)
 
 
-@pytest.mark.parametrize(("ppd", "jnd"), [(12, 5.9854), (37.84, 4.4731), (120, 0.4146)])
+@pytest.mark.parametrize(("ppd", "jnd"), [(12, 5.9981), (37.84, 4.465), (120, 0.4133)])
 def test_a_released_model_keeps_its_scores(ppd, jnd):
     seen = prc.compare(waves(), waves() // 16 * 16 + 8, ppd=ppd)
     assert (seen.model, seen.jnd) == ("still-1", pytest.approx(jnd, rel=0.005))

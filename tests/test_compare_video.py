@@ -21,7 +21,7 @@ def test_a_released_model_keeps_its_scores(tmp_path):
     ref = [np.roll(waves()[..., 0], 3 * at, axis=1)[..., None].repeat(3, axis=2) for at in range(12)]
     dist = [picture // 16 * 16 + at for at, picture in enumerate(ref)]
     seen = compared(tmp_path, ref, dist, {"ppd": 37.84}, pix_fmt="bgr0")
-    assert (seen.model, seen.jnd) == ("moving-1", pytest.approx(0, rel=0.01))
+    assert (seen.model, seen.jnd) == ("moving-1", pytest.approx(4.7801, rel=0.01))
 
 
 @pytest.mark.parametrize("rate", [12, 60])

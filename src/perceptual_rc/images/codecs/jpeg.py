@@ -18,7 +18,7 @@ from perceptual_rc.images.picture import Picture, as_stored
 class Jpeg(Codec):
     format = "jpeg"
     mime_type = "image/jpeg"
-    extensions = (".jpg", ".jpeg", ".jpe", ".jfif")
+    extensions = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
     grid = tuple(Step(quality) for quality in range(2, 101))
     options = MappingProxyType({"subsampling": "4:2:0", "progressive": True, "optimize": True})
     choices = MappingProxyType({"subsampling": SUBSAMPLINGS})

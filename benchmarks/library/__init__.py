@@ -1,0 +1,1 @@
+"""Measure runs over many files: what they deliver, what they survive, and how they scale."""
