@@ -39,7 +39,7 @@ def write(
 ):
     """`times` are in milliseconds. `dress(container, video)` adds more, and returns packets to mux with the video."""
     time_base = MILLISECOND if times else 1 / Fraction(rate)
-    with av.open(str(path), "w", metadata_errors="surrogateescape") as container:
+    with av.open(str(path), "w") as container:
         video = container.add_stream(codec, rate=rate, options=options, time_base=time_base)
         context = video.codec_context
         context.height, context.width = pictures[0].shape[:2]

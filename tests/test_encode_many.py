@@ -284,3 +284,71 @@ def test_progress_counts_files_time_and_bytes_saved(encode):
     events = []
     saved_bytes = sum(result.bytes_in - result.bytes_out for result in encode(progress=events.append).values())
     assert events[-1] == prc.Progress(message="3 of 3 files", done=1, seconds_left=0, saved_bytes=saved_bytes)
+
+
+def test_overwrite_never_reaches_an_original_in_an_output_folder_inside_the_source(encode):
+    fill(Path("in"), 1)
+    Path("in/2019").mkdir()
+    Path("in/2019/000.webp").write_bytes(b"an original")
+    assert encode(output="in/2019", overwrite=True)["000.png"].reason_code == "output-in-use"
+    assert Path("in/2019/000.webp").read_bytes() == b"an original"
+
+
+def test_a_late_source_never_takes_the_name_of_an_earlier_result(encode):
+    fill(Path("in"), 1)
+    first = encode()["000.png"].data
+    Path("in/000.webp").write_bytes(late := saved(photo(), "WEBP", quality=10))
+    for _ in range(2):
+        encode(overwrite=True)
+        assert contents(Path("out")) == {"000.webp": first, "000-2.webp": late}
+
+
+def test_a_file_whose_new_name_cannot_be_used_is_still_there(encode):
+    fill(Path("in"), 2)
+    Path("in/000.webp").mkdir()
+    Path("in/001.png").rename(Path("in", long := "x" * 251 + ".png"))
+    encode()
+    assert sorted(contents(Path("out"))) == ["000.png.webp", long]
+
+
+def test_a_private_folder_stays_private_and_a_link_out_of_the_tree_still_leads_there(encode):
+    fill(Path("in/private"), 1).chmod(0o700)
+    Path("in/more").symlink_to(Path("..", fill(Path("disk2"), 1)))
+    encode(output="deep/out")
+    assert (Path("deep/out/private").stat().st_mode & 0o777, Path("deep/out/more/000.png").exists()) == (0o700, True)
+
+
+def test_in_place_handles_hard_links_and_gives_up_no_metadata_unasked(encode):
+    folder = fill(Path("in"), 1)
+    (folder / "twin.png").hardlink_to(folder / "000.png")
+    (folder / "caption.tif").write_bytes(saved(photo(32, 32), "TIFF", tiffinfo={33723: b"\x1c\x02\x78\0\x03sea"}))
+    (folder / "layers.tif").write_bytes(saved(photo(32, 32), "TIFF", tiffinfo={37724: b"Adobe Photoshop"}))
+    (folder / "._000.png").write_bytes(b"\0\5\x16\7")
+    codes = {name: result.reason_code for name, result in encode(output=None, in_place=True).items()}
+    assert list(map(codes.get, sorted(codes))) == ["not-media", None, "metadata", "layers", None]
+    assert encode(output=None, in_place=True, allow_loss="metadata")["caption.tif"].dropped == ("iptc",)
+
+
+def test_a_record_replaces_only_an_earlier_record(encode):
+    fill(Path("in"), 1)
+    Path("in/list.csv").write_text("mine")
+    for _ in range(2):
+        encode(csv="run.csv", report="run.html")
+    with pytest.raises(prc.UsageError, match="not from an earlier run"):
+        encode(csv="in/list.csv")
+
+
+def test_a_journal_of_each_released_format_opens_whole(encode):
+    for dump in Path(__file__).parent.glob("stored/journal-*.sql"):
+        Path("in").mkdir()
+        Path("out").mkdir()
+        for path in (Path("in/notes.txt"), Path("out/notes.txt")):
+            path.write_bytes(b"hello")
+            os.utime(path, ns=(LONG_AGO_NS, LONG_AGO_NS))
+        database = sqlite3.connect("out/.perceptual-rc.sqlite")
+        database.executescript(dump.read_text())
+        database.close()
+        assert encode()["notes.txt"].status == "kept"  # it would fail, had the journal not owned the copy
+        Path("in").rename(dump.stem)
+        Path("out").rename(f"{dump.stem}-out")
+    assert Path("journal-1").exists()

@@ -11,13 +11,15 @@ import pytest
 from PIL import ExifTags, Image, ImageCms, ImageOps
 
 import perceptual_rc as prc
+from perceptual_rc.base import xmp
 from perceptual_rc.base.bounds import Bounds
 from perceptual_rc.images.codecs import CODECS
 from perceptual_rc.images.colour import flatten
 from perceptual_rc.images.containers import jpeg
-from perceptual_rc.images.metadata import exif, photoshop, xmp
+from perceptual_rc.images.metadata import exif, photoshop
 from perceptual_rc.images.metadata.strip import stripped
 from perceptual_rc.images.read import read_picture
+from perceptual_rc.video import notes
 from tests import clips
 from tests.pictures import noisy, photo, saved
 from tests.test_codecs import IPTC
@@ -312,3 +314,49 @@ def test_any_damage_to_a_container_gives_a_picture_or_one_of_our_errors(data):
         except prc.Error:
             outcomes.add("refused")
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize("damage", [lambda j: j[:5000] + b"\xff\xd9", lambda j: j[:5000] + bytes(4000) + j[9000:]])
+def test_a_jpeg_with_a_damaged_scan_is_refused_and_one_with_padding_is_not(damage):
+    source = saved(noisy(photo(), 5), "JPEG", quality=97)
+    with pytest.raises(prc.InputError, match="damaged"):
+        prc.encode_image(damage(source))
+    assert prc.encode_image(source[:-2] + bytes(20) + source[-2:]).status == "encoded"
+
+
+def test_what_else_a_png_or_a_jpeg_holds_is_carried_or_named():
+    png = saved(photo(32, 32))
+    iptc = png_chunk(b"tEXt", b"Raw profile type iptc\0\niptc\n20\n" + IPTC.hex().encode())
+    result = prc.encode_image(png[:33] + iptc + png_chunk(b"tEXt", b"Source\0my scanner") + png[33:], format="jpeg")
+    assert (IPTC in result.data, result.dropped) == (True, ("other-metadata",))
+    with pytest.raises(prc.SkippedError, match="motion"):
+        prc.encode_image(png + VIDEO)
+    two_packets = camera_jpeg(extra=jpeg.segment(jpeg.APP1, jpeg.XMP + packet('dc:source="the second"')))
+    assert prc.encode_image(two_packets).data.count(jpeg.XMP) == 2
+    assert b"48,51N" not in prc.encode_image(two_packets, strip="gps").data
+
+
+def test_stripping_reaches_the_xmp_of_a_depth_map_and_of_an_appended_video():
+    extended = jpeg.segment(jpeg.APP1, jpeg.EXTENDED_XMP + bytes(40) + packet(elements="<GDepth:Data/>"))
+    result = prc.encode_image(camera_jpeg(extra=extended) + VIDEO + packet(), strip="gps")
+    assert not any(trace in result.data for trace in TRACES["gps"])
+    assert read_picture(result.data).extras == {"depth", "motion"}
+
+
+def test_a_videos_xmp_is_carried_stripped_or_named(tmp_path):
+    source = clips.write(tmp_path / "in.mp4", clips.pan(3), codec="libx264", options={"qp": "0"})
+    notes.append_xmp(source, packet())
+    kept, placeless = (prc.encode_video(source, tmp_path / f"{n}.mov", strip=s) for n, s in enumerate(["", "gps"]))
+    assert notes.read_xmp(tmp_path / "0.mov") == packet()
+    assert (kept.dropped, b"Harbour" in placeless.data, b"48,51N" in placeless.data) == ((), True, False)
+    assert prc.encode_video(source, tmp_path / "out.mkv").dropped == ("xmp",)
+    for damaged in mutations(source.read_bytes()[-2000:].rjust(2040, b"\1"), 300):
+        source.write_bytes(damaged)
+        assert len(notes.read_xmp(source) or b"") < 2040
+
+
+def test_a_camcorders_date_is_read_from_its_stream():
+    message = b"\x0c\x9a\x66MDPM\3" + bytes.fromhex("140000030000 1844201904 1924222400")
+    assert notes.avchd_capture_time(message) == "2019-04-24T20:24:00Z"
+    times = {notes.avchd_capture_time(damaged) for damaged in mutations(message, 500)}
+    assert {time[-1] for time in times - {None}} == {"Z"}

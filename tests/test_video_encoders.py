@@ -107,7 +107,7 @@ def test_uniform_is_one_setting_that_another_program_can_repeat(codec, three_sho
     options = dict(result.encoder_options)
     with av.open(str(tmp_path / "again.mkv"), "w") as container:
         stream = container.add_stream(ENCODERS[codec].name, rate=25, pix_fmt=options.pop("pix_fmt"), options=options)
-        stream.width, stream.height = clips.SIZE
+        stream.codec_context.width, stream.codec_context.height = clips.SIZE
         stream.codec_context.time_base = Fraction(1, 25)
         ENCODERS[codec].open(stream.codec_context)
         for number, frame in enumerate(clips.frames_of(three_shots)):
@@ -130,4 +130,4 @@ def test_pixel_aspect_survives_or_the_pixels_become_square(codec, tmp_path):
     for container in ENCODERS[codec].containers:
         with av.open(prc.encode_video(source, tmp_path / f"out.{container}", codec=codec).output) as written:
             stream = written.streams.video[0]
-            assert stream.width * float(stream.sample_aspect_ratio or 1) == 240
+            assert stream.codec_context.width * float(stream.sample_aspect_ratio or 1) == 240

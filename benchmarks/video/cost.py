@@ -19,7 +19,8 @@ def plain_x264(source: Path, output: Path, crf: float) -> Path:
     with av.open(source) as reading, av.open(output, "w") as writing:
         video = reading.streams.video[0]
         stream = writing.add_stream("libx264", rate=video.guessed_rate, options={"crf": f"{crf:g}", "preset": "medium"})
-        stream.width, stream.height, stream.thread_type = video.width, video.height, "FRAME"
+        given, context = video.codec_context, stream.codec_context
+        context.width, context.height, context.thread_type = given.width, given.height, "FRAME"
         for frame in reading.decode(video):
             frame.pict_type = 0
             writing.mux(stream.encode(frame))

@@ -16,8 +16,8 @@ from benchmarks.clips import read_frames, to_rgb
 from benchmarks.video.cost import plain_x264
 from benchmarks.video.sources import MONTAGE_SHOT_FRAMES, folders, montage
 
-CRFS = (15, 18, 21, 24, 27)
-SSIMULACRA2_FRAMES = (8, 25, 42)  # of each shot
+CRFS = (15, 18.5, 22, 26)
+SSIMULACRA2_FRAMES = (14, 37)  # of each shot
 
 
 class Scores(NamedTuple):

@@ -16,6 +16,7 @@ from perceptual_rc.base.errors import InputError, OutputError
 StrPath = str | os.PathLike[str]
 
 OWN_PREFIX = ".perceptual-rc"  # of every file that is ours and no result
+_LONGEST_NAME_BYTES = 255
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Destination:
     overwrite: bool = False
     protected: Collection[StrPath] = ()
     replaceable: Collection[Path] = ()  # even without `overwrite`
+    is_among_sources: bool = False  # so that `overwrite` replaces nothing
     is_named: bool = True  # by the user; otherwise the name is the source's, and its extension means nothing
     stem: str | None = None  # to put another extension after, if not the path's own
     like: StrPath | None = None  # the file whose times and permissions it takes
@@ -41,12 +43,16 @@ class Destination:
         return replace(self, path=self.path.with_name((self.stem or self.path.stem) + extension))
 
     def require_free(self) -> None:
+        if len(os.fsencode(self.path.name)) > _LONGEST_NAME_BYTES:
+            raise OutputError(f"the name {self.path.name} is too long", "name-too-long")
         if not os.path.lexists(self.path):
             return
         if self.path.is_dir() and not self.path.is_symlink():
             raise OutputError(f"{self.path} is a folder", "output-exists")
         if any(_is_same_file(self.path, other) for other in self.protected):
             raise OutputError(f"{self.path} is a source; only --in-place replaces one", "output-in-use")
+        if self.is_among_sources and self.path not in self.replaceable:
+            raise OutputError(f"{self.path} exists inside the source, where it may be an original", "output-in-use")
         if not self.overwrite and self.path not in self.replaceable:
             raise OutputError(f"{self.path} exists; --overwrite replaces it", "output-exists")
 
@@ -112,6 +118,8 @@ def _take_attributes(source: StrPath, file: Path) -> None:
         return
     status = Path(source).stat()
     os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    with contextlib.suppress(OSError):  # only root may give a file away
+        os.chown(file, status.st_uid, status.st_gid)
     with contextlib.suppress(OSError):  # some file systems have no permissions
         shutil.copystat(source, file)
 

@@ -11,6 +11,7 @@ STRIPPABLE = ("gps", "exif", "xmp", "iptc", "thumbnail", "all")
 DEFAULT_MIN_SAVING = "5%"
 
 NO_GAIN = "it would not shrink enough within the limit", "no-gain"
+SECOND_GENERATION = "perceptual-rc encoded the source already, so this is a second generation"
 ALREADY_ENCODED = "perceptual-rc encoded it already", "already-encoded"
 
 

@@ -4,7 +4,10 @@ from collections.abc import Collection, Iterable, Sequence
 
 from perceptual_rc.base.errors import SkippedError, UsageError
 
-LOSSES = ("alpha", "animation", "gain-map", "depth", "motion", "dolby-vision", "hdr", "data-tracks", "extra-tracks")
+LOSSES = (
+    *("alpha", "animation", "gain-map", "depth", "motion", "layers", "metadata"),
+    *("dolby-vision", "hdr", "projection", "data-tracks", "extra-tracks"),
+)
 _MOST_NAMED = 3
 
 
@@ -15,11 +18,11 @@ def allowed_losses(allow_loss: str | Iterable[str]) -> frozenset[str]:
     return kinds
 
 
-def require_allowed(losses: Collection[str], allowed: Collection[str], holder: str, tracks: Sequence[str] = ()) -> None:
-    """`tracks` names those that would go."""
+def require_allowed(losses: Collection[str], allowed: Collection[str], holder: str, parts: Sequence[str] = ()) -> None:
+    """`parts` names the tracks or blocks that would go."""
     if refused := sorted(set(losses).difference(allowed)):
-        more = f" and {len(tracks) - _MOST_NAMED} more" if len(tracks) > _MOST_NAMED else ""
-        lost = " and ".join(refused) + (f" ({', '.join(tracks[:_MOST_NAMED])}{more})" if tracks else "")
+        more = f" and {len(parts) - _MOST_NAMED} more" if len(parts) > _MOST_NAMED else ""
+        lost = " and ".join(refused) + (f" ({', '.join(parts[:_MOST_NAMED])}{more})" if parts else "")
         raise SkippedError(f"{holder} would lose its {lost}; --allow-loss {','.join(refused)} accepts that", refused[0])
 
 

@@ -82,7 +82,7 @@ def encode_many(
                 if journal_path:
                     journal_path.parent.mkdir(parents=True, exist_ok=True)
                 ledger = Ledger(tree, journal_path, settings.key(), in_place=in_place, overwrite=overwrite)
-                stack.callback(ledger.journal.close)
+                stack.callback(ledger.journal.close, keeps_changes=not dry_run)
                 if not dry_run:
                     ledger.journal.recover()
             run = Run(

@@ -42,7 +42,7 @@ class Entry:
     """`output`, `name`, `staged` and the keys of `displaced` are relative to the output folder."""
 
     output: str
-    name: str  # where a plain copy of the source would go
+    name: str  # the source's path, as the output mirrors it
     source: str
     key: str | None  # of options and versions; None if another try may end better
     source_stamp: Stamp | None
@@ -71,12 +71,18 @@ class Journal:
                 self._database.close()
                 raise
 
-    def close(self) -> None:
+    def close(self, keeps_changes: bool) -> None:
         with contextlib.closing(self._database), contextlib.suppress(sqlite3.Error):
-            self._database.commit()
+            self._database.commit() if keeps_changes else self._database.rollback()
 
     def entries(self, name: str) -> list[Entry]:
         return self._select("name = ?", os.fsencode(name))
+
+    def owner(self, output: str) -> str | None:
+        """The name of the source whose result this is."""
+        with self._errors():
+            row = self._database.execute("SELECT name FROM files WHERE output = ?", [os.fsencode(output)]).fetchone()
+        return os.fsdecode(row[0]) if row else None
 
     def deliver(self, entry: Entry) -> bool:
         """Move the staged file into place, unless a file that it displaces has changed. Safe to cut off anywhere."""

@@ -1,15 +1,18 @@
 """What a file in a library is, and the names that it may take."""
 
+import contextlib
+import itertools
 import os
 import unicodedata
-from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from perceptual_rc.api.media import head_of, is_video
-from perceptual_rc.images.codecs import CODECS
-from perceptual_rc.images.read import is_picture
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.images.codecs import CODECS, Codec, codec_named
+from perceptual_rc.images.read import format_name, is_picture
 
 Kind = Literal["still", "video", "other"]
 
@@ -26,12 +29,19 @@ _COMPANION_EXTENSIONS = {
 }
 
 
+class Names(NamedTuple):
+    copy: str
+    stem: str  # before a new extension
+
+
 def kind_of(path: Path) -> Kind:
     """A file that only claims to be media counts as a still, so that reading it names what is wrong."""
-    if path.suffix.lower() in _COMPANION_EXTENSIONS:
+    if path.suffix.lower() in _COMPANION_EXTENSIONS or path.name.startswith("._"):  # macOS keeps attributes in those
         return "other"
     if is_video(path):
         return "video"
+    if not os.path.isfile(path):  # noqa: PTH113
+        return "other"
     return "still" if is_media_extension(path.suffix) or is_picture(head_of(path)) else "other"
 
 
@@ -39,31 +49,42 @@ def is_media_extension(suffix: str) -> bool:
     return suffix.lower() in _MEDIA_EXTENSIONS
 
 
-def stems_for(
-    folder: Path, names: Sequence[str], taken: Collection[str], is_senior: Callable[[str], bool]
-) -> dict[str, str]:
-    """What each source is called before a new extension, so that no two can meet, even where case is ignored.
+def names_for(
+    folder: Path, sources: Sequence[str], taken: Mapping[str, str], codecs: Sequence[Codec]
+) -> dict[str, Names]:
+    """So that no two results can meet, even where case is ignored. `taken` gives the owner of other names in use.
 
-    Of `a.png` and `a.tif`, one becomes `a.webp` and the other `a.tif.webp`. Seniors choose first.
+    Of `a.png` and `a.tif`, one becomes `a.webp` and the other `a.tif.webp`.
     """
-    stems = {name: _short_stem(name) for name in names}
-    everything = {*names, *taken}
-    crowds = Counter(_folded(stem) for name in everything for stem in {name, _short_stem(name)})
-    crowded = [name for name in names if crowds[_folded(stems[name])] > 1]
-    owners = {_folded(name): name for name in everything} if crowded else {}
-    for name in sorted(crowded, key=lambda name: not is_senior(name)):
-        extensions = _new_extensions(kind_of(folder / name))
-        for stem in (stems[name], name, *(f"{name}-{number}" for number in range(2, len(everything) + 3))):
+    names = {source: Names(source, _short_stem(source)) for source in sources}
+    owners = {_folded(name): owner for name, owner in [*zip(sources, sources, strict=True), *taken.items()]}
+    crowds: dict[str, set[str]] = defaultdict(set)
+    for name, owner in [*zip(sources, sources, strict=True), *taken.items()]:
+        for stem in (name, _short_stem(name)):
+            crowds[_folded(stem)].add(owner)
+
+    def claim(source: str, first_stems: Sequence[str], extensions: Sequence[str]) -> str:
+        for stem in itertools.chain(first_stems, (f"{first_stems[0]}-{number}" for number in itertools.count(2))):
             wanted = [_folded(stem + extension) for extension in extensions]
-            if all(owners.get(new, name) == name for new in wanted):
-                owners |= dict.fromkeys(wanted, name)
-                stems[name] = stem
+            if all(owners.get(name, source) == source for name in wanted):
                 break
-    return stems
+        owners.update(dict.fromkeys(wanted, source))
+        return stem
+
+    for source, (_, stem) in list(names.items()):
+        if len(crowds[_folded(stem)]) > 1:
+            own = source.removeprefix(stem)
+            copy = source if taken.get(source, source) == source else claim(source, [stem], [own]) + own
+            names[source] = Names(copy, claim(source, [stem, source], _new_extensions(folder / source, codecs)))
+    return names
 
 
-def _new_extensions(kind: Kind) -> Sequence[str]:
-    return {"still": [codec.extensions[0] for codec in CODECS.values()], "video": _CONTAINER_EXTENSIONS}.get(kind, ())
+def _new_extensions(source: Path, codecs: Sequence[Codec]) -> Sequence[str]:
+    if (kind := kind_of(source)) != "still":
+        return _CONTAINER_EXTENSIONS if kind == "video" else ()
+    with contextlib.suppress(UsageError):
+        codecs = codecs or [codec_named(format_name(head_of(source)) or "")]
+    return [codec.extensions[0] for codec in codecs or [CODECS["webp"]]]
 
 
 def _short_stem(name: str) -> str:

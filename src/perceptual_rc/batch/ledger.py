@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,9 +13,10 @@ from perceptual_rc.base.errors import InputError, OutputError
 from perceptual_rc.base.files import OWN_PREFIX, Destination, absolute, digest_of, write_errors
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.journal import Entry, Journal, Stamp, stamp_of
-from perceptual_rc.batch.kinds import stems_for
+from perceptual_rc.batch.kinds import names_for
 from perceptual_rc.batch.task import Outcome
 from perceptual_rc.batch.tree import Folder, Tree
+from perceptual_rc.images.codecs import Codec
 
 # Failures that the same file and options would meet again.
 _FINAL_FAILURES = ("corrupt", "empty", "not-a-picture", "not-a-video", "too-large", "unsupported", "limit-not-met")
@@ -25,7 +26,7 @@ _FINAL_FAILURES = ("corrupt", "empty", "not-a-picture", "not-a-video", "too-larg
 class Item:
     source: Path
     copy: Path  # where a plain copy would go
-    name: str  # the same, relative to the output
+    name: str  # its own path, as the output mirrors it
     stem: str
     stamp: Stamp | None
 
@@ -44,15 +45,17 @@ class Ledger:
         self._prefix = f"{OWN_PREFIX}-{hashlib.sha256(owner).hexdigest()[:8]}-"
         self._stages = (f"{self._prefix}{run}{n}" for run in [secrets.token_hex(4)] for n in itertools.count())
 
-    def items(self, folder: Folder) -> Iterator[Item]:
+    def items(self, folder: Folder, codecs: Sequence[Codec]) -> Iterator[Item]:
         mirror, output = self._tree.mirror(folder.path), self._tree.output_folder(folder.path)
-        is_shared = output.is_dir() and output.samefile(folder.path)
-        others = [path.name for path in folder.path.iterdir() if is_shared and (self._in_place or path.is_dir())]
-        stems = stems_for(
-            folder.path, folder.names, others, lambda name: bool(self.journal.entries(str(mirror / name)))
-        )
-        for name in folder.names:
-            yield Item(folder.path / name, output / name, str(mirror / name), stems[name], stamp_of(folder.path / name))
+        taken = {name: name for name in folder.folders}
+        with contextlib.suppress(OSError), os.scandir(output) as entries:
+            for entry in entries:
+                if self._in_place or entry.is_dir(follow_symlinks=False):
+                    taken[entry.name] = entry.name
+                elif owner := self.journal.owner(str(mirror / entry.name)):
+                    taken[entry.name] = Path(owner).name
+        for name, (copy, stem) in names_for(folder.path, folder.names, taken, codecs).items():
+            yield Item(folder.path / name, output / copy, str(mirror / name), stem, stamp_of(folder.path / name))
 
     def sweep(self, folder: Path) -> None:
         """Remove what a run that was killed left unfinished."""
@@ -76,6 +79,7 @@ class Ledger:
             self._overwrite,
             protected=[] if self._in_place else [source],
             replaceable=[source] if self._in_place else [self._root / entry.output for entry in self._own(item)],
+            is_among_sources=self._tree.holds_output,
             is_named=False,
             stem=item.stem,
             like=source,
@@ -87,8 +91,10 @@ class Ledger:
         if result.output is None or stage is None:
             return
         output = Path(result.output)
-        if stamp_of(item.source) != item.stamp:
-            raise InputError("the file changed while it was read", "source-changed")
+        if (stamp := stamp_of(item.source)) != item.stamp:  # as when another hard link to it has just been replaced
+            if digest_of(item.source) != outcome.source_digest or not stamp or stamp[:2] != (item.stamp or [])[:2]:
+                raise InputError("the file changed while it was read", "source-changed")
+            item = replace(item, stamp=stamp)
         if self._in_place and result.status != "encoded":
             stage.unlink(missing_ok=True)
         is_staged, displaced = stage.exists(), {}

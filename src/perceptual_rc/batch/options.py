@@ -18,7 +18,7 @@ from perceptual_rc.images.codecs import Codec, resolve_options
 from perceptual_rc.images.formats import named_codecs
 from perceptual_rc.vision.model import MOVING_MODEL, STILL_MODEL
 
-_VIDEO_ONLY = (
+VIDEO_ONLY = (
     *("codec", "container", "preset", "pix_fmt", "rate_control"),
     *("keyframe_interval", "max_bitrate", "buffer_size"),
 )
@@ -36,7 +36,7 @@ class Options:
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Options":
         given = {name: value for name, value in keywords.items() if value is not None}
-        video = {name: given.pop(name) for name in _VIDEO_ONLY if name in given}
+        video = {name: given.pop(name) for name in VIDEO_ONLY if name in given}
         codecs = named_codecs(given.pop("format", None), None)
         own = inspect.signature(encode_image).parameters.keys() - {"source", "output", "options"}
         loose: TargetOptions = {name: given.pop(name) for name in given.keys() - own}  # type: ignore[assignment]

@@ -11,6 +11,7 @@ from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import absolute, write_errors
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.forecast import Forecast
+from perceptual_rc.batch.kinds import is_media_extension
 from perceptual_rc.batch.ledger import Item, Ledger
 from perceptual_rc.batch.local import LocalWorkers
 from perceptual_rc.batch.options import Options
@@ -53,27 +54,34 @@ class Run:
                     raise InputError(f"the folder can't be read: {folder.trouble}", "unreadable")
                 if not self.dry_run:
                     with write_errors(output):
-                        output.mkdir(parents=True, exist_ok=True)
+                        output.mkdir(folder.path.stat().st_mode & 0o777 | 0o700, parents=True, exist_ok=True)
                     self.ledger.sweep(output)
             except Error as error:
                 yield replace(undelivered(error), source=str(folder.path))
                 continue
-            for item in self.ledger.items(folder):
+            for item in self.ledger.items(folder, self.options.codecs):
                 yield self._without_content(item) or self.ledger.finished(item) or item
 
     def _without_content(self, item: Item) -> Result | None:
         """A link to a file is read as that file, but never replaced. Other links are made again."""
-        if item.source.is_file() and not (self.in_place and item.source.is_symlink()):
+        is_link = os.path.islink(item.source)  # noqa: PTH114
+        if os.path.isfile(item.source) and not (self.in_place and is_link):  # noqa: PTH113
             return None
         try:
-            if not item.source.is_symlink():
+            if not is_link and item.stamp is None:
+                raise InputError("it can't be read", "unreadable")
+            if not is_link:
                 raise SkippedError("it is not a regular file", "special-file")
             if not self.dry_run and not os.path.lexists(item.copy):
                 with write_errors(item.copy):
-                    item.copy.symlink_to(item.source.readlink())
+                    item.copy.symlink_to(self.tree.link_target(item.source))
         except Error as error:
             return replace(undelivered(error), source=str(item.source))
-        return replace(plain_result("kept", "it is a link", NOT_MEDIA), source=str(item.source), output=str(item.copy))
+        may_break = self.in_place and is_media_extension(item.source.readlink().suffix)
+        result = replace(
+            plain_result("kept", "it is a link", NOT_MEDIA), source=str(item.source), output=str(item.copy)
+        )
+        return replace(result, warnings=("a link does not follow a file that changes its name",) * may_break)
 
     def _forecast(self, tally: Tally) -> Iterator[Result]:
         forecast, again = Forecast(), Forecast()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from perceptual_rc.base.events import Listener, Meter, Progress, ignore
 from perceptual_rc.base.results import Result
+from perceptual_rc.batch.journal import stamp_of
 from perceptual_rc.batch.ledger import Item
 from perceptual_rc.batch.tree import Tree
 
@@ -15,7 +16,7 @@ class Tally:
         self._running: dict[str, float] = {}
         for folder in tree.walk() if listener and listener is not ignore else ():
             self._files += len(folder.names)
-            total_bytes += sum(path.stat().st_size for name in folder.names if (path := folder.path / name).is_file())
+            total_bytes += sum(stamp[0] for name in folder.names if (stamp := stamp_of(folder.path / name)))
         self._meter = Meter(self._tell, total_bytes)
 
     def listener(self, item: Item) -> Listener:

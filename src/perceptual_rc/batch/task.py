@@ -12,12 +12,14 @@ from perceptual_rc.api.options import resolve_bounds
 from perceptual_rc.base.errors import Error, InputError, OutputError, SkippedError
 from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import Destination, digest_of
+from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.kinds import Kind, kind_of
 from perceptual_rc.batch.needs import Need, still_need, video_need
 from perceptual_rc.batch.options import Options
 
 NOT_MEDIA = "not-media"
+_METADATA = ("exif", "xmp", "iptc", "icc", "c2pa", "other-metadata")
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,8 @@ def _encoded(
             admit(video_need(task.source, task.jobs) if kind == "video" else still_need(task.source, task.options))
         keywords |= {"dry_run": task.dry_run, "progress": progress, "executor": executor}
         result = encode_either(task.source, task.destination, kind == "video", task.jobs, **keywords)
+        if task.in_place and (lost := [kind for kind in result.dropped if kind in _METADATA]):
+            require_allowed(["metadata"], keywords["allow_loss"], "the only copy", lost)
         if task.in_place and not task.dry_run and result.status == "encoded":
             _verify(task, result, progress)
     return replace(result, _data=None)

@@ -5,7 +5,7 @@ import itertools
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from perceptual_rc.base.errors import UsageError
@@ -16,6 +16,7 @@ from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute
 class Folder:
     path: Path  # as the user wrote it
     names: list[str]  # of everything in it that is read, but for folders
+    folders: list[str] = field(default_factory=list)
     trouble: str | None = None  # why it can't be listed
 
 
@@ -45,6 +46,8 @@ class Tree:
         self._anchor = Path(os.path.commonpath(anchors or [Path.cwd()]))
         self.output = self._anchor if output is None else Path(output)
         self._is_in_place = output is None
+        holders = self._real_output.parents if self._real_output else ()
+        self.holds_output = any(folder.resolve() in holders for folder in self.folders)
         for folder in self.folders:
             if self._real_output and folder.resolve().is_relative_to(self._real_output):
                 raise UsageError(f"the output folder holds the source {folder}; to replace files, use --in-place")
@@ -64,6 +67,11 @@ class Tree:
 
     def output_folder(self, folder: Path) -> Path:
         return folder if self._is_in_place else self.output / self.mirror(folder)
+
+    def link_target(self, link: Path) -> Path:
+        """For a copy of the link. One that leaves the tree can't stay relative."""
+        target = absolute(link.parent / link.readlink())
+        return link.readlink() if target.is_relative_to(self._anchor) else target
 
     def is_named_source(self, path: Path) -> bool:
         return bool(self._named_files) and path.resolve() in self._named_files
@@ -91,5 +99,5 @@ class Tree:
                     elif (path / entry.name).resolve() != self._real_output:
                         inner.append(path / entry.name)
         except OSError as error:
-            return Folder(path, [], error.strerror), []
-        return Folder(path, sorted(names)), sorted(inner)
+            return Folder(path, [], [], error.strerror), []
+        return Folder(path, sorted(names), [each.name for each in inner]), sorted(inner)

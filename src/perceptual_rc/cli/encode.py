@@ -104,6 +104,12 @@ def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **option
 def _results(
     sources: Sequence[str], output: str | None, progress: Listener | None, options: dict[str, Any]
 ) -> Generator["prc.Result", None, None]:
+    if len(sources) == 1:  # a file of defaults may hold options for both kinds
+        from perceptual_rc.api.media import is_video
+        from perceptual_rc.batch.options import VIDEO_ONLY
+
+        foreign = ["format"] if is_video(sources[0]) else VIDEO_ONLY if Path(sources[0]).is_file() else []
+        options.update({name: None for name in foreign if not flags.was_typed(name)})
     if output is None or not _names_one_file(sources, output):
         paths = [path for source in sources for path in (_listed() if source == "-" else [source])]
         yield from prc.encode_many(paths, output, progress=progress, **options)

@@ -2,10 +2,11 @@
 
 import struct
 
+from perceptual_rc.base import xmp
 from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.containers import jpeg
 from perceptual_rc.images.containers.ifd import Directory, patched
-from perceptual_rc.images.metadata import exif, xmp
+from perceptual_rc.images.metadata import exif
 from perceptual_rc.images.picture import Picture
 
 _INDEX_ENTRY_BYTES = 16

@@ -6,6 +6,7 @@ from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import miss_text
 from perceptual_rc.audience._verdict import judge
 from perceptual_rc.base.errors import LimitError
+from perceptual_rc.base.keeping import SECOND_GENERATION
 from perceptual_rc.base.results import Result
 from perceptual_rc.images.choose import Choice
 from perceptual_rc.images.formats import mime_type_of
@@ -17,7 +18,7 @@ def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | Non
     lost = _lost_metadata(wanted, trials.picture)
     warnings = [*trials.judge.warnings, *(f"{trials.codec.format} could not hold {text}" for text in lost.values())]
     if wanted.remains.is_ours:
-        warnings.append("perceptual-rc encoded the source already, so this is a second generation")
+        warnings.append(SECOND_GENERATION)
     if bytes_in and len(candidate.data) > bytes_in:
         warnings.append(f"the file grew from {bytes_in:,} to {len(candidate.data):,} bytes")
     flattened = ["alpha"] * (wanted.alpha is not None and trials.picture.alpha is None)

@@ -73,7 +73,11 @@ def read_bytes(source: Source) -> bytes | None:
 
 def is_picture(head: bytes) -> bool:
     """By a file's first 64 bytes."""
-    return bool(_RAW.match(head)) or any(re.match(signature, head, re.DOTALL) for _, signature, _ in _READERS)
+    return bool(_RAW.match(head) or format_name(head))
+
+
+def format_name(head: bytes) -> str | None:
+    return next((name for name, signature, _ in _READERS if re.match(signature, head, re.DOTALL)), None)
 
 
 def pixel_count(data: bytes) -> int:

@@ -6,14 +6,14 @@ from dataclasses import replace
 import av
 
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.keeping import SECOND_GENERATION
 from perceptual_rc.video.encoder_options import with_user_options
 from perceptual_rc.video.encoders import ENCODERS, PRESETS, Encoder, Tuning
 from perceptual_rc.video.layout import Layout
+from perceptual_rc.video.notes import carried_xmp
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.request import Request
 from perceptual_rc.video.source import Source
-
-_UNCARRIED_SIDE_DATA = {"SPHERICAL": "spherical", "STEREO3D": "stereo-3d", "ICC_PROFILE": "icc"}
 
 
 def recipe_for(source: Source, request: Request) -> Recipe:
@@ -102,8 +102,11 @@ def _padded(layout: Layout, encoder: Encoder, keeps_fields: bool) -> Layout:
 def _with_changes(recipe: Recipe) -> Recipe:
     """Say each thing that differs from the source unasked."""
     source, before, after = recipe.source, recipe.source.layout, recipe.coded
-    dropped = [kind for name, kind in _UNCARRIED_SIDE_DATA.items() if name in source.side_data]
-    warnings = [f"its {kind} metadata is not carried" for kind in dropped]
+    loses_xmp = recipe.container not in ("mp4", "mov") and carried_xmp(source.xmp, recipe.strip) is not None
+    dropped = ["icc"] * ("ICC_PROFILE" in source.side_data) + ["xmp"] * loses_xmp
+    warnings = [f"its {kind.upper()} metadata is not carried" for kind in dropped]
+    if source.is_ours:
+        warnings.append(SECOND_GENERATION)
     if before.bits != after.bits:
         warnings.append(f"the depth changed from {before.bits} to {after.bits} bits")
     if before.chroma != after.chroma:

@@ -3,6 +3,7 @@
 import contextlib
 import re
 import threading
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -53,7 +54,8 @@ def _tried(recipe: Recipe, options: Mapping[str, str], params: Mapping[str, str]
 
 @contextlib.contextmanager
 def _logged() -> Iterator[list[tuple[int, str, str]]]:
-    with _log_lock, av.logging.Capture() as lines:
+    with _log_lock, av.logging.Capture() as lines, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* did not use these options")  # PyAV 19 says what is asked here
         level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
         av.logging.set_level(av.logging.WARNING)
         av.logging.set_skip_repeated(False)

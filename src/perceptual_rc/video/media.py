@@ -5,7 +5,7 @@ import os
 import re
 import struct
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import av
 from av.container import InputContainer
@@ -14,6 +14,8 @@ from av.stream import Disposition
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.base.files import StrPath, open_source
 
+# Tags need not be UTF-8. From version 19, PyAV takes that for granted.
+ANY_TEXT: dict[str, Any] = {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
 # No playlist, script or picture sequence is among them.
 _CONTAINERS = "mov,matroska,avi,mpegts,mpeg,flv,asf,mxf,nut,ogg,dv,rm,wtv,yuv4mpegpipe,ivf"
 _RAW_STREAMS = "obu,av1,h264,hevc,vvc,m4v,mpegvideo,vc1"
@@ -26,7 +28,7 @@ def open_media(path: StrPath) -> Iterator[InputContainer]:
         formats = f"{_CONTAINERS},{_RAW_STREAMS}"
         options = {"fd": str(file.fileno()), "protocol_whitelist": "fd", "format_whitelist": formats}
         try:
-            container = av.open("fd:", container_options=options, metadata_errors="surrogateescape")
+            container = av.open("fd:", container_options=options, **ANY_TEXT)
         except av.FFmpegError as error:
             file.seek(0)
             if _end_finder(file.read(16)):

@@ -15,7 +15,8 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Discard, Disposition, Stream
 
 from perceptual_rc.base.errors import OutputError
-from perceptual_rc.video.media import open_media
+from perceptual_rc.video.media import ANY_TEXT, open_media
+from perceptual_rc.video.notes import append_xmp, carried_xmp
 from perceptual_rc.video.packets import Packet, read_packets
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.reel import Reel
@@ -44,14 +45,15 @@ def write_video(
     """Write the file and read it back. Returns warnings."""
     try:
         with open_media(recipe.source.path) as source:
-            tags = carried_tags(source.metadata, recipe.strip)
+            noted = {"creation_time": recipe.source.capture_time} if recipe.source.capture_time else {}
+            tags = carried_tags(noted | source.metadata, recipe.strip)
             options = _muxer_options(recipe, source, tags)
             with av.open(
                 f"file:{path}",
                 "w",
                 MUXERS[recipe.container],
                 container_options=options,
-                metadata_errors="surrogateescape",
+                **ANY_TEXT,
             ) as output:
                 output.metadata.update(tags)
                 output.set_chapters(source.chapters())
@@ -73,6 +75,8 @@ def write_video(
         if isinstance(error, OSError):
             raise
         raise OutputError(f"the {recipe.container} muxer failed: {error.strerror}", "muxer-failed") from error
+    if recipe.container in ("mp4", "mov") and (xmp := carried_xmp(recipe.source.xmp, recipe.strip)):
+        append_xmp(path, xmp)
     return _read_back(path, reel, counts, tags)
 
 

@@ -12,6 +12,7 @@ from perceptual_rc.audience._verdict import judge, load
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.base.results import Result, Shot
 from perceptual_rc.video.media import open_media
+from perceptual_rc.video.notes import carried_xmp
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.request import CONTAINERS
 from perceptual_rc.video.settle import Task
@@ -90,7 +91,8 @@ def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_co
 def has_stripped_tags(recipe: Recipe) -> bool:
     with open_media(recipe.source.path) as media:
         tags = dict(media.metadata)
-    return carried_tags(tags, recipe.strip) != carried_tags(tags, ())
+    has_xmp = carried_xmp(recipe.source.xmp, recipe.strip) != recipe.source.xmp
+    return has_xmp or carried_tags(tags, recipe.strip) != carried_tags(tags, ())
 
 
 def encoder_options(recipe: Recipe, setting: float, threads: int) -> dict[str, str]:

@@ -19,6 +19,7 @@ from perceptual_rc.base.files import StrPath, absolute
 from perceptual_rc.base.keeping import MARK
 from perceptual_rc.video.layout import Layout, layout_of
 from perceptual_rc.video.media import open_media, require_whole, video_streams
+from perceptual_rc.video.notes import avchd_capture_time, read_xmp
 from perceptual_rc.vision.code_points import HLG, PQ, require_known
 
 _LOSS_OF_SIDE_DATA = {
@@ -26,6 +27,7 @@ _LOSS_OF_SIDE_DATA = {
     "DOVI_METADATA": "dolby-vision",
     "DYNAMIC_HDR_PLUS": "hdr",
     "DYNAMIC_HDR_VIVID": "hdr",
+    "SPHERICAL": "projection",
 }
 OUR_TAG = MARK.rstrip(b"\0").decode()
 # Apple pairs a Live Photo's video with its still by this tag, in a place where FFmpeg can't write it.
@@ -61,6 +63,8 @@ class Source:
     side_data: frozenset[str]
     extras: frozenset[str]
     is_ours: bool
+    xmp: bytes | None
+    capture_time: str | None  # if only the stream has it
 
     @property
     def is_hdr(self) -> bool:
@@ -88,12 +92,15 @@ def describe(path: StrPath) -> Source:
     require_whole(path)
     with open_media(path) as container:
         stream = _main_stream(container)
-        check_size(stream.width or 1, stream.height or 1)
+        check_size(stream.codec_context.width or 1, stream.codec_context.height or 1)
         check_frames(stream.frames)
         stream.codec_context.options = {"export_side_data": "film_grain"}
         stream.codec_context.thread_count = 1
         try:
-            frame = next((frame for packet in from_first_key(container, stream) for frame in packet.decode()), None)
+            packets = from_first_key(container, stream)
+            first = next(packets, av.Packet())
+            frames = (frame for packet in itertools.chain([first], packets) for frame in stream.decode(packet))
+            frame = next(frames, None)
         except av.FFmpegError as error:
             raise InputError(f"the video's first frame can't be decoded: {error.strerror}", "corrupt") from error
         if frame is None:
@@ -102,6 +109,8 @@ def describe(path: StrPath) -> Source:
         layout = layout_of(frame)
         _require_known_colour(layout, side_data)
         extras = {_LOSS_OF_SIDE_DATA[name] for name in side_data.keys() & _LOSS_OF_SIDE_DATA}
+        if any(side_data.get("STEREO3D", b"")[:4]):  # its first field is 0 for plain 2D
+            extras.add("projection")
         has_alpha = any(component.is_alpha for component in frame.format.components)
         if has_alpha or "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE")):
             extras.add("alpha")
@@ -124,6 +133,8 @@ def describe(path: StrPath) -> Source:
             content_light=_unpacked("2I", side_data.get("CONTENT_LIGHT_LEVEL")),
             side_data=frozenset(side_data),
             extras=frozenset(extras),
+            xmp=read_xmp(Path(path)) if container.format.name.startswith("mov") else None,
+            capture_time=avchd_capture_time(bytes(first)),
             is_ours=OUR_TAG in (stream.metadata.get("encoder"), stream.metadata.get("ENCODER")),
         )
 

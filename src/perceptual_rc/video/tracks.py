@@ -1,6 +1,7 @@
 """Which of a source's other tracks a container can hold. Each is tried, since muxers refuse late and tersely."""
 
 import io
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -10,13 +11,14 @@ from av.stream import Stream
 
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.losses import require_allowed
-from perceptual_rc.video.media import open_media
+from perceptual_rc.video.media import ANY_TEXT, open_media
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.tags import carried_tags
 
 MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
 
 _TRIED_PACKETS = 500
+_PLACE = re.compile(rb"Exif\0\0|:GPS|GPS ?[(:]|latitude ?:")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Tracks:
 def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
     """No track is converted, and the first audio track is never dropped. A refusal names the recipe's losses too."""
     source, container, copied, lost = recipe.source, recipe.container, [], {}
+    stripped = []
     with open_media(source.path) as media:
         others = [stream for stream in media.streams if stream.index != source.stream_index]
         first_packets = _first_packets(media, [stream for stream in others if stream.type != "attachment"])
@@ -36,8 +39,8 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
             if stream.type == "data":
                 if not _is_written_anew(stream, media):
                     lost[f"data track {stream.index}"] = "data-tracks"
-            elif "thumbnail" in recipe.strip and stream.disposition & av.stream.Disposition.attached_pic:
-                continue
+            elif _is_stripped(stream, first_packets.get(stream.index), recipe.strip):
+                stripped.append(_name(stream))
             elif _holds(container, stream, first_packets.get(stream.index)):
                 copied.append(stream.index)
             elif stream.type == "audio" and stream.index == media.streams.audio[0].index:
@@ -49,7 +52,7 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
     losses = sorted({*recipe.losses, *lost.values()})
     refused = [name for name, kind in lost.items() if kind not in allowed_losses]
     require_allowed(losses, allowed_losses, f"{recipe.encoder.codec} in {container}", refused)
-    return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in lost))
+    return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in [*lost, *stripped]))
 
 
 def add_copy(output: OutputContainer, stream: Stream, strip: Collection[str] = ()) -> Stream:
@@ -58,6 +61,13 @@ def add_copy(output: OutputContainer, stream: Stream, strip: Collection[str] = (
     copy.metadata.update(carried_tags(stream.metadata, strip))
     copy.disposition = stream.disposition
     return copy
+
+
+def _is_stripped(stream: Stream, first: av.Packet | None, strip: Collection[str]) -> bool:
+    """Cover art may have a place in its own metadata, and drones write theirs as subtitles."""
+    is_cover = bool(stream.disposition & av.stream.Disposition.attached_pic)
+    has_place = (is_cover or stream.type == "subtitle") and first is not None and _PLACE.search(bytes(first))
+    return ("thumbnail" in strip and is_cover) or ("gps" in strip and bool(has_place))
 
 
 def _first_packets(media: InputContainer, streams: list[Stream]) -> dict[int, av.Packet]:
@@ -72,7 +82,7 @@ def _first_packets(media: InputContainer, streams: list[Stream]) -> dict[int, av
 
 def _holds(container: str, stream: Stream, first: av.Packet | None) -> bool:
     try:
-        with av.open(io.BytesIO(), "w", MUXERS[container], metadata_errors="surrogateescape") as output:
+        with av.open(io.BytesIO(), "w", MUXERS[container], **ANY_TEXT) as output:
             copy = add_copy(output, stream)
             if stream.type == "attachment":  # Matroska wants one track at least, and WebM drops attachments unsaid
                 return container == "mkv"

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
+from perceptual_rc.base import xmp
 from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
-from perceptual_rc.images.metadata import exif, xmp
+from perceptual_rc.images.metadata import exif
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.read import read_picture
 

@@ -13,6 +13,13 @@ _RESOURCES = {
 }
 
 
+def around(iptc: bytes) -> bytes:
+    """Bare IPTC records, as a block. One that is a block already stays."""
+    if not iptc or iptc.startswith(b"8BIM"):
+        return iptc
+    return b"8BIM\x04\x04\0\0" + struct.pack(">I", len(iptc)) + iptc + bytes(len(iptc) % 2)
+
+
 def without(block: bytes, kinds: Collection[str]) -> bytes:
     unwanted = {number for kind in kinds for number in _RESOURCES.get(kind, ())}
     kept, at = [], 0

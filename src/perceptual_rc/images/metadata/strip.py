@@ -5,14 +5,19 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
+from perceptual_rc.base import xmp
 from perceptual_rc.images.containers import jpeg
-from perceptual_rc.images.metadata import exif, photoshop, xmp
+from perceptual_rc.images.metadata import exif, photoshop
 from perceptual_rc.images.picture import Picture, Remains
 
 _DAMAGE = (*exif.DAMAGE, *xmp.DAMAGE, *photoshop.DAMAGE)
 _STRUCTURAL_SEGMENTS = (jpeg.MPF, b"urn:iso:std:iso:ts:21496", b"AMPF")
-_APPENDED_BLOCK = re.compile(rb"\xff\xe1(..)(Exif\0\0(?=II|MM)|" + re.escape(jpeg.XMP) + b")", re.DOTALL)
-_ISO_6709 = re.compile(rb"[+-]\d\d\.\d{2,}[+-]\d{3}\.\d{2,}(?:[+-]\d+(?:\.\d+)?)?(?=/|CRS)")
+_APPENDED_BLOCK = re.compile(rb"\xff[\xe1\xed](..)(Exif\0\0(?=II|MM)|Photoshop 3\.0\0)", re.DOTALL)
+_XMP_PACKET = re.compile(rb"<x:xmpmeta[^\0]*?</x:xmpmeta>")
+_PLACE_AS_TEXT = re.compile(
+    rb"[+-]\d\d\.\d{2,}[+-]\d{3}\.\d{2,}(?:[+-]\d+(?:\.\d+)?)?(?=/|CRS)"  # ISO 6709
+    rb"""|exif:GPS\w+=("[^"]*"|'[^']*')|<exif:GPS\w+>[^<]*</exif:GPS\w+>"""
+)
 _3GPP_PLACE = re.compile(rb"(?<=\0\0\0.)loci\0\0\0\0..[^\0]{0,99}\0.{13}", re.DOTALL)
 
 
@@ -52,44 +57,48 @@ def _xmp(block: bytes, kinds: Collection[str], has_attachments: bool) -> bytes:
 
 
 def _remains(picture: Picture, kinds: Collection[str]) -> Remains:
-    def stays(marker: int, body: bytes) -> bool:
+    def stays(body: bytes) -> bool:
         if body.startswith(jpeg.EXTENDED_XMP):
             return "depth" in picture.extras or not ("xmp" in kinds or ("gps" in kinds and has_extended_place))
+        if body.startswith((jpeg.EXIF, jpeg.XMP)):  # a second one
+            return not ("gps" in kinds or ("xmp" if body.startswith(jpeg.XMP) else "thumbnail") in kinds)
         if body.startswith((b"JFXX\0", b"FPXR\0")):
             return "thumbnail" not in kinds
         if body.startswith(_STRUCTURAL_SEGMENTS):
             return bool(trailer)
-        return "all" not in kinds or body.startswith(b"JFIF\0")
+        return "all" not in kinds or body.startswith(jpeg.JFIF)
 
     remains = picture.remains
     has_extended_place = any(body.startswith(jpeg.EXTENDED_XMP) and b":GPS" in body for _, body in remains.segments)
     is_only_preview = any(body.startswith(jpeg.MPF) for _, body in remains.segments)
     goes = not picture.extras and ("all" in kinds or ("thumbnail" in kinds and is_only_preview))
     trailer = b"" if goes else _trailer(remains.trailer, kinds)
-    return replace(
-        remains,
-        segments=tuple(segment for segment in remains.segments if stays(*segment)),
-        trailer=trailer,
-        has_text=remains.has_text and "all" not in kinds,
-    )
+    segments = [
+        (marker, _placeless(body) if "gps" in kinds else body) for marker, body in remains.segments if stays(body)
+    ]
+    return replace(remains, segments=tuple(segments), trailer=trailer, has_text=remains.has_text and "all" not in kinds)
 
 
 def _trailer(trailer: bytes, kinds: Collection[str]) -> bytes:
     """Appended pictures and video have metadata of their own. It is overwritten, so that no offset changes."""
-    edited = bytearray(trailer)
+
+    def edited_packet(match: re.Match[bytes]) -> bytes:
+        packet = _edited(match[0], lambda block: _xmp(block, set(kinds) - {"thumbnail"}, has_attachments=True))
+        return packet.ljust(len(match[0])) if packet and len(packet) <= len(match[0]) else match[0]
+
+    edited = bytearray(_XMP_PACKET.sub(edited_packet, trailer))
     for match in _APPENDED_BLOCK.finditer(trailer):
         start, end = match.end(), min(match.start(1) + int.from_bytes(match[1]), len(trailer))
-        if end <= start:
+        if end <= start or (match[2] == jpeg.IPTC and "iptc" not in kinds):
             continue
-        if match[2] == jpeg.XMP:
-            block = _edited(trailer[start:end], lambda block: xmp.without(block, xmp.is_place))
-            if "gps" in kinds and block:
-                edited[start:end] = block.ljust(end - start)[: end - start]
-        elif block := _edited(trailer[start:end], lambda block: _exif(block, kinds)):
+        if match[2] == jpeg.EXIF and (block := _edited(trailer[start:end], lambda block: _exif(block, kinds))):
             edited[start:end] = block.ljust(end - start, b"\0")
         else:
             edited[match.start(2) : end] = bytes(end - match.start(2))
-    if "gps" not in kinds:
-        return bytes(edited)
-    without_text = _ISO_6709.sub(lambda place: b" " * len(place[0]), edited)
+    return _placeless(bytes(edited)) if "gps" in kinds else bytes(edited)
+
+
+def _placeless(data: bytes) -> bytes:
+    """Of the same length."""
+    without_text = _PLACE_AS_TEXT.sub(lambda place: b" " * len(place[0]), data)
     return _3GPP_PLACE.sub(lambda box: b"free".ljust(len(box[0]), b"\0"), without_text)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from perceptual_rc.base import xmp as xmp_packets
 from perceptual_rc.base.bounds import check_metadata
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.images import icc as profiles
 from perceptual_rc.images.metadata import exif as exif_tags
-from perceptual_rc.images.metadata import xmp as xmp_packets
 from perceptual_rc.images.picture import Picture, Remains, in_bands, rescale, upright
 from perceptual_rc.vision.code_points import BT709
 from perceptual_rc.vision.signal import SRGB

@@ -1,10 +1,11 @@
-"""JPEG. libjpeg pads a file that is cut short with grey, so the segments are walked to the end first."""
+"""JPEG. libjpeg pads a file that is cut short with grey, and skips damage, so both are looked for first."""
 
 import re
 import struct
 
 import imagecodecs
 import numpy as np
+import simplejpeg
 
 from perceptual_rc.base.bounds import check_metadata, check_size
 from perceptual_rc.base.keeping import MARK
@@ -17,6 +18,7 @@ _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _GAIN_MAP = re.compile(rb"hdr-gain-map|urn:iso:std:iso:ts:21496|HDRGainMap|aux:hdrgainmap")
 _DEPTH = re.compile(rb'GDepth:Data|Semantic="Depth"|DepthMap_|depthData|aux:(?:portraiteffects|semantic\w+)matte')
 _VIDEO = re.compile(rb"ftyp(?:mp4[12]|iso[m2-9]|qt  |avc1)")
+_DAMAGE = re.compile(r"premature end|bad \w+ code|instead of RST|\d{3} extraneous", re.IGNORECASE)
 _MP_PANORAMA_OR_VIEW = 2
 
 
@@ -32,6 +34,9 @@ def read(data: bytes) -> Picture:
     check_metadata(sum(len(each.body) for each in segments if each.is_metadata))
     icc = b"".join(part[2:] for part in sorted(bodies(jpeg.APP2, jpeg.ICC)))
     xmp = bodies(jpeg.APP1, jpeg.XMP)
+    remains = _remains(segments, data[end:], end, is_cmyk=components == 4)
+    if not remains.is_ours:  # which spares every probe a second decoding
+        _require_sound(data)
     samples = full_range(imagecodecs.jpeg8_decode(data), bits)
     if components == 4:
         is_inverted = bool(bodies(jpeg.APP14, b"Adobe"))
@@ -45,8 +50,17 @@ def read(data: bytes) -> Picture:
         xmp=next(iter(xmp), None),
         iptc=b"".join(bodies(jpeg.APP13, jpeg.IPTC)),
         extras=_extras(described, data[end:], bodies(jpeg.APP2, jpeg.MPF)),
-        remains=_remains(segments, data[end:], end, is_cmyk=components == 4),
+        remains=remains,
     )
+
+
+def _require_sound(data: bytes) -> None:
+    """libjpeg only warns of damaged scans, and imagecodecs doesn't listen. Many cameras pad a scan with a few bytes."""
+    try:
+        simplejpeg.decode_jpeg(data, "gray", min_height=1, min_width=1, strict=True)
+    except ValueError as warning:
+        if _DAMAGE.search(str(warning)):
+            raise
 
 
 def _remains(segments: list[jpeg.Segment], trailer: bytes, end: int, is_cmyk: bool) -> Remains:
@@ -56,9 +70,10 @@ def _remains(segments: list[jpeg.Segment], trailer: bytes, end: int, is_cmyk: bo
     def is_carried(each: jpeg.Segment) -> bool:
         if each.body.startswith(jpeg.MPF):
             return each is index
-        is_read = each.body.startswith((jpeg.EXIF, jpeg.XMP, jpeg.ICC, jpeg.IPTC, MARK)) or each.marker == jpeg.APP14
+        is_read = each in firsts or each.body.startswith((jpeg.ICC, jpeg.IPTC, MARK)) or each.marker == jpeg.APP14
         return each.is_metadata and not is_read and not is_signature(each)
 
+    firsts = [next((s for s in segments if s.body.startswith(kind)), None) for kind in (jpeg.EXIF, jpeg.XMP)]
     indexes = (each for each in segments if each.marker == jpeg.APP2 and each.body.startswith(jpeg.MPF))
     index = next((each for each in indexes if trailer and _picture_kinds(each.body[len(jpeg.MPF) :])), None)
     return Remains(

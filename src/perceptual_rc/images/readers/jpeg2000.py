@@ -4,6 +4,7 @@ import struct
 
 import imagecodecs
 
+from perceptual_rc.base import xmp
 from perceptual_rc.base.bounds import check_size
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.keeping import MARK
@@ -11,7 +12,7 @@ from perceptual_rc.images.containers.boxes import box, boxes
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.readers.assemble import assemble, cmyk_to_srgb, full_range
 
-EXIF_UUID, XMP_UUID = b"JpgTiffExif->JP2", bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+EXIF_UUID, XMP_UUID = b"JpgTiffExif->JP2", xmp.BOX_UUID
 SRGB_SPACE, GREY_SPACE, _CMYK_SPACE, _SYCC_SPACE = 16, 17, 12, 18
 
 

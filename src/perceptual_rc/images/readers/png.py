@@ -1,5 +1,6 @@
 """PNG. libpng logs warnings about ancillary chunks and interlacing, so it is given neither."""
 
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import numpy as np
 
 from perceptual_rc.base.bounds import bounds_in_force, check_metadata, check_size
 from perceptual_rc.images import icc
+from perceptual_rc.images.metadata import photoshop
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.readers.assemble import assemble
 from perceptual_rc.images.readers.cicp import with_code_points
@@ -18,7 +20,9 @@ from perceptual_rc.vision import code_points
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
-_WRITTEN_BY_PEOPLE = (b"Title", b"Author", b"Description", b"Copyright", b"Comment", b"parameters", b"workflow")
+_READ_OR_TRIVIAL_TEXT = re.compile(
+    rb"XML:com.adobe.xmp|Raw profile type (exif|APP1|xmp|iptc|8bim)|Software|(date|exif|png):.*"
+)
 
 
 def read(data: bytes) -> Picture:
@@ -27,14 +31,17 @@ def read(data: bytes) -> Picture:
     found = dict(reversed(chunks))
     texts = _texts(chunks)
     profile = _inflate(bytes(found[b"iCCP"]).partition(b"\0")[2][1:]) if b"iCCP" in found else None
+    trailer = data[data.find(b"IEND\xaeB`\x82") + 8 :]
+    has_text = bool(trailer.strip(b"\0\r\n")) or not all(map(_READ_OR_TRIVIAL_TEXT.fullmatch, texts))
     picture = assemble(
         _decode(found, b"".join(body for kind, body in chunks if kind == b"IDAT")),
         "png",
         icc=None if b"cICP" in found else profile,
         exif=bytes(found.get(b"eXIf", b"")) or _hex_profile(texts, b"exif") or _hex_profile(texts, b"APP1"),
         xmp=texts.get(b"XML:com.adobe.xmp") or _hex_profile(texts, b"xmp"),
-        extras=["animation"] if int.from_bytes(found.get(b"acTL", b"")[:4]) > 1 else [],
-        remains=Remains(is_signed=b"caBX" in found, has_text=any(key in texts for key in _WRITTEN_BY_PEOPLE)),
+        iptc=photoshop.around(_hex_profile(texts, b"iptc") or _hex_profile(texts, b"8bim")),
+        extras=["animation"] * (int.from_bytes(found.get(b"acTL", b"")[:4]) > 1) + ["motion"] * (b"ftyp" in trailer),
+        remains=Remains(is_signed=b"caBX" in found, has_text=has_text),
     )
     if b"cICP" in found:
         return with_code_points(picture, found[b"cICP"][0], found[b"cICP"][1])

@@ -1,7 +1,6 @@
 """TIFF. libtiff reads grey and RGB at their full depth; Pillow reads the other layouts."""
 
 import io
-import struct
 
 import imagecodecs
 import numpy as np
@@ -10,6 +9,7 @@ from PIL import ExifTags, Image, TiffImagePlugin
 from perceptual_rc.base.bounds import check_size
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.images.containers.ifd import ORIENTATION, Directory
+from perceptual_rc.images.metadata import photoshop
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.images.readers.memory import code_values, pillow_channels
@@ -18,6 +18,7 @@ Tag = ExifTags.Base
 
 _WHITE_IS_ZERO, _GREY, _RGB, _SENSOR_MOSAIC, _LINEAR_RAW = 0, 1, 2, 32803, 34892
 _COLOUR_SAMPLES = {_WHITE_IS_ZERO: 1, _GREY: 1, _RGB: 3}
+_PHOTOSHOP_LAYERS = 37724
 _JPEG_COMPRESSIONS = (6, 7)
 _DESCRIPTIVE = (Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist, Tag.Copyright)
 
@@ -41,8 +42,8 @@ def read(data: bytes) -> Picture:
         icc=tags.raw(Tag.InterColorProfile),
         exif=_exif(data, tags),
         xmp=tags.raw(Tag.XMLPacket),
-        iptc=iptc and b"8BIM\x04\x04\0\0" + struct.pack(">I", len(iptc)) + iptc + bytes(len(iptc) % 2),
-        extras=["animation"] if tags.next_at else [],
+        iptc=iptc and photoshop.around(iptc),
+        extras=["animation"] * bool(tags.next_at) + ["layers"] * (_PHOTOSHOP_LAYERS in tags),
         orientation=orientation,
     )
 

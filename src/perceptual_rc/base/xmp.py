@@ -5,6 +5,7 @@ from collections.abc import Callable
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 
+BOX_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")  # of the box that holds it in MP4 and JPEG 2000
 DAMAGE = (ExpatError, LookupError, ValueError, RecursionError)
 
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
@@ -13,6 +14,7 @@ _ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)[1-8]""")
 # Properties that tell a viewer of a gain map, a depth map or a video after the picture.
 _STRUCTURAL = re.compile(
     r"hdr-gain-map|HDRGainMap|photos/1\.0/(container|depthmap)|photos/dd/|/camera/(MotionPhoto|MicroVideo)"
+    r"|/xmp/note/|apple\.com/(pixeldatainfo|depthData)"
 )
 _PLACE = re.compile(r"gps|latitude|longitude|longtitude|altitude", re.IGNORECASE)
 _THUMBNAIL = re.compile(r"/xap/1\.0/Thumbnails|photos/1\.0/image/")
