@@ -164,7 +164,7 @@ def test_colour_named_without_a_profile():
         png_with(swatch(51), chunk(b"gAMA", (100_000).to_bytes(4))),
         imagecodecs.jpegxl_encode(swatch(13107, dtype=np.uint16)),  # which it tags as linear
     ):
-        assert light(read_picture(data)) == pytest.approx(0.2, abs=1e-3)
+        assert light(read_picture(data)) == pytest.approx(0.2, abs=2e-3)
     assert read_picture(png_with(red, chunk(b"gAMA", (45455).to_bytes(4)))).icc is None
     assert reason_for(png_with(red, chunk(b"cICP", bytes([1, 9, 0, 1]))), SkippedError) == "unknown-colour"
 

@@ -71,26 +71,21 @@ def settle(task: Task, hint: Hint, store: ChunkStore, on_packet: Callable[[], ob
             path.unlink(missing_ok=True)
 
 
-def settled_setting(recipe: Recipe, setting: float, load_there: float) -> float:
-    """Where the typical curve through a measurement meets the limit."""
-    return setting - math.log(max(load_there, 0.05)) / recipe.encoder.curve.log_jnd_a_setting
-
-
 class _Settler:
     def __init__(self, task: Task, store: ChunkStore, on_packet: Callable[[], object]) -> None:
         self.scratch: list[Path] = []
         self._task, self._store, self._on_packet = task, store, on_packet
         self._grid = np.array(task.recipe.encoder.grid(task.recipe.tuning.rate_control))
-        self._slope = task.recipe.encoder.curve.log_jnd_a_setting
+        self._curve = task.recipe.encoder.curve
         self._attempts: dict[int, _Attempt] = {}
         self._part_probes = 0
 
     def settle(self, hint: Hint) -> Chunk:
         by_parts = self._probe_parts(hint)
-        guess = hint.setting if by_parts is None else by_parts - hint.probe_shortfall / self._slope
+        guess = hint.setting if by_parts is None else self._curve.moved(by_parts, -hint.probe_shortfall)
         step, ending = self._search(guess)
         first_step, first = next(iter(self._attempts.items()))
-        by_whole = settled_setting(self._task.recipe, self._grid[first_step], first.load)
+        by_whole = self._settled(self._grid[first_step], first.load)
         is_capped = ending == "over-budget" or self._attempts[step].cap_load > 1
         step = self._dearest_under_cap(step) if is_capped else step
         chosen = self._attempts[step]
@@ -103,8 +98,8 @@ class _Settler:
             size_bytes=chosen.size_bytes,
             headers=chosen.trial.headers.hex(),
             reorder_depth=chosen.reorder_depth,
-            settled_setting=self._within_grid(settled_setting(self._task.recipe, self._grid[step], chosen.load)),
-            probe_shortfall=None if by_parts is None else (by_parts - by_whole) * self._slope,
+            settled_setting=self._settled(self._grid[step], chosen.load),
+            probe_shortfall=None if by_parts is None else float(self._curve.at(by_parts) - self._curve.at(by_whole)),
         )
         self._store.save(self._task.key, chunk, chosen.packets)
         return chunk
@@ -129,8 +124,9 @@ class _Settler:
                 on_packet=lambda packet: self._on_packet(),
             )  # fmt: skip
             self._part_probes += 1
-            settled = self._within_grid(settled_setting(task.recipe, setting, self._load(trial)))
-            if abs(settled - setting) * self._slope < _TRUSTED_LOG_LOAD or (is_bound and settled > start):
+            settled = self._settled(setting, self._load(trial))
+            is_near = abs(self._curve.at(settled) - self._curve.at(setting)) < _TRUSTED_LOG_LOAD
+            if is_near or (is_bound and settled > start):
                 break
         return settled
 
@@ -139,7 +135,7 @@ class _Settler:
             attempt = self._attempt(step)
             return Reading(attempt.load, attempt.cap_load)
 
-        expected = ((self._grid - guess) * self._slope).tolist()
+        expected = (self._curve.at(self._grid) - self._curve.at(guess)).tolist()
         outcome = search(
             expected, probe, exact=self._task.exact, size_budget=1, aim=_AIMED_LOAD, near_enough=_NEAR_ENOUGH_LOAD
         )
@@ -148,7 +144,7 @@ class _Settler:
     def _dearest_under_cap(self, known: int) -> int:
         """The same search, backwards along the grid, with the cap for its limit."""
         steps = range(known, -1, -1)
-        growth = (self._grid[known] - self._grid[steps]) * self._slope * _LOG_SIZE_A_LOG_JND
+        growth = (self._curve.at(self._grid[known]) - self._curve.at(self._grid[steps])) * _LOG_SIZE_A_LOG_JND
         expected = (math.log(self._attempts[known].cap_load) + growth).tolist()
         outcome = search(expected, lambda at: Reading(self._attempt(steps[at]).cap_load, 0), aim=0.97, near_enough=0.9)
         if outcome.ending != "found":
@@ -182,5 +178,6 @@ class _Settler:
     def _load(self, trial: Trial) -> float:
         return max(load(self._task.target, seen.jnd, seen.worst_patch_jnd) for seen in trial.watched)
 
-    def _within_grid(self, setting: float) -> float:
-        return float(np.clip(setting, self._grid[-1], self._grid[0]))
+    def _settled(self, setting: float, load_there: float) -> float:
+        """Where the typical curve through a measurement meets the limit."""
+        return self._curve.moved(setting, -math.log(max(load_there, 0.05)))

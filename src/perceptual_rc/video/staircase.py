@@ -51,13 +51,13 @@ def staircase(reel: Reel, recipe: Recipe, targets: Sequence[Target], threads: in
     stairs: dict[int, int] = {}
     guess = curve.setting_for(targets[0].limit_jnd, ppd)
     for level, target in enumerate(targets):
-        guess += math.log(target.limit_jnd / targets[max(0, level - 1)].limit_jnd) / curve.log_jnd_a_setting
-        expected = [(setting - guess) * curve.log_jnd_a_setting for setting in grid]
+        guess = curve.moved(guess, math.log(target.limit_jnd / targets[max(0, level - 1)].limit_jnd))
+        expected = (curve.at(grid) - curve.at(guess)).tolist()
         outcome = search(expected, functools.partial(probe, target), exact=True)
         guess = grid[outcome.step]
         if outcome.ending == "found":
             stairs.setdefault(grid[outcome.step], level)
-    dearer = max(grid[-1], min(tried) - round(1 / curve.log_jnd_a_setting))
+    dearer = round(curve.moved(min(tried), -1))
     seen = judge(targets[0], *measure(dearer)[:2], ppd)
 
     frames = sum(map(len, parts))

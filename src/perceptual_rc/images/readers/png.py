@@ -12,7 +12,7 @@ import numpy as np
 from perceptual_rc.base.bounds import bounds_in_force, check_metadata, check_size
 from perceptual_rc.images import icc
 from perceptual_rc.images.metadata import photoshop
-from perceptual_rc.images.picture import Picture, Remains
+from perceptual_rc.images.picture import Picture, Remains, in_bands
 from perceptual_rc.images.readers.assemble import assemble
 from perceptual_rc.images.readers.cicp import with_code_points
 from perceptual_rc.vision import code_points
@@ -45,7 +45,7 @@ def read(data: bytes) -> Picture:
     )
     if b"cICP" in found:
         return with_code_points(picture, found[b"cICP"][0], found[b"cICP"][1])
-    return picture if profile or b"sRGB" in found else replace(picture, icc=_gamma_profile(found, picture.is_grey))
+    return picture if profile or b"sRGB" in found else _with_gamma(picture, found)
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -88,16 +88,18 @@ def _decode(found: dict[bytes, memoryview], compressed: bytes) -> np.ndarray:
     return channels
 
 
-def _gamma_profile(found: dict[bytes, memoryview], is_grey: bool) -> bytes | None:
-    """A profile for gAMA and cHRM. Programs write gamma 2.2 with sRGB's primaries when they mean sRGB."""
+def _with_gamma(picture: Picture, found: dict[bytes, memoryview]) -> Picture:
+    """Lossy codecs are made for the sRGB curve, so gAMA is converted to it. Programs write 2.2 when they mean sRGB."""
     gamma = 100_000 / (int.from_bytes(found.get(b"gAMA", b"")) or 45455)
-    primaries: tuple[float, ...] = code_points.BT709
-    if b"cHRM" in found and not is_grey:
-        white_first = [value / 100_000 for value in struct.unpack(">8I", found[b"cHRM"])]
-        primaries = (*white_first[2:], *white_first[:2]) if all(white_first[:2]) else primaries
-    if abs(gamma - 2.2) < 0.03 and np.allclose(primaries, code_points.BT709, atol=1e-3):
-        return None
-    return icc.matrix_profile(None if is_grey else primaries, (gamma,) if b"gAMA" in found else icc.SRGB_CURVE)
+    if abs(gamma - 2.2) >= 0.03:
+        codes = np.rint(icc.linear_to_srgb(np.linspace(0, 1, picture.peak + 1) ** gamma) * picture.peak)
+        picture = replace(picture, pixels=in_bands(codes.take, picture.pixels.dtype, picture.pixels))
+    if b"cHRM" not in found or picture.is_grey:
+        return picture
+    white_first = [value / 100_000 for value in struct.unpack(">8I", found[b"cHRM"])]
+    primaries = (*white_first[2:], *white_first[:2])
+    is_srgb = not all(white_first[:2]) or np.allclose(primaries, code_points.BT709, atol=1e-3)
+    return picture if is_srgb else replace(picture, icc=icc.matrix_profile(primaries))
 
 
 def _texts(chunks: list[tuple[bytes, memoryview]]) -> dict[bytes, bytes]:

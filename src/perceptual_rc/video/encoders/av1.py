@@ -9,7 +9,7 @@ from pathlib import Path
 
 import av
 
-from perceptual_rc.video.encoders.base import Curve, Encoder, RateControl, Tuning, steps_down
+from perceptual_rc.video.encoders.base import AOM_CURVE, Encoder, RateControl, Tuning, steps_down
 
 _opening = threading.Lock()
 
@@ -17,8 +17,9 @@ _opening = threading.Lock()
 class SvtAv1(Encoder):
     codec, name, decoder, params_option = "av1", "libsvtav1", "libdav1d", "svtav1-params"
     containers = ("mp4", "mkv", "webm")
-    presets = ("12", "11", "10", "10", "9", "8", "6", "4", "2", "0")
-    curve = Curve(38, 0.04)
+    # From preset 7 up, its shortcuts leave visible spots that no CRF removes.
+    presets = ("12", "11", "10", "9", "8", "6", "5", "4", "2", "0")
+    curve = AOM_CURVE
     least_size = (8, 8)
 
     def open(self, context: av.VideoCodecContext) -> None:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import av
+import numpy as np
+from numpy.typing import ArrayLike
 
 from perceptual_rc.video.source import Mastering
 
@@ -35,13 +37,23 @@ class Tuning:
 
 
 class Curve(NamedTuple):
-    """How a typical shot's log JND grows with the setting. Only the first probe and the first stride rest on it."""
+    """How a typical shot's log JND grows with the setting, at 38 px/deg. Probes correct it."""
 
-    setting_at_one_jnd: float  # at 38 px/deg
-    log_jnd_a_setting: float
+    settings: Sequence[float]
+    log_jnds: Sequence[float]
+
+    def at(self, setting: ArrayLike) -> np.ndarray:
+        return np.asarray(np.interp(np.asarray(setting, float), self.settings, self.log_jnds))
+
+    def moved(self, setting: float, log_jnd_change: float) -> float:
+        return float(np.interp(self.at(setting) + log_jnd_change, self.log_jnds, self.settings))
 
     def setting_for(self, jnd: float, ppd: float) -> float:
-        return self.setting_at_one_jnd + math.log(jnd * (max(ppd, 20) / 38) ** 0.6) / self.log_jnd_a_setting
+        return float(np.interp(math.log(jnd * (max(ppd, 20) / 38) ** 0.6), self.log_jnds, self.settings))
+
+
+# The quantiser of AV1 and VP9 grows in even steps at first, where that of H.264 and HEVC always grows by a factor.
+AOM_CURVE = Curve((1, 2, 4, 8, 16, 26, 40, 63), (-2.2, -1.8, -1.4, -1.0, -0.55, -0.15, 0.35, 1.5))
 
 
 class Encoder(ABC):

@@ -8,6 +8,7 @@ from perceptual_rc.video.source import Mastering
 
 class _H26x(Encoder):
     containers = ("mp4", "mov", "mkv")
+    curve = Curve((1, 51), (-2.64, 2.86))
     holds_odd_sizes = False
     holds_captions = True
     holds_pixel_aspect = True
@@ -34,7 +35,6 @@ class _H26x(Encoder):
 
 class X264(_H26x):
     codec, name, decoder, params_option = "h264", "libx264", "h264", "x264-params"
-    curve = Curve(25, 0.11)
     holds_fields = True
     hdr_params = ("mastering-display", "cll")
 
@@ -47,7 +47,6 @@ class X264(_H26x):
 
 class X265(_H26x):
     codec, name, decoder, params_option = "hevc", "libx265", "hevc", "x265-params"
-    curve = Curve(25, 0.11)
     least_size = (64, 16)  # x265 4.3 corrupts the heap on anything narrower
     hdr_params = ("master-display", "max-cll")
 

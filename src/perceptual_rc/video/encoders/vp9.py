@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from perceptual_rc.video.encoders.base import Curve, Encoder, RateControl, Tuning, steps_down
+from perceptual_rc.video.encoders.base import AOM_CURVE, Encoder, RateControl, Tuning, steps_down
 
 
 class Vp9(Encoder):
     codec, name, decoder = "vp9", "libvpx-vp9", "vp9"
     containers = ("mp4", "mkv", "webm")
-    presets = ("5", "5", "5", "4", "4", "3", "2", "1", "0", "0")
-    curve = Curve(36, 0.04)
+    presets = ("5", "5", "5", "5", "4", "4", "2", "1", "0", "0")
+    curve = AOM_CURVE
 
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(63, 1)
