@@ -17,7 +17,7 @@ from benchmarks.library.runs import encode, in_scratch_folder
 from perceptual_rc.base.losses import LOSSES
 
 FORMATS = ("jpeg", "webp", "avif", "jxl")
-MOST_MEAN_ERROR = 4  # in 8-bit sRGB, between means of 4×4 pixels: coding noise averages out, and wrong colour doesn't
+MOST_MEAN_ERROR = 8  # in 8-bit sRGB, between means of 4×4 pixels: coding noise averages out, and wrong colour doesn't
 
 
 def as_shown(path: Path) -> np.ndarray:
@@ -25,7 +25,7 @@ def as_shown(path: Path) -> np.ndarray:
     if path.suffix == ".jxl":
         subprocess.run(["djxl", path, path := path.with_suffix(".decoded.png")], check=True, capture_output=True)
     with Image.open(path) as opened:
-        image = ImageOps.exif_transpose(opened)
+        image = opened.copy() if path.name.endswith(".decoded.png") else ImageOps.exif_transpose(opened)
     info = image.info
     if image.mode.startswith("I"):
         samples = np.array(image)

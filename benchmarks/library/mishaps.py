@@ -34,8 +34,10 @@ def finish(flags: list, output: Path, whole: dict[str, bytes]) -> str:
 def killed_often(flags: list, output: Path, originals: dict[str, bytes], whole: dict[str, bytes]) -> str:
     rng, faults, live = random.Random(0), 0, 0
     for _ in range(KILLS):
-        with subprocess.Popen([*ENCODE, *flags], stdout=subprocess.DEVNULL, start_new_session=True) as process:
-            time.sleep(rng.uniform(0.2, 1.3))
+        with subprocess.Popen([*ENCODE, *flags], stdout=subprocess.PIPE, start_new_session=True) as process:
+            if rng.random() < 0.9:  # most kills come amid the work, and the rest as it starts
+                process.stdout.readline()
+            time.sleep(rng.uniform(0, 0.25))
             live += process.poll() is None
             subprocess.run(["pkill", "-KILL", "-s", str(process.pid)])
         faults += broken(output, whole, originals)
@@ -43,7 +45,7 @@ def killed_often(flags: list, output: Path, originals: dict[str, bytes], whole: 
 
 
 def main(data: Path, scratch: Path) -> None:
-    source = crops(data, scratch / "in", 900, 384)
+    source = crops(data, scratch / "in", 500, 256)
     shutil.copy(data / "clips/park_joy_480x270.y4m", source / "0")
     originals = contents(source)
     encode(source, "-o", scratch / "whole")
@@ -63,7 +65,7 @@ def main(data: Path, scratch: Path) -> None:
     )
 
     (small := scratch / "small").mkdir()
-    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", small], check=True)
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", small], check=True)
     try:
         full = subprocess.run([*ENCODE, source / "1", "-o", small], capture_output=True, text=True)
         print(f"A full disk: exit {full.returncode}, {full.stderr.splitlines()[-1]!r}")

@@ -27,7 +27,7 @@ def timed(*arguments: str | Path) -> tuple[float, float]:
 
 
 def main(data: Path, scratch: Path) -> None:
-    photos = crops(data, scratch / "photos", 120, 768), "--format", "webp", "-o"
+    photos = crops(data, scratch / "photos", 80, 768), "--format", "webp", "-o"
     one, two = (timed(*photos, scratch / f"local{jobs}", "--jobs", jobs)[0] for jobs in "12")
     print(f"Two workers: {one / two:.2f}× one ({one:.1f} s, {two:.1f} s)", flush=True)
     seconds = []

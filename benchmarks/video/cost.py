@@ -7,7 +7,7 @@ import av
 
 import perceptual_rc as prc
 from benchmarks import judges
-from benchmarks.clips import read_frames
+from benchmarks.clips import read_frames, write_lossless
 from benchmarks.memory import peak_megabytes
 from benchmarks.speed import cpu_seconds
 from benchmarks.video.sources import folders, long_pan, lossless
@@ -67,13 +67,13 @@ def main() -> None:
     print("| Source | Chunks | CRF | Our CPU time | Plain, at that CRF | Ratio |\n" + "|---" * 6 + "|")
     print(job_row("30 s with cuts, 720p", lossless(data, cache, "bbb_720p_cuts")), flush=True)
     print(job_row("A 10 s pan, 1080p", pan), flush=True)
-    print(job_row("A 12 s shot from a camera, 720p", lossless(data, cache, "flower_720p")), flush=True)
     print(model_speed(pan), flush=True)
+    short = plain_x264(write_lossless(cache / "short.y4m", read_frames(pan, 0, 75), 25), cache / "short.mp4", 16)
     for times in (1, 10):
-        source = repeated(pan.with_suffix(".plain.mp4"), times)
+        source = repeated(short, times)
         flags = "--jobs", "1", "--overwrite", "--max-jnd", "2"
         peak = peak_megabytes("-m", "perceptual_rc", "encode", source, "-o", cache / "memory.mkv", *flags)
-        print(f"Peak memory of one worker, {10 * times} s at 1080p: {peak:.0f} MB", flush=True)
+        print(f"Peak memory of one worker, {3 * times} s at 1080p: {peak:.0f} MB", flush=True)
 
 
 if __name__ == "__main__":
