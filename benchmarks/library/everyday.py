@@ -13,11 +13,14 @@ import numpy as np
 import pillow_heif
 from PIL import Image, ImageCms, ImageOps
 
+import perceptual_rc as prc
 from benchmarks.library.runs import encode, in_scratch_folder
 from perceptual_rc.base.losses import LOSSES
 
 FORMATS = ("jpeg", "webp", "avif", "jxl")
-MOST_MEAN_ERROR = 8  # in 8-bit sRGB, between means of 4×4 pixels: coding noise averages out, and wrong colour doesn't
+# In 8-bit sRGB, between means of 4×4 pixels. Beside a saturated channel, unseen coding error can exceed it, so such a
+# file is encoded again at a strict limit: that takes coding error away, and would leave a wrong colour as it is.
+MOST_MEAN_ERROR, STRICT_JND = 4, 0.02
 
 
 def as_shown(path: Path) -> np.ndarray:
@@ -46,9 +49,12 @@ def as_shown(path: Path) -> np.ndarray:
 
 def check(line: dict, errors: list[float]) -> None:
     if line["status"] == "encoded" and "hdr" not in line["dropped"]:  # tone mapping has no one right answer
-        errors.append(np.abs(as_shown(Path(line["source"])) - as_shown(Path(line["output"]))).mean())
+        source, output = Path(line["source"]), Path(line["output"])
+        errors.append(np.abs(as_shown(source) - as_shown(output)).mean())
         if errors[-1] > MOST_MEAN_ERROR:
-            print(f"{line['output']} differs by {errors[-1]:.1f}")
+            prc.encode_image(source, output, max_jnd=STRICT_JND, on_miss="best", allow_loss=LOSSES, overwrite=True)
+            strictly = np.abs(as_shown(source) - as_shown(output)).mean()
+            print(f"{output.name} differs by {errors[-1]:.1f}, and by {strictly:.1f} at {STRICT_JND} JND")
     elif line["status"] == "failed":
         print(f"{line['source']} failed: {line['reason']}")
 
