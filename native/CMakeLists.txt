@@ -14,7 +14,7 @@ pybind11_add_module(_native NO_EXTRAS bindings.cc)
 function(add_kernels isa lanes)
   add_library(kernels_${isa} OBJECT kernels.cc)
   target_compile_definitions(kernels_${isa} PRIVATE ISA=${isa} LANES=${lanes})
-  target_compile_options(kernels_${isa} PRIVATE -O3 -Wall -Wextra -fno-math-errno -ffp-contract=fast ${ARGN})
+  target_compile_options(kernels_${isa} PRIVATE -O3 -funroll-loops -Wall -Wextra -fno-math-errno -ffp-contract=fast ${ARGN})
   target_link_libraries(_native PRIVATE kernels_${isa})
 endfunction()
 

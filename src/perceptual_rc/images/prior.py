@@ -13,6 +13,7 @@ from perceptual_rc.images.codecs import CODECS, Codec, Step
 
 # For a codec without a fitted curve: the log JND of its cheapest step and of its dearest.
 _GENERIC_LOG_JND = (3.0, -3.0)
+_HARMLESS_COLOUR_SHARE = 0.4  # of the limit
 
 
 def expected_log_jnd(
@@ -30,6 +31,8 @@ def expected_log_jnd(
 
 def is_subsampling_cheaper(codec: Codec, traits: Sequence[float], limit_jnd: float) -> bool:
     """4:2:0 pays until its own loss takes too much of the limit."""
+    if codec.format == "jpeg" and math.hypot(*map(math.exp, traits[-2:])) < _HARMLESS_COLOUR_SHARE * limit_jnd:
+        return True  # the scout is itself a 4:2:0 JPEG, and here the fit extrapolates badly
     prior = _priors()[codec.format if CODECS.get(codec.format) is codec else "jpeg"]
     return bool(np.dot(prior["log_size_ratio"], subsampling_terms(traits, limit_jnd)) < 0)
 
