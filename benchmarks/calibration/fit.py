@@ -6,9 +6,8 @@ from pathlib import Path
 import torch
 
 from benchmarks.calibration.cells import still_cells
-from benchmarks.calibration.labels import read_labels
+from benchmarks.calibration.labels import fit_labels
 from benchmarks.calibration.solver import (
-    FITTED_JND,
     KNOTS,
     TERMS,
     Parameters,
@@ -46,9 +45,7 @@ def main() -> None:
     parser.add_argument("model", type=Path, help="the JSON file to write")
     parser.add_argument("--steps", type=int, default=22)
     arguments = parser.parse_args()
-    labels = [
-        label for label in read_labels(arguments.labels, held_out=False) if FITTED_JND[0] < label.jnd < FITTED_JND[1]
-    ]
+    labels = fit_labels(arguments.labels)
     print(f"{len(labels)} stimuli from {len({label.source for label in labels})} sources")
     stimuli = [(band_terms(label.ppd), still_cells(label), label.jnd) for label in labels]
     problem = Problem(first_guess(), lambda p: curve_roughness(p["sensitivity"], p["masking"]), stimuli)

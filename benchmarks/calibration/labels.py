@@ -29,6 +29,7 @@ class Label:
         return np.load(self.path.with_suffix(".npy"))
 
 
+FITTED_JND = (0.02, 8)
 PATCH_CROP = np.s_[128:256, 256:384]
 
 
@@ -42,6 +43,10 @@ def label_all(description: str, recipes: Callable[[Path], Iterable], label: Call
     wanted = [recipe for recipe in recipes(arguments.data) if is_held_out(recipe.source) or not arguments.held_out]
     with ProcessPoolExecutor() as pool:
         list(pool.map(functools.partial(label, folder=arguments.labels), wanted))
+
+
+def fit_labels(folder: Path) -> list[Label]:
+    return [label for label in read_labels(folder, held_out=False) if FITTED_JND[0] < label.jnd < FITTED_JND[1]]
 
 
 def read_labels(folder: Path, held_out: bool) -> list[Label]:

@@ -10,7 +10,6 @@ import torch
 from perceptual_rc.vision.kernels import BANDS
 from perceptual_rc.vision.twins import ADAPTATION_STOPS, MID_LOG2_NITS
 
-FITTED_JND = (0.02, 8)
 KNOTS, TERMS = 8, 10
 IN_LOG2 = ("saturation", "jnd_scale")
 

@@ -8,9 +8,8 @@ import numpy as np
 import torch
 
 from benchmarks.calibration.cells import sampled
-from benchmarks.calibration.labels import Label, read_labels
+from benchmarks.calibration.labels import Label, fit_labels
 from benchmarks.calibration.solver import (
-    FITTED_JND,
     IN_LOG2,
     KNOTS,
     TERMS,
@@ -100,9 +99,7 @@ def main() -> None:
     parser.add_argument("model", type=Path, help="the JSON file to write")
     parser.add_argument("--steps", type=int, default=14)
     arguments = parser.parse_args()
-    labels = [
-        label for label in read_labels(arguments.labels, held_out=False) if FITTED_JND[0] < label.jnd < FITTED_JND[1]
-    ]
+    labels = fit_labels(arguments.labels)
     print(f"{len(labels)} clips from {len({label.source for label in labels})} sources")
     stimuli = [
         (
