@@ -4,13 +4,13 @@ import contextlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from perceptual_rc.base.errors import OutputError
-from perceptual_rc.base.files import OWN_PREFIX
+from perceptual_rc.base.files import OWN_PREFIX, StrPath
 
 FORMAT_VERSION = 1
 DEFAULT_NAME = f"{OWN_PREFIX}.sqlite"
@@ -29,9 +29,9 @@ COMMIT;
 Stamp = list[int]  # size, and times of modification and of change, in nanoseconds
 
 
-def stamp_of(path: Path) -> Stamp | None:
+def stamp_of(path: StrPath) -> Stamp | None:
     try:
-        status = path.stat()
+        status = os.stat(path)  # noqa: PTH116
     except OSError:
         return None
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
@@ -54,7 +54,7 @@ class Entry:
 
     def is_intact(self, root: Path) -> bool:
         """Moving a file alters its time of change, so that is left out."""
-        stamp = stamp_of(root / self.output)
+        stamp = stamp_of(f"{root}/{self.output}")  # on a rerun, a Path would cost more than the call
         return stamp is not None and self.output_stamp is not None and stamp[:2] == self.output_stamp[:2]
 
 
@@ -78,11 +78,12 @@ class Journal:
     def entries(self, name: str) -> list[Entry]:
         return self._select("name = ?", os.fsencode(name))
 
-    def owner(self, output: str) -> str | None:
-        """The name of the source whose result this is."""
+    def owners(self, outputs: Sequence[str]) -> list[str | None]:
+        """The name of the source whose result each one is."""
+        query = "SELECT name FROM files WHERE output = ?"
         with self._errors():
-            row = self._database.execute("SELECT name FROM files WHERE output = ?", [os.fsencode(output)]).fetchone()
-        return os.fsdecode(row[0]) if row else None
+            rows = [self._database.execute(query, [os.fsencode(output)]).fetchone() for output in outputs]
+        return [row and os.fsdecode(row[0]) for row in rows]
 
     def deliver(self, entry: Entry) -> bool:
         """Move the staged file into place, unless a file that it displaces has changed. Safe to cut off anywhere."""

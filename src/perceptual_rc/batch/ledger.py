@@ -47,15 +47,19 @@ class Ledger:
 
     def items(self, folder: Folder, codecs: Sequence[Codec]) -> Iterator[Item]:
         mirror, output = self._tree.mirror(folder.path), self._tree.output_folder(folder.path)
-        taken = {name: name for name in folder.folders}
+        prefix = f"{mirror}/" if mirror.parts else ""
+        taken, files = {name: name for name in folder.folders}, []
         with contextlib.suppress(OSError), os.scandir(output) as entries:
             for entry in entries:
                 if self._in_place or entry.is_dir(follow_symlinks=False):
                     taken[entry.name] = entry.name
-                elif owner := self.journal.owner(str(mirror / entry.name)):
-                    taken[entry.name] = Path(owner).name
+                else:
+                    files.append(entry.name)
+        owners = self.journal.owners([prefix + name for name in files])
+        taken |= {name: owner.rpartition("/")[2] for name, owner in zip(files, owners, strict=True) if owner}
         for name, (copy, stem) in names_for(folder.path, folder.names, taken, codecs).items():
-            yield Item(folder.path / name, output / copy, str(mirror / name), stem, stamp_of(folder.path / name))
+            source = folder.path / name
+            yield Item(source, output / copy, prefix + name, stem, stamp_of(source))
 
     def sweep(self, folder: Path) -> None:
         """Remove what a run that was killed left unfinished."""
@@ -66,7 +70,7 @@ class Ledger:
     def finished(self, item: Item) -> Result | None:
         for entry in self.journal.entries(item.name):
             if entry.key == self._key and entry.is_intact(self._root) and self._has_content_of(item, entry):
-                output = item.copy.with_name(Path(entry.output).name)
+                output = item.copy.with_name(entry.output.rpartition("/")[2])
                 return Result.from_dict(
                     entry.line | {"source": str(item.source), "output": str(output), "resumed": True}
                 )

@@ -43,7 +43,7 @@ class Run:
             yield replace(undelivered(InputError("no such file", "not-found")), source=source)
         for result in self._forecast(tally) if self.dry_run else self._worked(self._unfinished(), tally):
             tally.add(result)
-            yield replace(result, dry_run=self.dry_run)
+            yield result if result.dry_run == self.dry_run else replace(result, dry_run=self.dry_run)
 
     def _unfinished(self) -> Iterator[Item | Result]:
         """Each file that needs a worker, and the result of each that doesn't."""

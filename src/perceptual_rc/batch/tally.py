@@ -11,10 +11,10 @@ from perceptual_rc.batch.tree import Tree
 
 class Tally:
     def __init__(self, tree: Tree, listener: Listener | None) -> None:
-        self._listener = listener
+        self._listener = None if listener is ignore else listener
         self._files = self._files_done = self._bytes_done = self._saved_bytes = total_bytes = 0
         self._running: dict[str, float] = {}
-        for folder in tree.walk() if listener and listener is not ignore else ():
+        for folder in tree.walk() if self._listener else ():
             self._files += len(folder.names)
             total_bytes += sum(stamp[0] for name in folder.names if (stamp := stamp_of(folder.path / name)))
         self._meter = Meter(self._tell, total_bytes)
@@ -32,8 +32,9 @@ class Tally:
         self.report()
 
     def report(self) -> None:
-        done = self._bytes_done + sum(list(self._running.values()))
-        self._meter.report(f"{self._files_done:,} of {self._files:,} files", done)
+        if self._listener:
+            done = self._bytes_done + sum(list(self._running.values()))
+            self._meter.report(f"{self._files_done:,} of {self._files:,} files", done)
 
     def _tell(self, event: Progress) -> None:
         if self._listener:
