@@ -5,6 +5,8 @@ Set-up, in an environment of its own (none of this is a dependency of the produc
     pip install torch==2.13.0 av scipy matplotlib einops ffmpeg-python huggingface_hub imageio ssimulacra2
     pip install --no-deps cvvdp          # with its dependencies it brings a CUDA torch of several GB
     apt-get install libjxl0.7            # Butteraugli
+    pip install jpeglib pyjpegli         # mozjpeg and jpegli, as peers
+    pip install vapoursynth-vszip        # fast_ssimulacra2; it needs Python 3.12
 
 CPU seconds for one 1920x1080 pair: cvvdp 3.5, ssimulacra2 4.3 (NumPy port), butteraugli 1.8, vmaf 0.09.
 """
@@ -57,6 +59,28 @@ def ssimulacra2(ref: np.ndarray, dist: np.ndarray) -> float:
         for pixels, path in zip((ref, dist), paths, strict=True):
             Image.fromarray(pixels).save(path, compress_level=1)
         return float(compute_ssimulacra2_with_alpha(*paths))
+
+
+def fast_ssimulacra2(ref: Sequence[np.ndarray], dist: Sequence[np.ndarray]) -> list[float]:
+    """A score a pair, by vszip, the fastest port, on one thread."""
+    import vapoursynth
+
+    core = vapoursynth.core
+    core.num_threads = 1
+
+    def clip(frames: Sequence[np.ndarray]) -> Any:
+        def filled(n: int, f: Any) -> Any:
+            frame = f.copy()
+            for plane in range(3):
+                np.asarray(frame[plane])[:] = frames[n][..., plane]
+            return frame
+
+        height, width, _ = frames[0].shape
+        blank = core.std.BlankClip(width=width, height=height, format=vapoursynth.RGB24, length=len(frames))
+        return core.std.ModifyFrame(blank, blank, filled)
+
+    scored = core.vszip.SSIMULACRA2(clip(ref), clip(dist))
+    return [float(scored.get_frame(n).props["SSIMULACRA2"]) for n in range(len(ref))]
 
 
 def butteraugli(ref: np.ndarray, dist: np.ndarray) -> tuple[float, float]:

@@ -1,9 +1,7 @@
-"""The vision model beside libvmaf: one thread, one 1920×1080 pair, in the same run."""
+"""The vision model beside libvmaf, SSIMULACRA2 and one pass over its memory: one thread, one 1920×1080 pair."""
 
 import argparse
 import os
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import av
@@ -13,19 +11,12 @@ import numpy as np
 import perceptual_rc as prc
 from benchmarks import judges
 from benchmarks.sources import picture_paths, read_rgb
+from benchmarks.timing import in_turns
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 
-VMAF_FRAMES = 10  # so that loading its model is not counted against it
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
-    """The median."""
-    spans = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        spans.append(time.process_time() - started)
-    return float(np.median(spans))
+PAIRS = 10  # in each turn, so that loading libvmaf's model is not counted against it
+ROUNDS = 9
+BYTES_A_PIXEL = 10  # that a comparison reads: two pictures, and the weights
 
 
 def main() -> None:
@@ -35,19 +26,30 @@ def main() -> None:
     ref = next(photo for photo in photos if photo.shape[0] >= 1080 and photo.shape[1] >= 1920)[:1080, :1920].copy()
     dist = imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(ref, 80))
     clips = [
-        [av.VideoFrame.from_ndarray(pixels, format="rgb24").reformat(format="yuv420p") for _ in range(VMAF_FRAMES)]
+        [av.VideoFrame.from_ndarray(pixels, format="rgb24").reformat(format="yuv420p") for _ in range(PAIRS)]
         for pixels in (ref, dist)
     ]
-    vmaf = cpu_seconds(lambda: judges.vmaf(*clips), 5) / VMAF_FRAMES
-    print(f"libvmaf: {vmaf * 1000:.1f} ms a pair\n\n| Kernels | Prepared | From cold |\n|---|---|---|")
+    memory = np.ones(1920 * 1080 * BYTES_A_PIXEL // 8, np.int64)
+
+    def cold(name: str) -> None:
+        os.environ[BACKEND_VARIABLE] = name
+        for _ in range(PAIRS):
+            prc.compare(ref, dist)
+
+    works = {
+        "libvmaf": lambda: judges.vmaf(*clips),
+        "SSIMULACRA2, by vszip": lambda: judges.fast_ssimulacra2([ref] * PAIRS, [dist] * PAIRS),
+        "One pass over memory": lambda: [memory.max() for _ in range(PAIRS)],
+    }
     for name in native_kernels():
         os.environ[BACKEND_VARIABLE] = name
         reference = prc.Reference(ref)
-        spans = (
-            cpu_seconds(lambda reference=reference: reference.compare(dist), 31),
-            cpu_seconds(lambda: prc.compare(ref, dist), 31),
-        )
-        print(f"| {name} | " + " | ".join(f"{vmaf / span:.1f}× ({span * 1000:.1f} ms)" for span in spans) + " |")
+        works[f"{name}, prepared"] = lambda reference=reference: [reference.compare(dist) for _ in range(PAIRS)]
+        works[f"{name}, from cold"] = lambda name=name: cold(name)
+    seconds = in_turns(works, ROUNDS)
+    print("| | ms a pair | As fast as libvmaf |\n|---|---|---|")
+    for name, span in seconds.items():
+        print(f"| {name} | {1000 * span / PAIRS:.1f} | {seconds['libvmaf'] / span:.1f}× |")
 
 
 if __name__ == "__main__":

@@ -1,34 +1,22 @@
 // Checks shapes, allocates results, and runs a kernel without the GIL.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
 #include <algorithm>
 #include <array>
+#include <future>
 #include <optional>
 #include <tuple>
 #include <vector>
 
+#include "arrays.h"
 #include "kernels.h"
-
-namespace py = pybind11;
 
 namespace {
 
-using Floats = py::array_t<float, py::array::c_style>;
 using Held = py::array_t<uint16_t, py::array::c_style>;
 using Bands = std::vector<Floats>;
-using Shape = std::vector<py::ssize_t>;
 using LightArrays = std::tuple<py::array, std::optional<Floats>, Floats>;
 using AfterimageArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats>;
-
-void require(bool holds, const char* what) {
-  if (!holds) throw py::value_error(what);
-}
-
-py::ssize_t ceil_div(py::ssize_t size, py::ssize_t step) { return (size + step - 1) / step; }
-
-Shape shape_of(const py::array& array) { return {array.shape(), array.shape() + array.ndim()}; }
 
 Sample sample_of(const py::array& pixels) {
   if (py::isinstance<py::array_t<uint8_t>>(pixels)) return Sample::u8;
@@ -100,9 +88,9 @@ std::array<float*, kBands> cells_of(Bands& bands, const Plane& picture, int chan
   return cells;
 }
 
-template <class Source>
-Bands run_weigh(void (*kernel)(const Source&, const Tuning&, float* const*), int channels, const Source& ref,
-                const Floats& sensitivity, const Floats& masking, const Floats& mask_exponent) {
+template <class Kernel, class Source, class... Threads>
+Bands run_weigh(Kernel kernel, int channels, const Source& ref, const Floats& sensitivity, const Floats& masking,
+                const Floats& mask_exponent, Threads... threads) {
   require(shape_of(sensitivity) == Shape{kBands, channels, 3} &&
               shape_of(masking) == Shape{kBands, channels, channels} && shape_of(mask_exponent) == Shape{channels},
           "the tuning has the wrong shape");
@@ -112,17 +100,17 @@ Bands run_weigh(void (*kernel)(const Source&, const Tuning&, float* const*), int
   const Tuning tuning = {sensitivity.data(), masking.data(), mask_exponent.data()};
   {
     py::gil_scoped_release released;
-    kernel(ref, tuning, out.data());
+    kernel(ref, tuning, out.data(), threads...);
   }
   return weights;
 }
 
-template <class Source>
-Bands run_pool(void (*kernel)(const Source&, const Source&, const Pooling&), int channels, const Source& ref,
-               const Source& dist, Bands& weights, const float* const* flicker, float saturation, int tile_px) {
+template <class Kernel, class Source, class... Threads>
+Bands run_pool(Kernel kernel, int channels, const Source& ref, const Source& dist, Bands& weights,
+               const float* const* flicker, float saturation, int tile_px, Threads... threads) {
   const Plane& picture = picture_of(ref);
   require_same_size(picture, picture_of(dist));
-  require(tile_px > 0 && (tile_px & (tile_px - 1)) == 0, "tile_px must be a power of two");
+  require(tile_px > 0 && 128 % tile_px == 0, "tile_px must be a power of two, up to 128");
   const auto in = cells_of(weights, picture, channels);
   Bands energy;
   float* out[kBands];
@@ -132,19 +120,19 @@ Bands run_pool(void (*kernel)(const Source&, const Source&, const Pooling&), int
   }
   {
     py::gil_scoped_release released;
-    kernel(ref, dist, {in.data(), flicker, saturation, tile_px, out});
+    kernel(ref, dist, {in.data(), flicker, saturation, tile_px, out}, threads...);
   }
   return energy;
 }
 
 Bands weigh(const Kernels& kernels, const LightArrays& ref, const Floats& sensitivity, const Floats& masking,
-            const Floats& mask_exponent) {
-  return run_weigh(kernels.weigh, kChannels, light_of(ref), sensitivity, masking, mask_exponent);
+            const Floats& mask_exponent, int threads) {
+  return run_weigh(kernels.weigh, kChannels, light_of(ref), sensitivity, masking, mask_exponent, threads);
 }
 
 Bands pool(const Kernels& kernels, const LightArrays& ref, const LightArrays& dist, Bands weights, float saturation,
-           int tile_px) {
-  return run_pool(kernels.pool, kChannels, light_of(ref), light_of(dist), weights, nullptr, saturation, tile_px);
+           int tile_px, int threads) {
+  return run_pool(kernels.pool, kChannels, light_of(ref), light_of(dist), weights, nullptr, saturation, tile_px, threads);
 }
 
 void follow(const Kernels& kernels, const py::array& samples, int shift, float rate, Held held) {
@@ -203,12 +191,20 @@ py::dict supported_kernels() {
 
 }  // namespace
 
+void in_parallel(int count, void (*task)(const void* context, int i), const void* context) {
+  std::vector<std::future<void>> others;
+  for (int i = 1; i < count; ++i) others.push_back(std::async(std::launch::async, task, context, i));
+  task(context, 0);
+  for (auto& other : others) other.get();
+}
+
 PYBIND11_MODULE(_native, module) {
+  using namespace py::literals;
   py::class_<Kernels>(module, "Kernels")
-      .def("weigh", weigh)
-      .def("pool", pool)
-      .def("follow", follow, py::arg("samples"), py::arg("shift"), py::arg("rate"), py::arg("held").noconvert())
-      .def("gather_flicker", gather_flicker, py::arg("ref"), py::arg("dist"), py::arg("share"), py::arg("flicker").noconvert())
+      .def("weigh", weigh, "ref"_a, "sensitivity"_a, "masking"_a, "mask_exponent"_a, "threads"_a = 1)
+      .def("pool", pool, "ref"_a, "dist"_a, "weights"_a, "saturation"_a, "tile_px"_a, "threads"_a = 1)
+      .def("follow", follow, "samples"_a, "shift"_a, "rate"_a, "held"_a.noconvert())
+      .def("gather_flicker", gather_flicker, "ref"_a, "dist"_a, "share"_a, "flicker"_a.noconvert())
       .def("weigh_moving", weigh_moving)
       .def("pool_moving", pool_moving)
       .def("weigh_frame", weigh_frame)

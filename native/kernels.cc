@@ -18,16 +18,15 @@ class Weigher {
     float* const* weights;
   };
 
-  Weigher(int band, int columns, int rows, const Job& job)
-      : band_(band), columns_(columns), rows_(rows), job_(job), luminance_(kBlurRows, columns),
-        contrast_(kBlurRows * kPlanes, columns), scratch_(2, columns) {}
+  Weigher(int band, int columns, int rows, Strip strip, const Job& job)
+      : band_(band), columns_(columns), rows_(rows), bottom_(strip.bottom), job_(job), finished_(strip.top),
+        luminance_(kBlurRows, columns), contrast_(kBlurRows * kPlanes, columns), scratch_(2 * kPlanes, columns) {}
 
   template <class Row>
   void take(int y, int channel, const Row row) {
     const int columns = columns_;
     float *sharp = scratch_[0], *per_luminance = scratch_[1], *luminance = luminance_[y % kBlurRows];
-    for (int x = 0; x < columns; x += LANES) {
-      const Cells cells = row.at(x);
+    row.each(columns, [=](int x, const Cells& cells) {
       if (channel == 0) {
         const V nits = at_least(cells.mean, 0.01f);
         store(luminance + x, nits);
@@ -36,7 +35,7 @@ class Weigher {
       const V* band = cells.band;
       const V sum = magnitude(band[0]) + magnitude(band[1]) + magnitude(band[2]) + magnitude(band[3]);
       store(sharp + x, sum * load(per_luminance + x));
-    }
+    });
     sharp[-2] = sharp[-1] = sharp[0];
     sharp[columns] = sharp[columns + 1] = sharp[columns - 1];
     float* out = contrast(y, channel);
@@ -45,7 +44,7 @@ class Weigher {
       store(out + x, blur(load(at - 2), load(at - 1), load(at), load(at + 1), load(at + 2)));
     }
     if (channel + 1 < kPlanes) return;
-    while (finished_ < rows_ && (finished_ + 2 <= y || y + 1 == rows_)) finish(finished_++);
+    while (finished_ < bottom_ && (finished_ + 2 <= y || y + 1 == rows_)) finish(finished_++);
   }
 
  private:
@@ -57,42 +56,45 @@ class Weigher {
     return contrast_[clamp(y, 0, rows_ - 1) % kBlurRows * kPlanes + channel];
   }
 
+  // In several short loops, whose turns the processor can overlap.
   void finish(int y) const {
     const int columns = columns_, stride = padded(columns);
-    const float* sensitivity = job_.tuning.sensitivity + band_ * kPlanes * 3;
-    const float* masking = job_.tuning.masking + band_ * kPlanes * kPlanes;
-    const float *mask_exponent = job_.tuning.mask_exponent, *luminance = luminance_[y % kBlurRows];
-    const float* in[kPlanes][kBlurRows];
-    for (int c = 0; c < kPlanes; ++c)
-      for (int i = 0; i < kBlurRows; ++i) in[c][i] = contrast(y - 2 + i, c);
-    float* out = job_.weights[band_] + std::ptrdiff_t{y} * kPlanes * stride;
-
-    for (int x = 0; x < columns; x += LANES) {
-      const V log_nits = log2(load(luminance + x));
-      const V stops = at_most(at_least(log_nits - kMidLog2Nits, kAdaptationStops[0]), kAdaptationStops[1]);
-      V gain[kPlanes], mask[kPlanes];
-      for (int c = 0; c < kPlanes; ++c) {
-        const float* curve = sensitivity + 3 * c;
-        const V log_sensitivity = curve[0] + stops * (curve[1] + stops * curve[2]);
-        const V busy = blur(load(in[c][0] + x), load(in[c][1] + x), load(in[c][2] + x), load(in[c][3] + x),
-                            load(in[c][4] + x));
-        gain[c] = exp2(2.0f * (log_sensitivity - log_nits));
-        mask[c] = exp2(mask_exponent[c] * (log_sensitivity + log2(busy)));
+    float* log_nits = luminance_[y % kBlurRows];
+    for (int x = 0; x < columns; x += LANES) store(log_nits + x, log2(load(log_nits + x)));
+    float *log_gains[kPlanes], *masks[kPlanes];
+    for (int c = 0; c < kPlanes; ++c) {
+      const float* curve = job_.tuning.sensitivity + (band_ * kPlanes + c) * 3;
+      const float base = curve[0], slope = curve[1], bend = curve[2], exponent = job_.tuning.mask_exponent[c];
+      const float* in[kBlurRows];
+      for (int i = 0; i < kBlurRows; ++i) in[i] = contrast(y - 2 + i, c);
+      float *log_gain = log_gains[c] = scratch_[2 * c], *mask = masks[c] = scratch_[2 * c + 1];
+      for (int x = 0; x < columns; x += LANES) {
+        const V stops = at_most(at_least(load(log_nits + x) - kMidLog2Nits, kAdaptationStops[0]), kAdaptationStops[1]);
+        const V log_sensitivity = base + stops * (slope + stops * bend);
+        const V busy = blur(load(in[0] + x), load(in[1] + x), load(in[2] + x), load(in[3] + x), load(in[4] + x));
+        store(log_gain + x, 2.0f * (log_sensitivity - load(log_nits + x)));
+        store(mask + x, exponent * (log_sensitivity + log2(busy)));
       }
-      for (int c = 0; c < kPlanes; ++c) {
-        const float* by = masking + kPlanes * c;
+      for (int x = 0; x < columns; x += LANES) store(mask + x, exp2(load(mask + x)));
+    }
+    float* out = job_.weights[band_] + std::ptrdiff_t{y} * kPlanes * stride;
+    for (int c = 0; c < kPlanes; ++c) {
+      V by[kPlanes];
+      for (int other = 0; other < kPlanes; ++other) by[other] = splat(job_.tuning.masking[(band_ * kPlanes + c) * kPlanes + other]);
+      for (int x = 0; x < columns; x += LANES) {
+        __builtin_prefetch(out + c * stride + x + kFetchAheadBytes / sizeof(float), 1);
         V masked = splat(1);
-        for (int other = 0; other < kPlanes; ++other) masked += by[other] * mask[other];
-        store(out + c * stride + x, gain[c] / masked);
+        for (int other = 0; other < kPlanes; ++other) masked += by[other] * load(masks[other] + x);
+        store(out + c * stride + x, exp2(load(log_gains[c] + x)) / masked);
       }
     }
     for (int c = 0; c < kPlanes; ++c)
       for (int x = columns; x < stride; ++x) out[c * stride + x] = 0;
   }
 
-  const int band_, columns_, rows_;
+  const int band_, columns_, rows_, bottom_;
   const Job job_;
-  int finished_ = 0;
+  int finished_;
   Rows luminance_, contrast_, scratch_;
 };
 
@@ -101,7 +103,7 @@ inline V mean_square(const Cells& cells) {
   return 0.25f * (band[0] * band[0] + band[1] * band[1] + band[2] * band[2] + band[3] * band[3]);
 }
 
-// Keeps a running mean of each cell's squared error in flicker.
+// Keeps a running mean of each cell's squared error in flicker. It takes the whole picture as one strip.
 class FlickerGatherer {
  public:
   static constexpr int kPlanes = 1;
@@ -111,14 +113,15 @@ class FlickerGatherer {
     float* const* flicker;
   };
 
-  FlickerGatherer(int band, int columns, int, const Job& job) : band_(band), columns_(columns), job_(job) {}
+  FlickerGatherer(int band, int columns, int, Strip, const Job& job) : band_(band), columns_(columns), job_(job) {}
 
   template <class Row>
   void take(int y, int, const Row row) {
-    const int columns = columns_;
     const float share = job_.share;
-    float* mean = job_.flicker[band_] + std::ptrdiff_t{y} * padded(columns);
-    for (int x = 0; x < columns; x += LANES) store(mean + x, (1 - share) * load(mean + x) + share * mean_square(row.at(x)));
+    float* mean = job_.flicker[band_] + std::ptrdiff_t{y} * padded(columns_);
+    row.each(columns_, [=](int x, const Cells& cells) {
+      store(mean + x, (1 - share) * load(mean + x) + share * mean_square(cells));
+    });
   }
 
  private:
@@ -134,32 +137,37 @@ class Pooler {
 
   using Job = Pooling;
 
-  Pooler(int band, int columns, int rows, const Job& job)
+  Pooler(int band, int columns, int rows, Strip strip, const Job& job)
       : band_(band), columns_(columns), rows_(rows), tile_cells_(clamp(job.tile_px >> (band + 1), 1, job.tile_px)),
-        job_(job), column_sums_(Channels, columns) {}
+        strip_(strip), job_(job), column_sums_(Channels, columns) {}
 
   template <class Row>
   void take(int y, int channel, const Row row) {
-    add(y, channel, [row](int x) { return mean_square(row.at(x)); });
+    if (!strip_.holds(y)) return;
+    const int columns = columns_;
+    add(y, channel, [=](auto take) { row.each(columns, [=](int x, const Cells& cells) { take(x, mean_square(cells)); }); });
     if (Channels == kMovingChannels && channel == 0) {
       const float* flicker = job_.flicker[band_] + std::ptrdiff_t{y} * padded(columns_);
-      add(y, kFlicker, [flicker](int x) { return load(flicker + x); });
+      add(y, kFlicker, [=](auto take) {
+        for (int x = 0; x < columns; x += LANES) take(x, load(flicker + x));
+      });
     }
   }
 
  private:
-  template <class SquaredError>
-  void add(int y, int channel, SquaredError squared_error) {
+  template <class EachError>
+  void add(int y, int channel, EachError each_error) {
     const int columns = columns_;
     const float* weights = job_.weights[band_] + (std::ptrdiff_t{y} * Channels + channel) * padded(columns);
     const float per_saturation = 1 / job_.saturation;
     float* sums = column_sums_[channel];
-    for (int x = 0; x < columns; x += LANES) {
-      V seen = squared_error(x) * load(weights + x);
+    each_error([=](int x, V squared_error) {
+      __builtin_prefetch(weights + x + kFetchAheadBytes / sizeof(float));
+      V seen = squared_error * load(weights + x);
       seen = seen > 1e-12f ? seen : V{};  // or its square would be subnormal, which is slow
       seen /= 1.0f + seen * per_saturation;
       store(sums + x, load(sums + x) + seen * seen);
-    }
+    });
     if ((y + 1) % tile_cells_ == 0 || y + 1 == rows_) flush(y / tile_cells_, channel);
   }
 
@@ -175,72 +183,86 @@ class Pooler {
   }
 
   const int band_, columns_, rows_, tile_cells_;
+  const Strip strip_;
   const Job job_;
   Rows column_sums_;
 };
 
-// `fill(y, dark, row)` writes each row of the picture. `dark` is a row of zeros.
-template <class Sink, class Fill>
-void feed(const Plane& picture, const typename Sink::Job& job, Fill fill) {
-  const Rows storage(1, halved(picture.width));
-  float* zeros = storage[0];
-  const SplitRow dark = {{zeros, zeros, zeros, zeros}, {zeros, zeros, zeros, zeros}};
-  Pyramid<Sink> pyramid(picture.width, picture.height, job);
-  for (int y = 0; y < picture.height; ++y) {
-    fill(y, dark, pyramid.next_row());
-    pyramid.push();
+// Readers take one row from another. This is the one to take from the first.
+class Dark {
+ public:
+  explicit Dark(const Plane& picture) : zeros_(1, halved(picture.width)) {}
+
+  operator SplitRow() const {
+    float* zeros = zeros_[0];
+    return {{zeros, zeros, zeros, zeros}, {zeros, zeros, zeros, zeros}};
   }
-}
 
-template <class Reader>
-void weigh_rows(const Plane& picture, const Reader& source, const Tuning& tuning, float* const* weights) {
-  feed<Weigher<kChannels>>(picture, {tuning, weights},
-                           [&](int y, const SplitRow& dark, const SplitRow& row) { source.read(y, dark, row); });
-}
+ private:
+  const Rows zeros_;
+};
 
-void weigh(const Light& ref, const Tuning& tuning, float* const* weights) {
-  weigh_rows(ref.pixels, LightRows(ref), tuning, weights);
-}
-
-// The source's light is worked out again on each call: that is cheaper than reading it back as floats.
-template <int Channels, class Reader>
-void pool_rows(const Plane& picture, const Reader& source, const Reader& copy, const Pooling& pooling) {
-  feed<Pooler<Channels>>(picture, pooling, [&](int y, const SplitRow& dark, const SplitRow& row) {
-    source.read(y, dark, row);
-    copy.read(y, row, row);
+template <class Reader, class Source>
+void weigh_rows(const Plane& picture, const Source& ref, const Tuning& tuning, float* const* weights, int threads) {
+  const Dark dark(picture);
+  feed<Weigher<kChannels>>(picture.width, picture.height, {tuning, weights}, threads, [&] {
+    return [&, source = Reader(ref)](int y, const SplitRow& row) { source.read(y, dark, row); };
   });
 }
 
-void pool(const Light& ref, const Light& dist, const Pooling& pooling) {
-  pool_rows<kChannels>(ref.pixels, LightRows(ref), LightRows(dist), pooling);
+void weigh(const Light& ref, const Tuning& tuning, float* const* weights, int threads) {
+  weigh_rows<LightRows>(ref.pixels, ref, tuning, weights, threads);
+}
+
+// The source's light is worked out again on each call: that is cheaper than reading it back as floats.
+template <int Channels, class Reader, class Source>
+void pool_rows(const Plane& picture, const Source& ref, const Source& dist, const Pooling& pooling, int threads) {
+  const Dark dark(picture);
+  feed<Pooler<Channels>>(picture.width, picture.height, pooling, threads, [&] {
+    return [&, source = Reader(ref), copy = Reader(dist)](int y, const SplitRow& row) {
+      source.read(y, dark, row);
+      copy.read(y, row, row);
+    };
+  });
+}
+
+void pool(const Light& ref, const Light& dist, const Pooling& pooling, int threads) {
+  if (!are_alike_bytes(ref, dist)) return pool_rows<kChannels, LightRows>(ref.pixels, ref, dist, pooling, threads);
+  feed<Pooler<kChannels>>(ref.pixels.width, ref.pixels.height, pooling, threads, [&] {
+    return [&](int y, const SplitRow& row) { read_error_of_bytes(ref, dist, y, row); };
+  });
 }
 
 void gather_flicker(const Afterimage& ref, const Afterimage& dist, float share, float* const* flicker) {
-  const AfterimageRows source(ref), copy(dist);
-  feed<FlickerGatherer>(ref.luma, {share, flicker}, [&](int y, const SplitRow& dark, const SplitRow& row) {
-    source.read_flicker(y, dark, row, 0);
-    copy.read_flicker(y, row, row, 0);
+  const Dark dark(ref.luma);
+  feed<FlickerGatherer>(ref.luma.width, ref.luma.height, {share, flicker}, 1, [&] {
+    return [&, source = AfterimageRows(ref), copy = AfterimageRows(dist)](int y, const SplitRow& row) {
+      source.read_flicker(y, dark, row, 0);
+      copy.read_flicker(y, row, row, 0);
+    };
   });
 }
 
 void weigh_moving(const Afterimage& ref, const Tuning& tuning, float* const* weights) {
-  const AfterimageRows source(ref);
-  feed<Weigher<kMovingChannels>>(ref.luma, {tuning, weights}, [&](int y, const SplitRow& dark, const SplitRow& row) {
-    source.read(y, dark, row);
-    source.read_flicker(y, dark, row, kFlicker);
+  const Dark dark(ref.luma);
+  feed<Weigher<kMovingChannels>>(ref.luma.width, ref.luma.height, {tuning, weights}, 1, [&] {
+    return [&, source = AfterimageRows(ref)](int y, const SplitRow& row) {
+      source.read(y, dark, row);
+      source.read_flicker(y, dark, row, kFlicker);
+    };
   });
 }
 
 void pool_moving(const Afterimage& ref, const Afterimage& dist, const Pooling& pooling) {
-  pool_rows<kMovingChannels>(ref.luma, AfterimageRows(ref), AfterimageRows(dist), pooling);
+  pool_rows<kMovingChannels, AfterimageRows>(ref.luma, ref, dist, pooling, 1);
 }
 
 void weigh_frame(const Afterimage& ref, const Tuning& tuning, float* const* weights) {
-  weigh_rows(ref.luma, AfterimageRows(ref), tuning, weights);
+  weigh_rows<AfterimageRows>(ref.luma, ref, tuning, weights, 1);
 }
 
 void pool_frame(const Afterimage& ref, const Afterimage& dist, const Pooling& pooling) {
-  pool_rows<kChannels>(ref.luma, AfterimageRows(ref), AfterimageRows(dist), pooling);
+  pool_rows<kChannels, AfterimageRows>(ref.luma, ref, dist, pooling, 1);
 }
 
 }  // namespace

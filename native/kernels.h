@@ -60,9 +60,12 @@ struct Pooling {
   float* const* energy;
 };
 
+// Calls task(context, i) for each i under `count`, all at once. It is in bindings.cc, which may use the standard library.
+void in_parallel(int count, void (*task)(const void* context, int i), const void* context);
+
 struct Kernels {
-  void (*weigh)(const Light& ref, const Tuning&, float* const* weights);
-  void (*pool)(const Light& ref, const Light& dist, const Pooling&);
+  void (*weigh)(const Light& ref, const Tuning&, float* const* weights, int threads);
+  void (*pool)(const Light& ref, const Light& dist, const Pooling&, int threads);
   void (*follow)(const Plane& frame, int shift, float rate, uint16_t* held);
   void (*gather_flicker)(const Afterimage& ref, const Afterimage& dist, float share, float* const* flicker);
   void (*weigh_moving)(const Afterimage& ref, const Tuning&, float* const* weights);

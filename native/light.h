@@ -89,11 +89,83 @@ class Screen {
   const int width_;
 };
 
+// Byte shuffles are quick only within 16 bytes, so whole words are moved first.
+constexpr int word_of_four_pixels(int lane) { return lane / 4 * 3 + lane % 4; }
+constexpr int byte_of_pixel(int byte) { return byte / 16 * 16 + byte % 16 / 4 * 3 + byte % 4; }
+
+// A pixel a lane, red in its lowest byte. It reads 4 * LANES bytes.
+inline V load_pixels(const char* from) {
+  VInt words;
+  __builtin_memcpy(&words, from, sizeof words);
+#if defined(__x86_64__) && !defined(__SSSE3__)
+  for (int lane = 0; lane < LANES; ++lane) {
+    int32_t word;
+    __builtin_memcpy(&word, from + 3 * lane, sizeof word);
+    words[lane] = word;
+  }
+#else
+  typedef int8_t Bytes __attribute__((vector_size(LANES * 4)));
+  words = shuffle<word_of_four_pixels>(words, words);
+  words = (VInt)shuffle<byte_of_pixel>((Bytes)words, (Bytes)words);
+#endif
+  return (V)words;
+}
+
+inline bool is_byte_rgb(const Light& light) { return light.pixels.sample == Sample::u8 && light.components == 3; }
+
+// Code values of the LANES pairs of pixels from pair x, straight from a row of 8-bit RGB.
+inline void load_byte_rgb(const Plane& pixels, int y, int x, V* even, V* odd) {
+  const char* from = pixels.samples + y * pixels.row_bytes + 6 * x;
+  for (int line = 0; line < 6 * LANES; line += 64) __builtin_prefetch(from + kFetchAheadBytes + line);
+  char tail[7 * LANES];
+  if (const int left = 3 * pixels.width - 6 * x; __builtin_expect(left < 7 * LANES, 0)) {
+    __builtin_memset(tail, 0, sizeof tail);
+    from = static_cast<const char*>(__builtin_memcpy(tail, from, left));
+  }
+  const V low = load_pixels(from), high = load_pixels(from + 3 * LANES);
+  const VInt even_words = (VInt)evens(low, high), odd_words = (VInt)odds(low, high);
+  for (int i = 0; i < 3; ++i) {
+    const int mask = 255 << 8 * i;
+    even[i] = __builtin_convertvector(even_words & mask, V) * (1.f / mask);
+    odd[i] = __builtin_convertvector(odd_words & mask, V) * (1.f / mask);
+  }
+}
+
+// The usual pair: both in 8-bit RGB with the sRGB curve and the same primaries.
+inline bool are_alike_bytes(const Light& ref, const Light& dist) {
+  return is_byte_rgb(ref) && is_byte_rgb(dist) && !ref.display.tone_curve && !dist.display.tone_curve &&
+         !__builtin_memcmp(ref.display.to_opponent, dist.display.to_opponent, kChannels * 4 * sizeof(float));
+}
+
+// Such a pair's error takes one pass, and one matrix.
+__attribute__((flatten)) void read_error_of_bytes(const Light& ref, const Light& dist, int y, const SplitRow out) {
+  V m[kChannels][3];
+  for (int i = 0; i < kChannels * 3; ++i) m[i / 3][i % 3] = splat(ref.display.to_opponent[i / 3 * 4 + i % 3]);
+  const Plane source = ref.pixels, copy = dist.pixels;
+  for (int x = 0, columns = halved(source.width); x < columns; x += LANES) {
+    V before[2][3], after[2][3];
+    load_byte_rgb(source, y, x, before[0], before[1]);
+    load_byte_rgb(copy, y, x, after[0], after[1]);
+#pragma GCC unroll 2
+    for (int parity = 0; parity < 2; ++parity) {
+      V error[3];
+#pragma GCC unroll 3
+      for (int i = 0; i < 3; ++i) error[i] = srgb_to_linear(after[parity][i]) - srgb_to_linear(before[parity][i]);
+      for (int c = 0; c < kChannels; ++c)
+        store((parity ? out.odd : out.even)[c] + x, m[c][0] * error[0] + m[c][1] * error[1] + m[c][2] * error[2]);
+    }
+  }
+}
+
 class LightRows {
  public:
   explicit LightRows(const Light& light) : light_(light), screen_(light.display, light.pixels.width), codes_(3, light.pixels.width) {}
 
   void read(int y, const SplitRow& minus, const SplitRow& out) const {
+    if (is_byte_rgb(light_)) {
+      const auto fetch = [pixels = light_.pixels, y](int x, V* even, V* odd) { load_byte_rgb(pixels, y, x, even, odd); };
+      return screen_.show(fetch, minus, out);
+    }
     const Sample sample = light_.pixels.sample;
     const float scale = sample == Sample::u8 ? 1 / 255.f : sample == Sample::u16 ? 1 / 65535.f : 1;
     with_row(light_.pixels, y, [&](const auto* row) { unpack(row, scale); });

@@ -13,6 +13,9 @@ namespace {
 typedef float V __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
 typedef int32_t VInt __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
 
+// The processor's own guesses stop at each page's end.
+constexpr int kFetchAheadBytes = 2048;
+
 inline V load(const float* from) { return *reinterpret_cast<const V*>(from); }
 inline void store(float* to, V value) { *reinterpret_cast<V*>(to) = value; }
 inline V splat(float value) { return value - V{}; }
@@ -48,16 +51,29 @@ inline V exp2(V x) {
   return (V)(whole << 23) * polynomial(fraction, {0.0135115f, 0.0519902f, 0.241508f, 0.6929746f, 1.0000052f});
 }
 
-template <int First, int... Lane>
-inline V every_other(V low, V high, std::integer_sequence<int, Lane...>) {
+// Lane i of the result is lane From(i) of the two vectors, side by side.
+template <int (*From)(int), class Vector, int... Lane>
+inline Vector shuffle(Vector low, Vector high, std::integer_sequence<int, Lane...>) {
 #ifdef __clang__
-  return __builtin_shufflevector(low, high, (First + 2 * Lane)...);
+  return __builtin_shufflevector(low, high, From(Lane)...);
 #else
-  return __builtin_shuffle(low, high, VInt{(First + 2 * Lane)...});
+  return __builtin_shuffle(low, high, decltype(low == high){From(Lane)...});
 #endif
 }
-inline V evens(V low, V high) { return every_other<0>(low, high, std::make_integer_sequence<int, LANES>()); }
-inline V odds(V low, V high) { return every_other<1>(low, high, std::make_integer_sequence<int, LANES>()); }
+template <int (*From)(int), class Vector>
+inline Vector shuffle(Vector low, Vector high) {
+  return shuffle<From>(low, high, std::make_integer_sequence<int, sizeof low / sizeof low[0]>());
+}
+
+constexpr int even_lane(int lane) { return 2 * lane; }
+constexpr int odd_lane(int lane) { return 2 * lane + 1; }
+constexpr int lane_before(int lane) { return lane + LANES - 1; }
+constexpr int lane_after(int lane) { return lane + 1; }
+// Each lane's neighbour, from vectors that follow one another. It spares loads that straddle cache lines.
+inline V left_of(V before, V here) { return shuffle<lane_before>(before, here); }
+inline V right_of(V here, V after) { return shuffle<lane_after>(here, after); }
+inline V evens(V low, V high) { return shuffle<even_lane>(low, high); }
+inline V odds(V low, V high) { return shuffle<odd_lane>(low, high); }
 
 // Zeroed, aligned rows with a margin on both sides, so that a vector may start or end just outside one.
 class Rows {

@@ -104,3 +104,16 @@ def test_kernels_agree_on_video(native, size, bits, chroma_steps, is_extreme, mo
         return motion.watch(pairs, codings, 38, 200).patches
 
     assert patches(native) == pytest.approx(patches(twins), rel=JND_TOLERANCE)
+
+
+@pytest.mark.parametrize(("height", "width"), [(1301, 1025), (897, 900)])
+def test_threads_change_no_bit(native, height, width):
+    rng, model = np.random.default_rng(0), load_model()
+    ref, dist = (shown(Signal(random_pixels(rng, (height, width, 3), np.uint8, False)), 200) for _ in range(2))
+
+    def results(threads):
+        weights = native.weigh(ref, *model.tuning(38), threads)
+        return [*weights, *(band for px in (1, 128) for band in native.pool(ref, dist, weights, 30, px, threads))]
+
+    for alone, shared in zip(results(1), results(5), strict=True):
+        np.testing.assert_array_equal(alone, shared)

@@ -9,7 +9,7 @@ import perceptual_rc as prc
 from benchmarks import judges
 from benchmarks.clips import read_frames, write_lossless
 from benchmarks.memory import peak_megabytes
-from benchmarks.speed import cpu_seconds
+from benchmarks.timing import cpu_seconds, in_turns
 from benchmarks.video.sources import folders, long_pan, lossless
 from perceptual_rc.video.layout import layout_of, planes_of
 from perceptual_rc.vision.motion import FramePair, watch
@@ -32,7 +32,7 @@ def job_row(title: str, source: Path) -> str:
     output, started = source.with_suffix(".ours.mp4"), time.process_time()
     result = prc.encode_video(source, output, codec="h264", overwrite=True)
     ours = time.process_time() - started
-    plain = cpu_seconds(lambda: plain_x264(source, source.with_suffix(".plain.mp4"), result.setting), 1)
+    plain = cpu_seconds(lambda: plain_x264(source, source.with_suffix(".plain.mp4"), result.setting))
     return (
         f"| {title} | {len(result.shots)} | {result.setting:g} | {ours:.1f} s | {plain:.1f} s | {ours / plain:.2f}× |"
     )
@@ -41,8 +41,9 @@ def job_row(title: str, source: Path) -> str:
 def model_speed(source: Path) -> str:
     ref, dist = (list(read_frames(path, 0, 50)) for path in (source, source.with_suffix(".plain.mp4")))
     pairs = [FramePair(planes_of(a), planes_of(b), 1 / 25) for a, b in zip(ref, dist, strict=True)]
-    ours = cpu_seconds(lambda: watch(pairs, (layout_of(ref[0]).coding(),) * 2, 38, 200), 5)
-    vmaf = cpu_seconds(lambda: judges.vmaf(ref, dist), 3)
+    codings = (layout_of(ref[0]).coding(),) * 2
+    works = {"ours": lambda: watch(pairs, codings, 38, 200), "vmaf": lambda: judges.vmaf(ref, dist)}
+    ours, vmaf = in_turns(works, 5).values()
     return f"The model at 1080p: {vmaf / ours:.1f}× libvmaf ({ours * 20:.1f} ms a frame against {vmaf * 20:.1f})"
 
 

@@ -20,7 +20,10 @@ def level(jnd: float, task: str = DEFAULT_TASK, *, video: bool = False) -> int:
 
     A distance exactly on a boundary belongs to the lower level, as one exactly on a limit meets it.
     """
-    return bisect.bisect_left(range(1, sys.maxsize), as_jnd(jnd), key=lambda step: level_start_jnd(step, task, video))
+    jnd, beyond = as_jnd(jnd), 2
+    while beyond < sys.maxsize and level_start_jnd(beyond, task, video) < jnd:
+        beyond = min(beyond**2, sys.maxsize)
+    return bisect.bisect_left(range(1, beyond), jnd, key=lambda step: level_start_jnd(step, task, video))
 
 
 @overload

@@ -27,14 +27,14 @@ class Analysis:
     """Masking comes from the source alone, so each copy costs one pyramid of its error and a weighted sum."""
 
     def __init__(
-        self, source: Signal, ppd: float, peak_nits: float = CALIBRATED_PEAK_NITS, model: Model | None = None
+        self, source: Signal, ppd: float, peak_nits: float = CALIBRATED_PEAK_NITS, model: Model | None = None, threads: int = 1
     ) -> None:
         self.model = model or load_model()
         self._size = source.size
         self._peak_nits = peak_nits
-        self._kernels = chosen_kernels()
-        self._light = shown(source, peak_nits)
-        self._weights = self._kernels.weigh(self._light, *self.model.tuning(ppd))
+        self._kernels, self._threads = chosen_kernels(), threads
+        self.light = shown(source, peak_nits)
+        self.weights = self._kernels.weigh(self.light, *self.model.tuning(ppd), threads)
 
     def distance(self, copy: Signal) -> Distance:
         return self.distance_and_window(copy)[0]
@@ -54,4 +54,4 @@ class Analysis:
         if copy.size != self._size:
             raise InputError("the sizes differ: {}×{} and {}×{}".format(*self._size, *copy.size), "size-mismatch")
         light = shown(copy, self._peak_nits)
-        return self._kernels.pool(self._light, light, self._weights, self.model.saturation, tile_px)
+        return self._kernels.pool(self.light, light, self.weights, self.model.saturation, tile_px, self._threads)

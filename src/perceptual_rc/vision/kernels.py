@@ -42,11 +42,11 @@ class Kernels(Protocol):
     """`twins.py` says what each one computes."""
 
     def weigh(
-        self, ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /
+        self, ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /, threads: int = 1
     ) -> list[np.ndarray]: ...
 
     def pool(
-        self, ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /
+        self, ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /, threads: int = 1
     ) -> list[np.ndarray]: ...
 
     def follow(self, samples: np.ndarray, shift: int, rate: float, held: np.ndarray, /) -> None: ...

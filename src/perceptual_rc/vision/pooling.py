@@ -1,5 +1,6 @@
 """From the kernels' sums to JND: for each patch, for the worst window, and for each pixel."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,17 +37,17 @@ def patch_jnd(model: Model, energy: np.ndarray, areas: np.ndarray) -> np.ndarray
 
 def worst_window_energy(model: Model, energy: np.ndarray, areas: np.ndarray, patches: np.ndarray) -> np.ndarray:
     """Its mean in each band and channel. Patches with next to no error don't count as area: blanks dilute nothing."""
-    rows, columns = areas.shape
-    window = np.minimum(WINDOW_PATCHES if rows <= columns else WINDOW_PATCHES[::-1], areas.shape)
-
-    def windows(values: np.ndarray) -> np.ndarray:
-        return sliding_window_view(values, tuple(window), axis=(0, 1))
-
-    full_jnd = _BLANK_SHARE * windows(patches).max(axis=(-2, -1), keepdims=True)
-    counted = np.minimum(1, windows(patches) / np.maximum(full_jnd, 1e-30))
-    window_areas = _at_least_judged((windows(areas) * counted).sum(axis=(-2, -1)), areas.sum())
-    means = (windows(energy).sum(axis=(-2, -1)) / window_areas[..., None]).reshape(window_areas.size, -1)
+    means = window_energies(energy, areas, patches).reshape(-1, energy.shape[-1])
     return np.asarray(means[model.summed(means).argmax()])
+
+
+def window_energies(energy: np.ndarray, areas: np.ndarray, patches: np.ndarray) -> np.ndarray:
+    """(row, column, band and channel), for the window that starts at each patch."""
+    down, across, members = _windows(*areas.shape)
+    jnds = patches.take(members)
+    counted = np.minimum(1, jnds / np.maximum(_BLANK_SHARE * jnds.max(axis=-1, keepdims=True), 1e-30))
+    window_areas = _at_least_judged((areas.take(members) * counted).sum(axis=-1), areas.sum())
+    return np.asarray(energy[down].sum(axis=1)[:, across].sum(axis=2) / window_areas[..., None])
 
 
 def pixel_jnd(model: Model, cell_energy: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
@@ -56,6 +57,15 @@ def pixel_jnd(model: Model, cell_energy: Sequence[np.ndarray], width: int, heigh
         rows, columns, _ = energy.shape
         summed = _doubled(summed[:rows, :columns] + model.summed(energy))
     return model.summed_jnd(summed[:height, :width])
+
+
+@functools.lru_cache(maxsize=8)
+def _windows(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows in each window, its columns, and its patches as flat indexes."""
+    height, width = np.minimum(WINDOW_PATCHES if rows <= columns else WINDOW_PATCHES[::-1], (rows, columns))
+    down, across = sliding_window_view(np.arange(rows), height), sliding_window_view(np.arange(columns), width)
+    members = down[:, None, :, None] * columns + across[None, :, None, :]
+    return down, across, members.reshape(len(down), len(across), -1)
 
 
 def _doubled(values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The kernels in plain loops: their definition, the tests' oracle, and the back end where there is no compiler.
 
 A cell is 2×2 samples of one band of a Laplacian pyramid. Pictures are extended by repeating their edges.
+`threads` changes no result, and is ignored here.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -31,12 +32,12 @@ class Cells(NamedTuple):
     coarser: np.ndarray  # of what the coarser bands hold there
 
 
-def weigh(ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray) -> list[np.ndarray]:
+def weigh(ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, threads: int = 1) -> list[np.ndarray]:
     """For each band, what a squared error weighs in each cell: (row, channel, column)."""
     return _weigh(planes(ref), sensitivity, masking, mask_exponent)
 
 
-def pool(ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int) -> list[np.ndarray]:
+def pool(ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, threads: int = 1) -> list[np.ndarray]:
     """For each band, the squared visibility of the error summed over each tile: (row, column, channel)."""
     return _pool([cells.square for cells in bands(planes(dist) - planes(ref))], weights, saturation, tile_px)
 
