@@ -5,7 +5,7 @@ Set-up, in an environment of its own (none of this is a dependency of the produc
     pip install torch==2.13.0 av scipy matplotlib einops ffmpeg-python huggingface_hub imageio ssimulacra2
     pip install --no-deps cvvdp          # with its dependencies it brings a CUDA torch of several GB
     apt-get install libjxl0.7            # Butteraugli
-    pip install jpeglib pyjpegli         # mozjpeg and jpegli, as peers
+    pip install jpeglib pyjpegli mozjpeg-lossless-optimization    # peers
     pip install vapoursynth-vszip        # fast_ssimulacra2; it needs Python 3.12
 
 CPU seconds for one 1920x1080 pair: cvvdp 3.5, ssimulacra2 4.3 (NumPy port), butteraugli 1.8, vmaf 0.09.

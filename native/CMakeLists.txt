@@ -9,6 +9,8 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(PYBIND11_FINDPYTHON ON)
 find_package(pybind11 CONFIG REQUIRED)
 pybind11_add_module(_native NO_EXTRAS bindings.cc)
+find_package(Threads REQUIRED)
+target_link_libraries(_native PRIVATE Threads::Threads)
 
 # One source, built once for each instruction set, into a namespace of that name.
 function(add_kernels isa lanes)
@@ -25,4 +27,10 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   target_compile_definitions(_native PRIVATE WITH_X86_KERNELS)
 endif()
 
+# Built once, so that every processor writes the same bytes. Its time goes into branches, not arithmetic.
+pybind11_add_module(_native_jpeg NO_EXTRAS jpeg/bindings.cc jpeg/libjpeg.cc jpeg/transform.cc jpeg/trellis.cc)
+target_compile_options(_native_jpeg PRIVATE -Wall -Wextra -fno-math-errno -ffp-contract=off)
+target_link_libraries(_native_jpeg PRIVATE ${CMAKE_DL_LIBS})
+
 install(TARGETS _native DESTINATION perceptual_rc/vision)
+install(TARGETS _native_jpeg DESTINATION perceptual_rc/images/guided)

@@ -38,7 +38,7 @@ def test_setting_and_options_give_the_same_pixels_in_another_program():
 
 
 def test_with_exact_the_next_cheaper_setting_fails():
-    result = prc.encode_image(photo(), format="jpeg", exact=True)
+    result = prc.encode_image(photo(), format="jpeg", exact=True, uniform=True)
     cheaper = through_jpeg(photo(), result.setting - 1, **result.encoder_options)
     assert not prc.compare(photo(), cheaper).target_met
 

@@ -133,10 +133,10 @@ TRACES = {
 )
 def test_stripping_takes_its_kinds_alone_and_never_colour_or_orientation(strip, gone, quality):
     source = camera_jpeg(6, quality=quality)
-    result = prc.encode_image(source, strip=strip)
+    result = prc.encode_image(source, strip=strip, max_jnd=0.3)
     for kind, traces in TRACES.items():
         assert any(trace in result.data for trace in traces) != (kind in (gone.split() or TRACES)), kind
-    assert (result.status, result.setting is None) == ("encoded", quality == 20)
+    assert (result.status, result.jnd == 0) == ("encoded", quality == 20)
     assert prc.compare(source, result.data).jnd == result.jnd
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from perceptual_rc.search import Reading, search
+from perceptual_rc.search import Reading, rehearsed, search
 
 STEPS = 100
 LINE = np.linspace(2, -2, STEPS)
@@ -86,3 +86,11 @@ def test_a_miss_over_the_size_budget_ends_the_search():
 @pytest.mark.parametrize(("load", "ending"), [(1, "found"), (1.01, "exhausted")])
 def test_a_grid_of_one_step(load, ending):
     assert run([load], expected=[0.3])[0].ending == ending
+
+
+@pytest.mark.parametrize(("shift", "slope"), [(0, 1), (1.2, 1), (-0.9, 1.5), (0.8, 0.7)])
+def test_a_few_rehearsals_bring_a_poor_guess_to_the_answer(shift, slope):
+    truth, asked = slope * LINE + shift, []
+    guess = rehearsed(LINE.tolist(), lambda step: asked.append(step) or math.exp(truth[step]))
+    assert len(asked) <= 3
+    assert abs(np.argmax(np.array(guess) <= 0) - np.argmax(truth <= 0)) <= 1

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import pickle
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -11,13 +10,15 @@ import numpy as np
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from perceptual_rc import Picture, Viewing
 from perceptual_rc.images.codecs import CODECS, Codec
+from perceptual_rc.images.guided.codec import GuidedJpeg
 from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.prior import subsampling_terms
+from perceptual_rc.images.prior import GUIDED_JPEG, subsampling_terms
 from perceptual_rc.images.scout import scout
 from perceptual_rc.vision.analysis import Distance
 
 KNOTS = {
     "jpeg": [1, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
+    GUIDED_JPEG: [2, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
     "webp": [0, 5, 20, 45, 75, 82, 88, 93, 97, 100],
     "avif": [0, 24, 44, 60, 75, 87, 99],
     "jxl": [25, 10, 4, 2, 1, 0.4, 0.05],
@@ -31,30 +32,17 @@ RIDGE, HUBER_ERROR = 0.2, 0.08
 PATCH_ALLOWANCE = 1.56
 
 Traits = tuple[float, ...]
-Sweeps = dict[tuple[str, str], tuple[list[int], list[Picture]]]
 
 
-def variants(codec: Codec) -> list[str]:
-    return ["4:2:0", "4:4:4"] if "subsampling" in codec.options else ["only"]
+def variants(name: str) -> list[str]:
+    return ["4:2:0", "4:4:4"] if "subsampling" in CODECS.get(name, CODECS["jpeg"]).options else ["only"]
 
 
-def sweep(path: Path, cache: Path) -> tuple[Picture, Sweeps]:
-    """A central crop through every codec at its knots: sizes, and what they decode to."""
-    pixels = read_rgb(path)
-    top, left = ((side - CROP_PX) // 2 for side in pixels.shape[:2])
-    picture = Picture(pixels[top : top + CROP_PX, left : left + CROP_PX])
-    stored = cache / f"{path.stem}.pickle"
-    if not stored.exists():
-        files = {}
-        for name, codec in CODECS.items():
-            for variant in variants(codec):
-                options = dict(codec.options) | ({} if variant == "only" else {"subsampling": variant})
-                files[name, variant] = [codec.encode(picture, setting, options) for setting in KNOTS[name]]
-        stored.write_bytes(pickle.dumps(files))
-    files = pickle.loads(stored.read_bytes())
-    return picture, {
-        key: ([len(d) for d in data], [CODECS[key[0]].decode(d) for d in data]) for key, data in files.items()
-    }
+def sweep(codec: Codec, picture: Picture, variant: str, settings: list[float]) -> list[tuple[int, Picture]]:
+    """Each file's size, and what it decodes to."""
+    options = dict(codec.options) | ({} if variant == "only" else {"subsampling": variant})
+    files = [codec.encode(picture, setting, options) for setting in settings]
+    return [(len(data), codec.decode(data)) for data in files]
 
 
 def held_jnd(distance: Distance) -> float:
@@ -62,15 +50,21 @@ def held_jnd(distance: Distance) -> float:
     return max(distance.jnd, distance.worst_patch_jnd / PATCH_ALLOWANCE) + 1e-3
 
 
-def measure(path: Path, cache: Path) -> list[tuple[Traits, dict]]:
-    """For each viewing distance: the traits, and each sweep's log sizes and log JNDs."""
-    picture, sweeps = sweep(path, cache)
-    rows = []
+def measure(path: Path, names: list[str]) -> list[tuple[Traits, dict]]:
+    """For a central crop at each viewing distance: the traits, and each sweep's log sizes and log JNDs."""
+    pixels = read_rgb(path)
+    top, left = ((side - CROP_PX) // 2 for side in pixels.shape[:2])
+    picture = Picture(pixels[top : top + CROP_PX, left : left + CROP_PX])
+    rows, sweeps = [], {}
     for ppd in PPDS:
         judge = Judge(picture, Viewing(ppd=ppd))
+        for name in names:
+            if name == GUIDED_JPEG or ppd == PPDS[0]:  # no other encoder knows of the viewer
+                codec = GuidedJpeg(judge, picture, None, None) if name == GUIDED_JPEG else CODECS[name]
+                sweeps |= {(name, variant): sweep(codec, picture, variant, KNOTS[name]) for variant in variants(name)}
         curves = {
-            key: (np.log(sizes), np.log([held_jnd(judge.distance(copy)) for copy in copies]))
-            for key, (sizes, copies) in sweeps.items()
+            key: np.log([(size, held_jnd(judge.distance(copy))) for size, copy in files]).T
+            for key, files in sweeps.items()
         }
         rows.append((scout(judge).traits, curves))
     return rows
@@ -105,23 +99,22 @@ def log_size_ratio(rows: list[tuple[Traits, dict]], name: str) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("cache", type=Path, help="a folder for the encoded files")
-    parser.add_argument("priors", type=Path, help="the JSON file to write")
+    parser.add_argument("priors", type=Path, help="the JSON file to update")
+    parser.add_argument("names", nargs="*", default=list(KNOTS))
     arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
     paths = [path for path in picture_paths(arguments.data) if not is_held_out(path.stem)]
     with ProcessPoolExecutor() as pool:
-        rows = [row for rows in pool.map(measure, paths, [arguments.cache] * len(paths)) for row in rows]
+        rows = [row for rows in pool.map(measure, paths, [arguments.names] * len(paths)) for row in rows]
 
-    lines = []
-    for name, codec in CODECS.items():
-        prior: dict = {"settings": KNOTS[name], "curves": {}}
-        for variant in variants(codec):
+    priors = json.loads(arguments.priors.read_text())
+    for name in arguments.names:
+        prior = priors[name] = {"settings": KNOTS[name], "curves": {}}
+        for variant in variants(name):
             terms, jnds = [[1, *traits] for traits, _ in rows], [curves[name, variant][1] for _, curves in rows]
             prior["curves"][variant] = [regress(terms, knot).round(3).tolist() for knot in np.transpose(jnds)]
-        if "subsampling" in codec.options:
+        if len(variants(name)) > 1:
             prior["log_size_ratio"] = log_size_ratio(rows, name).round(4).tolist()
-        lines.append(f'  "{name}": {json.dumps(prior)}')
+    lines = [f'  "{name}": {json.dumps(prior)}' for name, prior in priors.items()]
     arguments.priors.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -11,6 +11,7 @@ _NEAR_ENOUGH_LOAD = 0.95
 _SLOPE_PRIOR_WEIGHT = 0.01
 _LEAST_SLOPE = 0.05
 _FLAT_LOG_LOAD = 0.05
+_MOST_REHEARSALS, _NEAR_LOG_LOAD = 3, 0.2
 
 Ending = Literal["found", "plateau", "exhausted", "over-budget"]
 
@@ -45,7 +46,7 @@ def search(
     """
     loads: dict[int, float] = {}
     last = len(expected) - 1
-    step = next((step for step, log_load in enumerate(expected) if log_load <= math.log(aim)), last)
+    step = _first_at(expected, aim)
     while True:
         loads[step], size = probe(step)
         passing = min((step for step, load in loads.items() if load <= 1), default=last + 1)
@@ -66,6 +67,30 @@ def search(
         step = min(max(_hurried(guess, loads, failing, passing), failing + 1), passing - 1)
 
 
+def rehearsed(expected: Sequence[float], estimate: Callable[[int], float]) -> list[float]:
+    """A better guess, from a few cheap estimates of a step's load."""
+    loads: dict[int, float] = {}
+    guess = list(expected)
+    while len(loads) < _MOST_REHEARSALS and (step := _first_at(guess, 1)) not in loads:
+        loads[step] = estimate(step)
+        nearest = sorted(loads, key=lambda at: abs(_log(loads[at])))[:2]
+        guess = _line_through(expected, loads, nearest[0], nearest[-1])
+        if abs(_log(loads[step])) < _NEAR_LOG_LOAD:
+            break
+    return guess
+
+
+def _first_at(log_loads: Sequence[float], aim: float) -> int:
+    return next((step for step, log_load in enumerate(log_loads) if log_load <= math.log(aim)), len(log_loads) - 1)
+
+
+def _line_through(expected: Sequence[float], loads: dict[int, float], near: int, far: int) -> list[float]:
+    """Each step's log load, if `expected` is off only by a shift and a slope."""
+    run, rise = expected[far] - expected[near], _log(loads[far]) - _log(loads[near])
+    slope = max((run * rise + _SLOPE_PRIOR_WEIGHT) / (run * run + _SLOPE_PRIOR_WEIGHT), _LEAST_SLOPE)
+    return [_log(loads[near]) + slope * (each - expected[near]) for each in expected]
+
+
 def _first_expected_to_pass(expected: Sequence[float], loads: dict[int, float], failing: int, passing: int) -> int:
     """By a line through the probes that bound the answer, or else through the nearest two on one side."""
     bounds = [step for step in (failing, passing) if step in loads]
@@ -73,11 +98,8 @@ def _first_expected_to_pass(expected: Sequence[float], loads: dict[int, float], 
         bounds = sorted(loads, key=lambda step: abs(step - bounds[0]))[:2]
     else:
         bounds.sort(key=lambda step: abs(_log(loads[step])))
-    near, far = bounds[0], bounds[-1]
-    run, rise = expected[far] - expected[near], _log(loads[far]) - _log(loads[near])
-    slope = max((run * rise + _SLOPE_PRIOR_WEIGHT) / (run * run + _SLOPE_PRIOR_WEIGHT), _LEAST_SLOPE)
-    crossing = expected[near] - _log(loads[near]) / slope
-    return next((step for step in range(failing + 1, passing) if expected[step] <= crossing), passing)
+    log_loads = _line_through(expected, loads, bounds[0], bounds[-1])
+    return next((step for step in range(failing + 1, passing) if log_loads[step] <= 0), passing)
 
 
 def _hurried(guess: int, loads: dict[int, float], failing: int, passing: int) -> int:

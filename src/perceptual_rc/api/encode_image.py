@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_saving, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss, check_on_miss
+from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import Destination, StrPath
@@ -16,6 +17,7 @@ from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
 from perceptual_rc.base.results import Result
 from perceptual_rc.images import formats
+from perceptual_rc.images.choose import Manner
 from perceptual_rc.images.codecs import resolve_options
 from perceptual_rc.images.job import Job
 from perceptual_rc.images.read import Source, read_bytes, read_picture
@@ -36,6 +38,8 @@ def encode_image(
     encoder_option: Mapping[str, Any] | None = None,
     uniform: bool = False,
     exact: bool = False,
+    effort: Effort | None = None,
+    jobs: int | None = None,
     dry_run: bool = False,
     overwrite: bool = False,
     progress: Listener | None = None,
@@ -44,7 +48,7 @@ def encode_image(
     """Encode a path, bytes, a binary file, an array or a PIL image. Keywords are named like the flags.
 
     The file is `result.data`. With `output` it is written too, under the extension of the format that was delivered;
-    `result.output` says where. Every encode is the stock encoder's at one setting, which is what `uniform` asks for.
+    `result.output` says where. It uses one thread, unless `jobs` allows more; the bytes are the same.
 
     Raises:
         UsageError: An option is wrong.
@@ -62,17 +66,23 @@ def encode_image(
         resolve_options(codec, encoder_option or {})
 
     with resolve_bounds(options).applied():
+        manner = Manner(
+            target=resolve_target(target, options),
+            encoder_option=encoder_option or {},
+            allowed_losses=allowed_losses(allow_loss),
+            progress=progress or ignore,
+            uniform=uniform,
+            exact=exact,
+            effort=resolve_effort(effort),
+            threads=1 if jobs is None else resolve_jobs(jobs),
+        )
         job = Job(
             named=named,
-            target=resolve_target(target, options),
+            manner=manner,
             on_miss=on_miss,
             size=(width, height),
             strip=stripped_kinds(strip),
-            allowed_losses=allowed_losses(allow_loss),
-            encoder_option=encoder_option or {},
             min_saving=resolve_saving(min_saving),
-            exact=exact,
-            progress=progress or ignore,
             stored=(stored := read_bytes(source)),
             original=read_picture(source if stored is None else stored),
         )

@@ -11,6 +11,7 @@ from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_job
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss, check_on_miss
 from perceptual_rc.audience._target import VideoTarget
+from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import Destination, StrPath
@@ -19,7 +20,7 @@ from perceptual_rc.base.losses import allowed_losses
 from perceptual_rc.base.results import Result
 from perceptual_rc.video.encoders import RateControl
 from perceptual_rc.video.job import Job
-from perceptual_rc.video.request import Request, named_container
+from perceptual_rc.video.request import PRESET_OF_EFFORT, Request, named_container
 from perceptual_rc.video.source import describe
 
 
@@ -45,6 +46,7 @@ def encode_video(
     encoder_option: Mapping[str, Any] | None = None,
     uniform: bool = False,
     exact: bool = False,
+    effort: Effort | None = None,
     dry_run: bool = False,
     overwrite: bool = False,
     jobs: int | None = None,
@@ -69,13 +71,14 @@ def encode_video(
         raise UsageError("a video's source and output must be paths")
     destination = Destination.of(output, overwrite, source)
     check_on_miss(on_miss)
+    effort_preset = PRESET_OF_EFFORT[resolve_effort(effort)]
     with resolve_bounds(options).applied():
         job = Job(
             target=VideoTarget.of(resolve_target(target, options)),
             request=Request(
                 codec=codec,
                 container=named_container(container, destination.path if destination.is_named else None),
-                preset=preset,
+                preset=effort_preset if preset is None else preset,
                 pix_fmt=pix_fmt,
                 rate_control=rate_control,
                 keyframe_interval=keyframe_interval,

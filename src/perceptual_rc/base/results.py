@@ -155,12 +155,12 @@ class Staircase(_Record):
 
 
 @functools.cache
-def json_keys(record: type[_Record]) -> tuple[str, ...]:
+def json_keys(record: type) -> tuple[str, ...]:
     return tuple(f.name for f in fields(record) if f.metadata.get("json", True))
 
 
 @functools.cache
-def _required_keys(record: type[_Record]) -> tuple[str, ...]:
+def _required_keys(record: type) -> tuple[str, ...]:
     return tuple(f.name for f in fields(record) if f.default is f.default_factory is MISSING)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from perceptual_rc.api.media import is_video
+from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.base.errors import Error, UsageError
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination
@@ -37,7 +38,7 @@ def encode_one(
         raise UsageError("scheduler has no effect on one still")
     records, destination = Records(report, csv, options.shared["target"]), Destination.of(output, overwrite, source)
     keywords = options.keywords(as_video) | {"dry_run": dry_run, "progress": progress}
-    with dask_executor(scheduler) if scheduler else nullcontext((None, jobs)) as (executor, threads):
+    with dask_executor(scheduler) if scheduler else nullcontext((None, resolve_jobs(jobs))) as (executor, threads):
         try:
             result = encode_either(source, destination, as_video, jobs or threads, executor=executor, **keywords)
         except UsageError:

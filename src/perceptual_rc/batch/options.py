@@ -10,6 +10,7 @@ from typing import Any
 from perceptual_rc.api.encode_image import encode_image
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_saving, resolve_target
 from perceptual_rc.audience._misses import check_on_miss
+from perceptual_rc.base.effort import resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
@@ -51,6 +52,7 @@ class Options:
             "encoder_option": dict(sorted(given.get("encoder_option", {}).items())),
         }
         check_on_miss(shared["on_miss"])
+        resolve_effort(shared.get("effort"))
         if video:
             from perceptual_rc.video.request import Request
 

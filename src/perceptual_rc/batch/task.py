@@ -74,7 +74,7 @@ def encode_either(
 ) -> Result:
     if not as_video:
         keywords.pop("executor", None)
-        return encode_image(source, destination, **keywords)
+        return encode_image(source, destination, jobs=jobs, **keywords)
     from perceptual_rc.api.encode_video import encode_video
 
     return encode_video(source, destination, jobs=jobs, **keywords)
@@ -101,7 +101,8 @@ def _encoded(
         if admit:
             admit(video_need(task.source, task.jobs) if kind == "video" else still_need(task.source, task.options))
         keywords |= {"dry_run": task.dry_run, "progress": progress, "executor": executor}
-        result = encode_either(task.source, task.destination, kind == "video", task.jobs, **keywords)
+        jobs = task.jobs if kind == "video" else 1
+        result = encode_either(task.source, task.destination, kind == "video", jobs, **keywords)
         if task.in_place and (lost := [kind for kind in result.dropped if kind in _METADATA]):
             require_allowed(["metadata"], keywords["allow_loss"], "the only copy", lost)
         if task.in_place and not task.dry_run and result.status == "encoded":

@@ -51,6 +51,7 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 @flags.encoder_option
 @click.option("--uniform", is_flag=True, help="Keep to the stock encoder, at one setting a file.")
 @click.option("--exact", is_flag=True, help="Also prove that the next cheaper setting fails.")
+@flags.effort
 @flags.bounds
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
 @click.option("--max-memory", metavar="8G", help="Start no more work than fits this.  [default: 75% of what is free]")

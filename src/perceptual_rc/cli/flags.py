@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from perceptual_rc.base.bounds import Bounds
+from perceptual_rc.base.effort import EFFORTS
 from perceptual_rc.vision.viewing import PRESETS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -86,6 +87,8 @@ video_file = _together(
 encoder_option = click.option(
     "--encoder-option", metavar="KEY=VALUE", multiple=True, callback=_key_values, help="Such as speed=8. Repeatable."
 )
+
+effort = click.option("--effort", metavar="|".join(EFFORTS), help="Time spent to save bytes.  [default: medium]")
 
 bounds = _together(
     click.option(

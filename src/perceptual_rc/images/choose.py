@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from perceptual_rc.audience import Target
+from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.losses import require_allowed
-from perceptual_rc.images.codecs import Codec
+from perceptual_rc.images.codecs import Codec, is_built_in
 from perceptual_rc.images.colour import flatten
+from perceptual_rc.images.guided.codec import GuidedJpeg
 from perceptual_rc.images.judge import Judge
+from perceptual_rc.images.levers import effort_options, lever_options
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.scout import Scouting, scout
 from perceptual_rc.images.trials import Candidate, Trials
@@ -27,15 +30,25 @@ class Choice:
     probes: int
 
 
-def open_trials(
-    picture: Picture,
-    codecs: Sequence[Codec],
-    target: Target,
-    options: Mapping[str, Any],
-    allowed_losses: Collection[str],
-    progress: Listener,
-) -> list[Trials]:
-    """One for each format that can hold the picture. If none can, the first one's refusal is raised."""
+@dataclass(frozen=True, kw_only=True)
+class Manner:
+    """How a picture is to be encoded, in whatever format."""
+
+    target: Target
+    encoder_option: Mapping[str, Any]
+    allowed_losses: Collection[str]
+    progress: Listener
+    uniform: bool
+    exact: bool = False
+    effort: Effort = "medium"
+    threads: int = 1
+
+
+def open_trials(picture: Picture, codecs: Sequence[Codec], manner: Manner, coded: bytes | None = None) -> list[Trials]:
+    """One for each format that can hold the picture. If none can, the first one's refusal is raised.
+
+    `coded` is a JPEG of these very pixels, if there is one.
+    """
     analysed: dict[bool, tuple[Judge, Scouting]] = {}
     opened, refusals = [], []
     for codec in codecs:
@@ -43,23 +56,35 @@ def open_trials(
         try:
             shown = flatten(picture) if flattens else picture
             held = codec.prepare(shown)
-            require_allowed([*picture.extras - held.extras, *["alpha"] * flattens], allowed_losses, codec.format)
-            if flattens not in analysed:
-                judge = Judge(shown, target.viewing)
-                analysed[flattens] = judge, scout(judge)
-            opened.append(Trials(*analysed[flattens], codec, held, options, progress))
+            require_allowed([*picture.extras - held.extras, *["alpha"] * flattens], manner.allowed_losses, codec.format)
         except SkippedError as refusal:
             refusals.append(refusal)
+            continue
+        if flattens not in analysed:
+            judge = Judge(shown, manner.target.viewing, manner.threads)
+            analysed[flattens] = judge, scout(judge)
+        opened.append(_trials(*analysed[flattens], codec, held, manner, coded))
     if not opened:
         raise refusals[0]
     return opened
 
 
-def choose(opened: Sequence[Trials], target: Target, exact: bool, size_budget: float) -> Choice:
+def _trials(
+    judge: Judge, scouting: Scouting, codec: Codec, held: Picture, manner: Manner, coded: bytes | None
+) -> Trials:
+    levers = {} if manner.uniform else lever_options(codec, scouting, manner.target.limit_jnd)
+    options = {**effort_options(codec, manner.effort), **levers, **manner.encoder_option}
+    if not manner.uniform and is_built_in(codec) and codec.format == "jpeg":
+        is_turned_alike = held.remains.orientation == judge.picture.remains.orientation
+        codec = GuidedJpeg(judge, held, coded if is_turned_alike else None, options.get("subsampling"))
+    return Trials(judge, scouting, codec, held, options, manner.progress)
+
+
+def choose(opened: Sequence[Trials], manner: Manner, size_budget: float) -> Choice:
     """A file of `size_budget` bytes or more is of no use, and nor is one larger than a pass in hand."""
-    results = []
+    results, target = [], manner.target
     for trials in opened:
-        candidate, ending = trials.best(target, exact, size_budget)
+        candidate, ending = trials.best(target, manner.exact, manner.effort, size_budget)
         results.append((trials, candidate, ending))
         if ending == "found":
             size_budget = min(size_budget, len(candidate.data))

@@ -1,17 +1,15 @@
 """One still from its source to the bytes that are delivered."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.keeping import ALREADY_ENCODED, NO_GAIN
 from perceptual_rc.base.results import Result
 from perceptual_rc.images import outcome
-from perceptual_rc.images.choose import choose, open_trials
+from perceptual_rc.images.choose import Manner, choose, open_trials
 from perceptual_rc.images.codecs import Codec
 from perceptual_rc.images.formats import default_codec
 from perceptual_rc.images.jpeg_file import wrapped
@@ -25,19 +23,19 @@ class Job:
     original: Picture
     stored: bytes | None
     named: Sequence[Codec]
-    target: Target
+    manner: Manner
     on_miss: OnMiss
     size: tuple[int | None, int | None]
     strip: Collection[str]
-    allowed_losses: Collection[str]
-    encoder_option: Mapping[str, Any]
     min_saving: float
-    exact: bool
-    progress: Listener
 
     @property
     def codecs(self) -> Sequence[Codec]:
         return self.named or [default_codec(self.original)]
+
+    @property
+    def target(self) -> Target:
+        return self.manner.target
 
     def run(self) -> Result:
         resized = fit_inside(self.original, *self.size)
@@ -48,8 +46,8 @@ class Job:
             return self._stands(standing, *ALREADY_ENCODED, probes=0)
 
         size_budget = len(standing) * (1 - self.min_saving) if standing else math.inf
-        opened = open_trials(wanted, self.codecs, self.target, self.encoder_option, self.allowed_losses, self.progress)
-        choice = choose(opened, self.target, self.exact, size_budget)
+        coded = self.stored if resized is self.original and wanted.format == "jpeg" else None
+        choice = choose(open_trials(wanted, self.codecs, self.manner, coded), self.manner, size_budget)
         result = outcome.encoded(choice, wanted, self.target, len(self.stored) if self.stored else None)
         is_too_large = result.bytes_out >= size_budget
         if standing and is_too_large and choice.ending in ("found", "over-budget"):

@@ -17,12 +17,16 @@ from perceptual_rc.vision.viewing import Viewing, range_warnings
 
 
 class Judge:
-    def __init__(self, picture: Picture, viewing: Viewing) -> None:
-        self.picture = picture
+    def __init__(self, picture: Picture, viewing: Viewing, threads: int = 1) -> None:
+        self.picture, self.threads, self._peak_nits = picture, threads, viewing.peak_nits
         self.ppd = viewing.picture_ppd(picture.width, picture.height)
         self.warnings = range_warnings(self.ppd)
         self.signals = signals(picture, composite=picture.alpha is not None)
-        self.analyses = [Analysis(signal, self.ppd, viewing.peak_nits) for signal in self.signals]
+        self.analyses = [Analysis(signal, self.ppd, viewing.peak_nits, threads=threads) for signal in self.signals]
+
+    def of(self, picture: Picture) -> "Judge":
+        """For the same pixels, arranged in another way."""
+        return Judge(picture, Viewing(ppd=self.ppd, peak_nits=self._peak_nits), self.threads)
 
     def distance(self, copy: Picture) -> Distance:
         distances = [analysis.distance(signal) for analysis, signal in self._pairs(copy)]

@@ -9,13 +9,11 @@ from contextlib import contextmanager
 from ctypes import Structure, byref, c_double, c_float, c_int64, c_size_t, c_uint32, c_void_p
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from perceptual_rc.base.errors import Error
-from perceptual_rc.images import icc
+from perceptual_rc.images import icc, linked
 from perceptual_rc.images.picture import Picture, in_bands
 
 _NEED_MORE_OUTPUT, _NEED_IMAGE_BUFFER, _BASIC_INFO, _COLOUR, _FULL_IMAGE = 2, 5, 0x40, 0x100, 0x1000
@@ -135,13 +133,11 @@ def decode(data: bytes, check_size: Callable[[int, int], None]) -> Decoded:
 @cache
 def _library() -> ctypes.CDLL:
     try:
-        library = ctypes.CDLL(import_module("imagecodecs._jpegxl").__file__)
+        library = ctypes.CDLL(linked.extension_path("libjxl", "_jpegxl"))
         for name in ("JxlEncoderCreate", "JxlDecoderCreate", "JxlEncoderFrameSettingsCreate"):
             getattr(library, name).restype = c_void_p
-    except (ImportError, OSError, AttributeError) as error:
-        raise Error(
-            "JPEG XL needs a build of imagecodecs that links libjxl as a shared library", "no-library"
-        ) from error
+    except (OSError, AttributeError) as error:
+        raise linked.missing("libjxl") from error
     return library
 
 

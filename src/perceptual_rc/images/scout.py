@@ -27,6 +27,10 @@ class Scouting:
     traits: tuple[float, ...]
     distance: Distance
 
+    @property
+    def fine_colour_jnd(self) -> float:
+        return math.exp(self.traits[-2]) - _LEAST_JND
+
 
 def scout(judge: Judge) -> Scouting:
     analysis, signal = judge.analyses[-1], judge.signals[-1]

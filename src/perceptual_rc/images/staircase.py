@@ -10,7 +10,7 @@ from perceptual_rc.audience import Target
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.losses import LOSSES
 from perceptual_rc.base.results import Point, Staircase
-from perceptual_rc.images.choose import open_trials
+from perceptual_rc.images.choose import Manner, open_trials
 from perceptual_rc.images.codecs import Codec
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.trials import Candidate
@@ -22,7 +22,8 @@ def staircase(
     picture: Picture, codec: Codec, options: Mapping[str, Any], targets: Sequence[Target], progress: Listener
 ) -> Staircase:
     """`targets` are the levels from 0 up."""
-    (trials,) = open_trials(picture, [codec], targets[0], options, LOSSES, progress)
+    manner = Manner(target=targets[0], encoder_option=options, allowed_losses=LOSSES, progress=progress, uniform=True)
+    (trials,) = open_trials(picture, [codec], manner)
     subsampling = trials.subsamplings(targets[0])[0]
 
     def point(candidate: Candidate) -> Point:

@@ -7,14 +7,21 @@ from typing import Any
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._verdict import load
+from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.events import Listener, Progress
 from perceptual_rc.images.codecs import Codec, Step, resolve_options
+from perceptual_rc.images.guided.codec import REPACKED, GuidedJpeg
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.prior import expected_log_jnd, is_subsampling_cheaper
+from perceptual_rc.images.rehearsal import rehearsal_for
 from perceptual_rc.images.scout import Scouting
-from perceptual_rc.search import Ending, Reading, search
+from perceptual_rc.search import Ending, Reading, rehearsed, search
 from perceptual_rc.vision.analysis import Distance
+
+# After a rehearsal, the first encode aims under the limit by about its error, and is taken unless it lands far short.
+_REHEARSED = {"aim": 0.91, "near_enough": 0.75}
+_SHARE_OF_REPACKED = 0.97  # a JPEG is not made worse to save less than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +36,10 @@ class Candidate:
     def load(self, target: Target) -> float:
         return load(target, self.distance.jnd, self.distance.worst_patch_jnd)
 
-    def rank(self, target: Target, ending: Ending) -> tuple[bool, bool, float, int]:
+    def rank(self, target: Target, ending: Ending) -> tuple[bool, bool, float, float]:
         """Passes sort first and by size, then searches that ran out of bytes, then misses by how far they miss."""
-        return ending != "found", ending != "over-budget", max(1, self.load(target)), len(self.data)
+        size = len(self.data) * (_SHARE_OF_REPACKED if self.step is REPACKED else 1)
+        return ending != "found", ending != "over-budget", max(1, self.load(target)), size
 
 
 class Trials:
@@ -50,59 +58,84 @@ class Trials:
         self.codec = codec
         self.picture = held
         self.made: list[Candidate] = []
-        self._traits = scouting.traits
+        self._scouting = scouting
         self._options = resolve_options(codec, given)
         self._chooses_subsampling = "subsampling" in codec.options and "subsampling" not in given
+        self._own_subsampling = codec.own_subsampling if isinstance(codec, GuidedJpeg) else None
         self._progress = progress
 
-    def best(self, target: Target, exact: bool, size_budget: float) -> tuple[Candidate, Ending]:
+    def best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
         """The smallest candidate that passes, or else the nearest miss and why the search ended."""
-        found: list[tuple[Candidate, Ending]] = []
+        last, found = self.codec.grid[-1], list[tuple[Candidate, Ending]]()
 
-        def have_pass() -> bool:
-            return any(ending == "found" for _, ending in found)
+        def lossless() -> tuple[Candidate, Ending]:
+            candidate = self.attempt(last, self._own_subsampling or self._options.get("subsampling"))
+            return candidate, "found" if candidate.load(target) <= 1 else "exhausted"
 
+        if last is REPACKED:
+            size_budget = min(size_budget, len(lossless()[0].data))
         if not all(step.lossless for step in self.codec.grid):
             for subsampling in self.subsamplings(target):
-                if exact or not found or (not have_pass() and subsampling == "4:4:4"):
-                    found.append(self.cheapest(target, subsampling, exact, size_budget))
-        last = self.codec.grid[-1]
+                have_pass = any(ending == "found" for _, ending in found)
+                if exact or effort == "slow" or not found or (not have_pass and subsampling != "4:2:0"):
+                    found.append(self.cheapest(target, subsampling, exact, size_budget, is_hasty=effort != "slow"))
         all_missed = all(ending in ("plateau", "exhausted") for _, ending in found)
-        if last.lossless and (all_missed or exact or _is_graphic(self.picture)):
-            candidate = self.attempt(last, self._options.get("subsampling"))
-            found.append((candidate, "found" if candidate.load(target) <= 1 else "exhausted"))
+        if last.lossless and (last is REPACKED or all_missed or exact or _is_graphic(self.picture)):
+            found.append(lossless())
         return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
 
     def subsamplings(self, target: Target) -> list[str | None]:
-        """Those worth trying, the likeliest first."""
+        """Those worth trying, the likeliest first. A JPEG source has no finer colour than its own."""
         if not self._chooses_subsampling or self.picture.is_grey:
             return [self._options.get("subsampling")]
-        cheaper = is_subsampling_cheaper(self.codec, self._traits, target.limit_jnd)
-        return ["4:2:0", "4:4:4"] if cheaper else ["4:4:4", "4:2:0"]
+        choices: list[str | None] = list(dict.fromkeys(["4:2:0", self._own_subsampling or "4:4:4"]))
+        return choices if is_subsampling_cheaper(self.codec, self._scouting.traits, target.limit_jnd) else choices[::-1]
 
     def cheapest(
-        self, target: Target, subsampling: str | None, exact: bool, size_budget: float = math.inf
+        self,
+        target: Target,
+        subsampling: str | None,
+        exact: bool,
+        size_budget: float = math.inf,
+        is_hasty: bool = False,
     ) -> tuple[Candidate, Ending]:
         """Among the lossy steps."""
         steps = [step for step in self.codec.grid if not step.lossless]
-        expected = expected_log_jnd(self.codec, steps, subsampling, self._traits) - math.log(target.limit_jnd)
+        log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._scouting.traits)
+        expected, margins = (log_jnds - math.log(target.limit_jnd)).tolist(), {}
+        if rehearsal := rehearsal_for(self.codec, self.judge, self.picture, self._scouting.distance):
+
+            def rehearse(index: int) -> float:
+                options = self._options_for(steps[index], subsampling) | dict(rehearsal.options)
+                stand_in = self._measured(rehearsal.judge, rehearsal.picture, steps[index], options, "rehearsing")
+                return stand_in.load(target)
+
+            expected = rehearsed([rehearsal.steepness * each for each in expected], rehearse)
+            margins = _REHEARSED if is_hasty and not exact else {}
 
         def probe(index: int) -> Reading:
             candidate = self.attempt(steps[index], subsampling)
             return Reading(candidate.load(target), len(candidate.data))
 
-        outcome = search(expected.tolist(), probe, exact=exact, size_budget=size_budget)
+        outcome = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
         return self.attempt(steps[outcome.step], subsampling), outcome.ending
 
     def attempt(self, step: Step, subsampling: str | None) -> Candidate:
-        options = {**self._options, **({"subsampling": subsampling} if subsampling else {}), **step.options}
+        options = self._options_for(step, subsampling)
         for candidate in self.made:
             if candidate.step is step and candidate.options == options:
                 return candidate
-        self._progress(Progress(message=f"trying {self.codec.format} at {self.codec.setting_name} {step.setting:g}"))
-        data = bytes(self.codec.encode(self.picture, step.setting, options))
-        self.made.append(Candidate(step, options, data, self.judge.distance(self.codec.decode(data))))
+        self.made.append(self._measured(self.judge, self.picture, step, options, "trying"))
         return self.made[-1]
+
+    def _options_for(self, step: Step, subsampling: str | None) -> dict[str, Any]:
+        options = {**self._options, **({"subsampling": subsampling} if subsampling else {}), **step.options}
+        return {key: value for key, value in options.items() if not (step.lossless and key in self.codec._levers)}
+
+    def _measured(self, judge: Judge, picture: Picture, step: Step, options: dict[str, Any], verb: str) -> Candidate:
+        self._progress(Progress(message=f"{verb} {self.codec.format} at {self.codec.setting_name} {step.setting:g}"))
+        data = bytes(self.codec.encode(picture, step.setting, options))
+        return Candidate(step, options, data, judge.distance(self.codec.decode(data)))
 
 
 def _is_graphic(picture: Picture) -> bool:

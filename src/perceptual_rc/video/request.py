@@ -12,6 +12,7 @@ from perceptual_rc.base.sizes import as_size
 from perceptual_rc.video.encoders import ENCODERS, Cap, RateControl
 
 CONTAINERS = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
+PRESET_OF_EFFORT = {"fast": "veryfast", "medium": None, "slow": "slow"}
 
 _CONTAINER_OF_EXTENSION = {f".{name}": name for name in CONTAINERS} | {".m4v": "mp4"}
 _MOST_BITS = 2**31 - 1

@@ -27,7 +27,12 @@ class Analysis:
     """Masking comes from the source alone, so each copy costs one pyramid of its error and a weighted sum."""
 
     def __init__(
-        self, source: Signal, ppd: float, peak_nits: float = CALIBRATED_PEAK_NITS, model: Model | None = None, threads: int = 1
+        self,
+        source: Signal,
+        ppd: float,
+        peak_nits: float = CALIBRATED_PEAK_NITS,
+        model: Model | None = None,
+        threads: int = 1,
     ) -> None:
         self.model = model or load_model()
         self._size = source.size

@@ -46,7 +46,14 @@ class Kernels(Protocol):
     ) -> list[np.ndarray]: ...
 
     def pool(
-        self, ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /, threads: int = 1
+        self,
+        ref: Light,
+        dist: Light,
+        weights: Sequence[np.ndarray],
+        saturation: float,
+        tile_px: int,
+        /,
+        threads: int = 1,
     ) -> list[np.ndarray]: ...
 
     def follow(self, samples: np.ndarray, shift: int, rate: float, held: np.ndarray, /) -> None: ...

@@ -32,12 +32,16 @@ class Cells(NamedTuple):
     coarser: np.ndarray  # of what the coarser bands hold there
 
 
-def weigh(ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, threads: int = 1) -> list[np.ndarray]:
+def weigh(
+    ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, threads: int = 1
+) -> list[np.ndarray]:
     """For each band, what a squared error weighs in each cell: (row, channel, column)."""
     return _weigh(planes(ref), sensitivity, masking, mask_exponent)
 
 
-def pool(ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, threads: int = 1) -> list[np.ndarray]:
+def pool(
+    ref: Light, dist: Light, weights: Sequence[np.ndarray], saturation: float, tile_px: int, threads: int = 1
+) -> list[np.ndarray]:
     """For each band, the squared visibility of the error summed over each tile: (row, column, channel)."""
     return _pool([cells.square for cells in bands(planes(dist) - planes(ref))], weights, saturation, tile_px)
 

@@ -11,9 +11,23 @@ from perceptual_rc.images.codecs.jpeg2000 import Jpeg2000
 from perceptual_rc.images.codecs.jxl import Jxl
 from perceptual_rc.images.codecs.webp import Webp
 
-__all__ = ["CODECS", "Codec", "Step", "codec_for_extension", "codec_named", "encoder_errors", "resolve_options"]
+__all__ = [
+    "CODECS",
+    "Codec",
+    "Step",
+    "codec_for_extension",
+    "codec_named",
+    "encoder_errors",
+    "is_built_in",
+    "resolve_options",
+]
 
 CODECS: Mapping[str, Codec] = {codec.format: codec for codec in (Jpeg(), Webp(), Avif(), Jxl(), Jpeg2000(), Heic())}
+
+
+def is_built_in(codec: Codec) -> bool:
+    """By its class, which survives the trip to a worker. A user's subclass is their own."""
+    return type(codec) is type(CODECS.get(codec.format))
 
 
 def codec_named(name: str) -> Codec:

@@ -40,7 +40,8 @@ class Avif(Codec):
     extensions = (".avif",)
     grid = (*(Step(quality) for quality in _QUALITIES), Step(100, {"subsampling": "4:4:4"}, lossless=True))
     options = MappingProxyType({"subsampling": "4:2:0", "speed": 6})
-    choices = MappingProxyType({"subsampling": SUBSAMPLINGS, "speed": range(11)})
+    _levers = MappingProxyType({"bits": 8})  # for an 8-bit source
+    choices = MappingProxyType({"subsampling": SUBSAMPLINGS, "speed": range(11), "bits": (8, 10)})
     holds_alpha = True
     holds_metadata = ("exif", "xmp")
     max_bits = 10
@@ -58,7 +59,7 @@ class Avif(Codec):
             layout = "yuv400"
             if not is_lossless:  # before 2026.11, imagecodecs encodes one channel losslessly at any quality
                 source = replace(picture, pixels=np.dstack([picture.pixels] * 3))
-        bits = 8 if picture.pixels.dtype == np.uint8 else self.max_bits
+        bits = options.get("bits", 8) if picture.pixels.dtype == np.uint8 else self.max_bits
         data = imagecodecs.avif_encode(
             rescale(source.channels(), 8 * picture.pixels.itemsize, bits),
             int(setting),

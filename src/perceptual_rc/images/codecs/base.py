@@ -41,6 +41,7 @@ class Codec(ABC):
     holds_metadata: Sequence[str] = ()  # of "exif", "xmp" and "iptc"
     max_bits: int = 8
     max_side_px: int | None = None
+    _levers: Mapping[str, Any] = MappingProxyType({})  # options of lossy steps, left out of `options` unless asked for
 
     @property
     def encoder(self) -> str:
@@ -79,11 +80,11 @@ class Codec(ABC):
 
 def resolve_options(codec: Codec, given: Mapping[str, Any]) -> dict[str, Any]:
     """The codec's defaults with the user's options over them. Strings are converted to the default's type."""
-    resolved = dict(codec.options)
+    resolved, known = dict(codec.options), {**codec.options, **codec._levers}
     for key, value in given.items():
-        if key not in codec.options:
-            raise UsageError(f"{codec.format} has no option {key!r}; it has {', '.join(codec.options) or 'none'}")
-        kind, choices = type(codec.options[key]), codec.choices.get(key)
+        if key not in known:
+            raise UsageError(f"{codec.format} has no option {key!r}; it has {', '.join(known) or 'none'}")
+        kind, choices = type(known[key]), codec.choices.get(key)
         try:
             resolved[key] = _converted(value, kind)
             if choices is not None and resolved[key] not in choices:

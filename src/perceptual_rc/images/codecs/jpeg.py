@@ -1,7 +1,7 @@
 """JPEG, by Pillow's libjpeg-turbo."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
@@ -19,7 +19,7 @@ class Jpeg(Codec):
     format = "jpeg"
     mime_type = "image/jpeg"
     extensions = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
-    grid = tuple(Step(quality) for quality in range(2, 101))
+    grid: Sequence[Step] = tuple(Step(quality) for quality in range(2, 101))
     options = MappingProxyType({"subsampling": "4:2:0", "progressive": True, "optimize": True})
     choices = MappingProxyType({"subsampling": SUBSAMPLINGS})
     holds_metadata = ("exif", "xmp", "iptc")

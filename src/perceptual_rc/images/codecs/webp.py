@@ -1,19 +1,17 @@
-"""WebP, by Pillow's libwebp. Its lossy mode is always 4:2:0."""
+"""WebP, by libwebp. Its lossy mode is always 4:2:0."""
 
-import io
 import struct
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-from PIL import Image, features
-
 from perceptual_rc.base.keeping import MARK
+from perceptual_rc.images import libwebp
 from perceptual_rc.images.codecs.base import Codec, Step, encoder_errors
 from perceptual_rc.images.colour import to_rgb
 from perceptual_rc.images.picture import Picture
 
-_HAS_ALPHA = 0x10
+_ICC, _ALPHA, _EXIF, _XMP = 0x20, 0x10, 0x08, 0x04
 
 
 class Webp(Codec):
@@ -26,6 +24,7 @@ class Webp(Codec):
         Step(100, {"lossless": True}, lossless=True),
     )
     options = MappingProxyType({"method": 4})
+    _levers = MappingProxyType({"sharp_yuv": False})
     choices = MappingProxyType({"method": range(7)})
     holds_alpha = True
     holds_metadata = ("exif", "xmp")
@@ -33,31 +32,25 @@ class Webp(Codec):
 
     @property
     def encoder(self) -> str:
-        return f"libwebp {features.version('webp')}"
+        return f"libwebp {libwebp.version()}"
 
     def prepare(self, picture: Picture) -> Picture:
         return to_rgb(super().prepare(picture))
 
     @encoder_errors("webp")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
-        file = io.BytesIO()
-        Image.fromarray(picture.channels()).save(
-            file,
-            "WEBP",
-            quality=setting,
-            exact=bool(options.get("lossless")),  # keeps the colours under transparent pixels
-            icc_profile=picture.icc or b"",
-            exif=picture.exif or b"",
-            xmp=picture.xmp or b"",
-            **options,
-        )
-        return _marked(file.getvalue(), picture)
+        return _wrapped(libwebp.encode(picture.channels(), setting, **options), picture)
 
 
-def _marked(data: bytes, picture: Picture) -> bytes:
-    """Only the extended format may hold chunks of our own."""
-    chunks = data[12:] + struct.pack("<4sI", b"free", len(MARK)) + MARK
-    if not chunks.startswith(b"VP8X"):
-        sides = (picture.width - 1).to_bytes(3, "little") + (picture.height - 1).to_bytes(3, "little")
-        chunks = struct.pack("<4sII", b"VP8X", 10, 0 if picture.alpha is None else _HAS_ALPHA) + sides + chunks
-    return struct.pack("<4sI4s", b"RIFF", 4 + len(chunks), b"WEBP") + chunks
+def _wrapped(data: bytes, picture: Picture) -> bytes:
+    """In the extended format, since only that may hold metadata and chunks of our own."""
+    coded = data[12 + 18 * data.startswith(b"VP8X", 12) :]
+    has = {_ICC: picture.icc, _ALPHA: picture.alpha is not None, _EXIF: picture.exif, _XMP: picture.xmp}
+    sides = (picture.width - 1).to_bytes(3, "little") + (picture.height - 1).to_bytes(3, "little")
+    header = _chunk(b"VP8X", struct.pack("<I", sum(flag for flag in has if has[flag])) + sides)
+    notes = _chunk(b"EXIF", picture.exif) + _chunk(b"XMP ", picture.xmp) + _chunk(b"free", MARK)
+    return _chunk(b"RIFF", b"WEBP" + header + _chunk(b"ICCP", picture.icc) + coded + notes)
+
+
+def _chunk(kind: bytes, body: bytes | None) -> bytes:
+    return struct.pack("<4sI", kind, len(body)) + body + bytes(len(body) % 2) if body else b""

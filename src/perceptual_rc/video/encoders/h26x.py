@@ -42,7 +42,8 @@ class X264(_H26x):
         options, params = super().own_options(setting, tuning, threads)
         if tuning.keeps_fields:
             options["flags"] = "+ildct+ilme"
-        return options | {"threads": str(threads)}, params | {"stitchable": "1"}
+        # With AVX-512, x264's own arithmetic for the macroblock tree gives other bytes from run to run.
+        return options | {"threads": str(threads)}, params | {"stitchable": "1", "cpu-independent": "1"}
 
 
 class X265(_H26x):

@@ -1,0 +1,48 @@
+"""Quantisation tables, from what an error typically weighs at a viewing distance."""
+
+import functools
+import json
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from perceptual_rc.vision.kernels import BANDS
+
+# Steps that followed the model fully, with an exponent of 0.5, would suit it and no other judge.
+_EXPONENT = 0.35
+_STEP_AT_QUALITY_50 = 29.0  # of the luma mean
+# Other judges mind these more than the model does: for Y, Cb and Cr, the whole table and then its mean.
+_TABLE_SHARES, _MEAN_SHARES = (1, 0.8, 1), (0.85, 0.7, 0.7)
+# A coefficient of a JPEG source takes no new error at its own step, so that step is left until it is well outgrown.
+_OUTGROWN = 1.5
+
+
+def typical_weights(ppd: float) -> np.ndarray:
+    """(Y, Cb or Cr; band): the mean of `block_weights` over many pictures."""
+    fit = _fit()
+    by_distance = np.reshape(fit["log2_weights"], (len(fit["ppds"]), -1)).T
+    return np.exp2([np.interp(np.log(ppd), np.log(fit["ppds"]), each) for each in by_distance]).reshape(-1, BANDS)
+
+
+def scale_of(quality: float) -> float:
+    """It moves with quality as libjpeg's does."""
+    return _STEP_AT_QUALITY_50 * (50 / quality if quality < 50 else 2 - quality / 50)
+
+
+def shape_of(component: int, relative_weights: np.ndarray) -> np.ndarray:
+    """From each coefficient's typical weight, as a share of that of the luma mean."""
+    shape = _TABLE_SHARES[component] * relative_weights**-_EXPONENT
+    shape[0] *= _MEAN_SHARES[component]
+    return np.asarray(shape)
+
+
+def whole_steps(wanted: np.ndarray, source_steps: np.ndarray | None) -> np.ndarray:
+    if source_steps is not None:
+        wanted = np.where(wanted < _OUTGROWN * source_steps, source_steps, wanted)
+    return np.asarray(np.clip(np.rint(wanted), 1, 255), np.float32)
+
+
+@functools.cache
+def _fit() -> dict[str, Any]:
+    return dict(json.loads(resources.files(__package__).joinpath("typical.json").read_text()))
