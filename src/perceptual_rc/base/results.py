@@ -1,6 +1,5 @@
 """What the API returns. Every field but the pixels and the bytes is a key of the JSON line."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
@@ -111,8 +110,8 @@ class Result(Seen):
     @classmethod
     def from_dict(cls, line: Mapping[str, Any]) -> "Result":
         """The reverse of `to_dict`. Keys that are missing have their default, or None."""
-        values: dict[str, Any] = dict.fromkeys(_required_keys(cls))
-        for key in json_keys(cls) & line.keys():
+        values: dict[str, Any] = dict(_UNKNOWN)
+        for key in _RESULT_KEYS & line.keys():
             values[key] = tuple(line[key]) if isinstance(line[key], list) else line[key]
         values["shots"] = tuple(Shot(**shot) for shot in line.get("shots", ()))
         return cls(**values)
@@ -154,14 +153,13 @@ class Staircase(_Record):
     curve: tuple[Point, ...]
 
 
-@functools.cache
-def json_keys(record: type) -> tuple[str, ...]:
-    return tuple(f.name for f in fields(record) if f.metadata.get("json", True))
+def json_keys(record: type[_Record]) -> list[str]:
+    return [f.name for f in fields(record) if f.metadata.get("json", True)]
 
 
-@functools.cache
-def _required_keys(record: type) -> tuple[str, ...]:
-    return tuple(f.name for f in fields(record) if f.default is f.default_factory is MISSING)
+# Worked out once, since a rerun reads a result for every file.
+_RESULT_KEYS = frozenset(json_keys(Result))
+_UNKNOWN = {f.name: None for f in fields(Result) if f.default is f.default_factory is MISSING}
 
 
 def _plain(value: Any) -> Any:

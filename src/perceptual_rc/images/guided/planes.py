@@ -28,7 +28,8 @@ class Plane:
         typical: np.ndarray,
         source_steps: np.ndarray | None,
     ) -> None:
-        self._sampling, spans = ((1, 1), luma_sampling) if component else (luma_sampling, (1, 1))
+        self._sampling = (1, 1) if component else luma_sampling
+        spans = luma_sampling if component else (1, 1)
         self._coefficients, self._source_steps = coefficients, source_steps
         self._values = np.empty_like(coefficients)
         by_band = typical[component, :, None] * weights.responses(*spans)
