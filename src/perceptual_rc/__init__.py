@@ -1,12 +1,20 @@
 """Perceptual rate control: the smallest file whose loss people won't notice.
 
-The public surface is `__all__`, here and in `perceptual_rc.audience`. Everything else may change.
+The public surface is `__all__`, here, in `perceptual_rc.audience` and in each hook. Everything else may change.
 """
 
 import importlib
 from typing import TYPE_CHECKING
 
-from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError, UsageError
+from perceptual_rc.base.errors import (
+    CancelledError,
+    Error,
+    InputError,
+    LimitError,
+    OutputError,
+    SkippedError,
+    UsageError,
+)
 from perceptual_rc.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -15,8 +23,10 @@ if TYPE_CHECKING:
     from perceptual_rc.api.encode_image import encode_image
     from perceptual_rc.api.encode_video import encode_video
     from perceptual_rc.api.levels import levels
+    from perceptual_rc.api.plan import plan
     from perceptual_rc.audience import Target
     from perceptual_rc.base.events import Progress
+    from perceptual_rc.base.plans import Plan
     from perceptual_rc.base.results import Comparison, Result, Staircase
     from perceptual_rc.batch.encode_many import encode_many
     from perceptual_rc.images.codecs import Codec, Step
@@ -24,6 +34,7 @@ if TYPE_CHECKING:
     from perceptual_rc.vision.viewing import Viewing
 
 __all__ = [
+    "CancelledError",
     "Codec",
     "Comparison",
     "Error",
@@ -31,6 +42,7 @@ __all__ = [
     "LimitError",
     "OutputError",
     "Picture",
+    "Plan",
     "Progress",
     "Reference",
     "Result",
@@ -46,6 +58,7 @@ __all__ = [
     "encode_many",
     "encode_video",
     "levels",
+    "plan",
 ]
 
 # Loaded on first use, so that `import perceptual_rc` and `--help` are quick.
@@ -53,6 +66,7 @@ _HOMES = {
     "Codec": "images.codecs",
     "Comparison": "base.results",
     "Picture": "images.picture",
+    "Plan": "base.plans",
     "Progress": "base.events",
     "Reference": "api.compare",
     "Result": "base.results",
@@ -65,13 +79,14 @@ _HOMES = {
     "encode_many": "batch.encode_many",
     "encode_video": "api.encode_video",
     "levels": "api.levels",
+    "plan": "api.plan",
 }
 
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 
     def __getattr__(name: str) -> object:
-        if name == "audience":
-            return importlib.import_module(f"{__name__}.audience")
+        if name in ("audience", "hooks"):
+            return importlib.import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

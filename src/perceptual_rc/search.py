@@ -13,7 +13,7 @@ _LEAST_SLOPE = 0.05
 _FLAT_LOG_LOAD = 0.05
 _MOST_REHEARSALS, _NEAR_LOG_LOAD = 3, 0.2
 
-Ending = Literal["found", "plateau", "exhausted", "over-budget"]
+Ending = Literal["found", "plateau", "exhausted", "over-budget", "out-of-time"]
 
 
 class Reading(NamedTuple):

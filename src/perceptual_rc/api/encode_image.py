@@ -9,9 +9,10 @@ from typing import Any, Unpack
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss, check_on_miss
+from perceptual_rc.base.clock import Deadline, Flag, listener_of
 from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.events import Listener, ignore
+from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination, StrPath
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
@@ -43,6 +44,8 @@ def encode_image(
     dry_run: bool = False,
     overwrite: bool = False,
     progress: Listener | None = None,
+    cancel: Flag | None = None,
+    deadline: float | None = None,
     **options: Unpack[TargetOptions],
 ) -> Result:
     """Encode a path, bytes, a binary file, an array or a PIL image. Keywords are named like the flags.
@@ -54,8 +57,9 @@ def encode_image(
         UsageError: An option is wrong.
         InputError: The source can't be read.
         SkippedError: The format would lose something that `allow_loss` doesn't name.
-        LimitError: No setting meets the limit, and `on_miss` is "fail".
+        LimitError: No setting meets the limit, or none was found within `deadline` seconds, and `on_miss` is "fail".
         OutputError: The encoder failed, or the file can't be written.
+        CancelledError: `cancel` was set.
     """
     started = time.perf_counter()
     source_name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
@@ -70,7 +74,8 @@ def encode_image(
             target=resolve_target(target, options),
             encoder_option=encoder_option or {},
             allowed_losses=allowed_losses(allow_loss),
-            progress=progress or ignore,
+            progress=listener_of(progress, cancel),
+            deadline=Deadline(deadline),
             uniform=uniform,
             exact=exact,
             effort=resolve_effort(effort),

@@ -1,7 +1,8 @@
 """Who is looking and how much they may see, brought to one limit in JND."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, ClassVar, Self
 
 from perceptual_rc.audience._checks import as_choice, as_count, as_positive, as_share
 from perceptual_rc.audience._levels import level_start_jnd
@@ -77,6 +78,18 @@ class Target:
         limits_jnd = self._limits_jnd()
         return min(limits_jnd, key=limits_jnd.__getitem__)
 
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values, for JSON."""
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """The reverse of `to_dict`. Keys that are missing have their default, and one that is unknown is refused."""
+        given = _known(cls, values)
+        if isinstance(given.get("viewing"), Mapping):
+            given["viewing"] = Viewing(**_known(Viewing, given["viewing"]))
+        return cls(**given)
+
     def _limits_jnd(self) -> dict[str, float]:
         quantile = 0.5 if self.confidence is None else self.confidence
         doubt = threshold_factor(quantile, self.task)
@@ -90,6 +103,14 @@ class Target:
         if self.max_level is not None:
             limits["max_level"] = level_start_jnd(self.max_level + 1, self.task, self._is_video) / doubt
         return limits
+
+
+def _known(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(values, Mapping):
+        raise UsageError(f"a {kind.__name__} is made from a dictionary, not from {values!r}")
+    if unknown := values.keys() - {field.name for field in fields(kind)}:
+        raise UsageError(f"a {kind.__name__} has no {min(map(repr, unknown))}")
+    return dict(values)
 
 
 class VideoTarget(Target):

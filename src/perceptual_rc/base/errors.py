@@ -40,3 +40,9 @@ class LimitError(Error):
     """No setting meets the limit."""
 
     reason_code = "limit-not-met"
+
+
+class CancelledError(Error):
+    """The caller set `cancel`. Nothing was delivered."""
+
+    reason_code = "cancelled"

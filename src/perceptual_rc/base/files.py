@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 from perceptual_rc.base.errors import InputError, OutputError
 
@@ -17,6 +17,10 @@ StrPath = str | os.PathLike[str]
 
 OWN_PREFIX = ".perceptual-rc"  # of every file that is ours and no result
 _LONGEST_NAME_BYTES = 255
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
 
 
 @dataclass(frozen=True)

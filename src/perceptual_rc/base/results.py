@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from perceptual_rc.base.errors import UsageError
+
 _NOT_IN_JSON = {"json": False}
 
 
@@ -119,6 +121,8 @@ class Result(Seen):
     @property
     def data(self) -> bytes:
         """The delivered file. That of a video, or of one among many, is read from `output`."""
+        if self._data is None and self.output is None:
+            raise UsageError("this result has no file: JSON doesn't carry the bytes, and there is no output")
         return Path(self.output or "").read_bytes() if self._data is None else self._data
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.audience._checks import as_positive
+from perceptual_rc.base.clock import Flag, listener_of
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import StrPath, write_errors
@@ -46,6 +47,7 @@ def encode_many(
     report: StrPath | None = None,
     csv: StrPath | None = None,
     progress: Listener | None = None,
+    cancel: Flag | None = None,
     **options: Any,
 ) -> Generator[Result, None, None]:
     """Encode files, folders and glob patterns into a folder that mirrors them. The same call again resumes.
@@ -56,6 +58,7 @@ def encode_many(
     Raises:
         UsageError: An option is wrong.
         OutputError: The output folder or the journal can't be used.
+        CancelledError: `cancel` was set. What is finished stays.
     """
     _require_one_place(output, in_place, overwrite)
     if executor is not None and scheduler is not None:
@@ -65,6 +68,7 @@ def encode_many(
     settings, cores = Options.of(options), resolve_jobs(jobs)
     memory_bytes = usable_memory_bytes() if max_memory is None else as_size("max_memory", max_memory, math.inf)
     timeout_seconds = DEFAULT_TIMEOUT_SECONDS if timeout is None else as_positive("timeout", timeout)
+    listener = listener_of(progress, cancel)
     records = Records(report, csv, settings.shared["target"])
     tree = Tree([sources] if isinstance(sources, str | os.PathLike) else sources, output)
     if tree.only_file and (kind := kind_of(tree.only_file)) != "other":
@@ -95,7 +99,7 @@ def encode_many(
                 video_jobs=threads if pool or tree.only_file else min(cores, _MOST_CORES_A_VIDEO),
                 in_place=in_place,
                 dry_run=dry_run,
-                progress=progress,
+                progress=listener,
                 before_replacing=records.preview_now,
             )
             yield from records.of(stack.enter_context(contextlib.closing(run.results())))

@@ -39,7 +39,7 @@ class Options:
         given = {name: value for name, value in keywords.items() if value is not None}
         video = {name: given.pop(name) for name in VIDEO_ONLY if name in given}
         codecs = named_codecs(given.pop("format", None), None)
-        own = inspect.signature(encode_image).parameters.keys() - {"source", "output", "options"}
+        own = inspect.signature(encode_image).parameters.keys() - {"source", "output", "options", "deadline"}
         loose: TargetOptions = {name: given.pop(name) for name in given.keys() - own}  # type: ignore[assignment]
         shared = {
             "on_miss": "fail",

@@ -69,9 +69,7 @@ def run(
         return Outcome(replace(result, status="failed", reason=reason), digest)
 
 
-def encode_either(
-    source: str | Path, destination: Destination, as_video: bool, jobs: int | None, **keywords: Any
-) -> Result:
+def encode_either(source: Any, destination: Destination, as_video: bool, jobs: int | None, **keywords: Any) -> Result:
     if not as_video:
         keywords.pop("executor", None)
         return encode_image(source, destination, jobs=jobs, **keywords)

@@ -4,14 +4,15 @@ import sys
 
 import click
 
-from perceptual_rc import Error, UsageError, __version__
+from perceptual_rc import Error, LimitError, UsageError, __version__
 from perceptual_rc.cli.compare import compare
 from perceptual_rc.cli.encode import encode
 from perceptual_rc.cli.levels import levels
 from perceptual_rc.cli.output import Exit, complain
+from perceptual_rc.cli.plan import plan
 
 
-@click.group(commands=[encode, compare, levels], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[encode, compare, levels, plan], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="perceptual-rc")
 def commands() -> None:
     """Make the smallest file whose loss people won't notice."""
@@ -32,6 +33,8 @@ def _run(arguments: list[str] | None) -> int:
         return Exit.WRONG_CALL
     except Error as error:
         complain(f"error: {error}")
+        if isinstance(error, LimitError):
+            return Exit.LIMIT_NOT_MET
         return Exit.WRONG_CALL if isinstance(error, UsageError) else Exit.FAILED
     except click.Abort:
         return Exit.INTERRUPTED

@@ -10,6 +10,7 @@ import perceptual_rc as prc
 from perceptual_rc.base.files import Destination
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.output import Exit, audience_text, complain, naming, say, say_json
+from perceptual_rc.cli.plan import read_plan
 from perceptual_rc.cli.progress import shown_progress
 
 Drawing = Callable[[], bytes]
@@ -20,11 +21,14 @@ Drawing = Callable[[], bytes]
 @click.argument("dist")
 @click.option("--scale", is_flag=True, help="Bring DIST to REF's size first.")
 @flags.png_output("--heatmap", "--plot", help="Draw where the difference shows, and in a video when.")
+@click.option("--plan", metavar="FILE.json", help="Take the limit, viewers and screen from this plan.")
 @flags.limit
 @flags.viewers
 @flags.bounds
 @flags.as_json
-def compare(ref: str, dist: str, scale: bool, heatmap: Path | None, as_json: bool, **options: Any) -> Exit:
+def compare(
+    ref: str, dist: str, scale: bool, heatmap: Path | None, plan: str | None, as_json: bool, **options: Any
+) -> Exit:
     """Say how many people would notice that DIST is not REF: two stills, or two videos.
 
     If a limit is named and not met, the exit status is 3.
@@ -32,8 +36,10 @@ def compare(ref: str, dist: str, scale: bool, heatmap: Path | None, as_json: boo
     from perceptual_rc.api.media import is_video
     from perceptual_rc.api.options import LIMITS, resolve_bounds, resolve_target
 
-    target = resolve_target(None, options)  # type: ignore[arg-type]
-    has_limit = any(options[name] is not None for name in LIMITS)
+    with naming(plan or ""):
+        planned = prc.Target.from_dict(read_plan(plan).target) if plan else None
+    target = resolve_target(planned, options)  # type: ignore[arg-type]
+    has_limit = plan or any(options[name] is not None for name in LIMITS)
     with resolve_bounds(options).applied():
         seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target)
     if heatmap:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import sys
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
@@ -14,12 +13,12 @@ import click
 import perceptual_rc as prc
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, STRIPPABLE
-from perceptual_rc.base.losses import LOSSES
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.config import load_defaults
 from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json
 from perceptual_rc.cli.progress import shown_progress
+from perceptual_rc.cli.standard_input import StandardInput
 
 _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 
@@ -36,24 +35,19 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
     help="If no setting meets the limit: deliver nothing (the default), the source, or the nearest.",
 )
 @flags.viewers
-@click.option(
-    "--format", metavar="F[,F]", help="jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest."
-)
+@flags.still_format
 @flags.video_encoder
 @flags.video_file
-@click.option("--width", type=click.IntRange(1), metavar="PX", help="Shrink to fit this width.")
-@click.option("--height", type=click.IntRange(1), metavar="PX", help="Shrink to fit this height.")
+@flags.size
 @click.option("--strip", metavar="KIND,...", help=f"Metadata to remove, of {', '.join(STRIPPABLE)}.")
-@click.option("--allow-loss", metavar="KIND,...", help=f"What may be lost, of {', '.join(LOSSES)}.")
+@flags.allow_loss
 @click.option(
     "--min-saving", metavar="SHARE", help=f"Keep a source that shrinks less.  [default: {DEFAULT_MIN_SAVING}]"
 )
 @flags.encoder_option
-@click.option("--uniform", is_flag=True, help="Keep to the stock encoder, at one setting a file.")
-@click.option("--exact", is_flag=True, help="Also prove that the next cheaper setting fails.")
-@flags.effort
+@flags.search
 @flags.bounds
-@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
+@flags.jobs
 @click.option("--max-memory", metavar="8G", help="Start no more work than fits this.  [default: 75% of what is free]")
 @click.option("--timeout", type=float, metavar="SECONDS", help="Fail a file that hangs this long.  [default: 1800]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, over shared storage.")
@@ -75,7 +69,7 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **options: Any) -> Exit:
     """Encode pictures and videos at the cheapest setting that meets the limit.
 
-    SRC is a file, a folder, a quoted pattern such as '**/*.png', or - for a list of paths on standard input.
+    SRC is a file, a folder, a quoted pattern such as '**/*.png', or - for standard input: a list of paths, or Y4M.
     """
     from perceptual_rc.report.summary import Summary
 
@@ -105,33 +99,35 @@ def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **option
 def _results(
     sources: Sequence[str], output: str | None, progress: Listener | None, options: dict[str, Any]
 ) -> Generator["prc.Result", None, None]:
+    standard_input = StandardInput()
+    is_piped = list(sources) == ["-"] and standard_input.holds_y4m()
+    if is_piped and (output is None or _is_folder(output)):
+        raise prc.UsageError("for Y4M on standard input, OUT must name a file")
     if len(sources) == 1:  # a file of defaults may hold options for both kinds
         from perceptual_rc.api.media import is_video
         from perceptual_rc.batch.options import VIDEO_ONLY
 
-        foreign = ["format"] if is_video(sources[0]) else VIDEO_ONLY if Path(sources[0]).is_file() else []
+        foreign = ["format"] if is_piped or is_video(sources[0]) else VIDEO_ONLY * Path(sources[0]).is_file()
         options.update({name: None for name in foreign if not flags.was_typed(name)})
-    if output is None or not _names_one_file(sources, output):
-        paths = [path for source in sources for path in (_listed() if source == "-" else [source])]
+    if output is None or not (is_piped or _names_one_file(sources, output)):
+        paths = [path for source in sources for path in (standard_input.paths() if source == "-" else [source])]
         yield from prc.encode_many(paths, output, progress=progress, **options)
         return
     from perceptual_rc.batch.encode_one import encode_one
 
     if idle := [name for name in _FOR_MANY if options.pop(name) and flags.was_typed(name)]:
         raise prc.UsageError(f"{idle[0]} has no effect when OUT is a file")
-    yield encode_one(sources[0], output, progress=progress, **options)
+    yield encode_one(sources[0], output, pipe=standard_input if is_piped else None, progress=progress, **options)
+
+
+def _is_folder(output: str) -> bool:
+    return output.endswith(os.sep) or Path(output).is_dir() or not Path(output).suffix
 
 
 def _names_one_file(sources: Sequence[str], output: str) -> bool:
-    source, is_folder = sources[0], output.endswith(os.sep) or Path(output).is_dir() or not Path(output).suffix
+    source, is_folder = sources[0], _is_folder(output)
     is_pattern = not os.path.lexists(source) and any(character in source for character in "*?")
     return len(sources) == 1 and source != "-" and not (is_folder or is_pattern or Path(source).is_dir())
-
-
-def _listed() -> list[str]:
-    """A path a line, or as `find -print0` gives them."""
-    data = sys.stdin.buffer.read().removeprefix(b"\xef\xbb\xbf")
-    return [os.fsdecode(path) for path in (data.split(b"\0") if b"\0" in data else data.splitlines()) if path.strip()]
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import click
 
 from perceptual_rc.base.bounds import Bounds
 from perceptual_rc.base.effort import EFFORTS
+from perceptual_rc.base.losses import LOSSES
 from perceptual_rc.vision.viewing import PRESETS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -88,7 +89,24 @@ encoder_option = click.option(
     "--encoder-option", metavar="KEY=VALUE", multiple=True, callback=_key_values, help="Such as speed=8. Repeatable."
 )
 
-effort = click.option("--effort", metavar="|".join(EFFORTS), help="Time spent to save bytes.  [default: medium]")
+still_format = click.option(
+    "--format", metavar="F[,F]", help="jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest."
+)
+
+size = _together(
+    click.option("--width", type=click.IntRange(1), metavar="PX", help="Shrink to fit this width."),
+    click.option("--height", type=click.IntRange(1), metavar="PX", help="Shrink to fit this height."),
+)
+
+allow_loss = click.option("--allow-loss", metavar="KIND,...", help=f"What may be lost, of {', '.join(LOSSES)}.")
+
+search = _together(
+    click.option("--effort", metavar="|".join(EFFORTS), help="Time spent to save bytes.  [default: medium]"),
+    click.option("--uniform", is_flag=True, help="Keep to the stock encoder, at one setting a file."),
+    click.option("--exact", is_flag=True, help="Also prove that the next cheaper setting fails."),
+)
+
+jobs = click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
 
 bounds = _together(
     click.option(

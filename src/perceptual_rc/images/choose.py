@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from perceptual_rc.audience import Target
+from perceptual_rc.base.clock import NO_DEADLINE, Deadline
 from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.events import Listener
@@ -13,10 +14,10 @@ from perceptual_rc.images.codecs import Codec, is_built_in
 from perceptual_rc.images.colour import flatten
 from perceptual_rc.images.guided.codec import GuidedJpeg
 from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.levers import effort_options, lever_options
+from perceptual_rc.images.levers import lever_options, pace_for
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.scout import Scouting, scout
-from perceptual_rc.images.trials import Candidate, Trials
+from perceptual_rc.images.trials import Candidate, Timer, Trials
 from perceptual_rc.search import Ending
 
 
@@ -42,6 +43,7 @@ class Manner:
     exact: bool = False
     effort: Effort = "medium"
     threads: int = 1
+    deadline: Deadline = NO_DEADLINE
 
 
 def open_trials(picture: Picture, codecs: Sequence[Codec], manner: Manner, coded: bytes | None = None) -> list[Trials]:
@@ -63,27 +65,27 @@ def open_trials(picture: Picture, codecs: Sequence[Codec], manner: Manner, coded
         if flattens not in analysed:
             judge = Judge(shown, manner.target.viewing, manner.threads)
             analysed[flattens] = judge, scout(judge)
-        opened.append(_trials(*analysed[flattens], codec, held, manner, coded))
+        judge, scouting = analysed[flattens]
+        pace = pace_for(codec, manner.effort, scouting, manner.deadline.seconds_left / len(codecs))
+        levers = {} if manner.uniform else lever_options(codec, scouting, manner.target.limit_jnd)
+        options = {**levers, **pace.options, **manner.encoder_option}
+        if not manner.uniform and is_built_in(codec) and codec.format == "jpeg":
+            is_turned_alike = held.remains.orientation == picture.remains.orientation
+            codec = GuidedJpeg(judge, held, coded if is_turned_alike else None, options.get("subsampling"))
+        timer = Timer(manner.deadline, pace.cost * scouting.seconds)
+        opened.append(Trials(judge, scouting, codec, held, options, manner.progress, timer))
     if not opened:
         raise refusals[0]
     return opened
 
 
-def _trials(
-    judge: Judge, scouting: Scouting, codec: Codec, held: Picture, manner: Manner, coded: bytes | None
-) -> Trials:
-    levers = {} if manner.uniform else lever_options(codec, scouting, manner.target.limit_jnd)
-    options = {**effort_options(codec, manner.effort), **levers, **manner.encoder_option}
-    if not manner.uniform and is_built_in(codec) and codec.format == "jpeg":
-        is_turned_alike = held.remains.orientation == judge.picture.remains.orientation
-        codec = GuidedJpeg(judge, held, coded if is_turned_alike else None, options.get("subsampling"))
-    return Trials(judge, scouting, codec, held, options, manner.progress)
-
-
 def choose(opened: Sequence[Trials], manner: Manner, size_budget: float) -> Choice:
     """A file of `size_budget` bytes or more is of no use, and nor is one larger than a pass in hand."""
-    results, target = [], manner.target
+    results, target = list[tuple[Trials, Candidate, Ending]](), manner.target
     for trials in opened:
+        have_pass = any(ending == "found" for *_, ending in results)
+        if results and not trials.timer.allows_another(have_pass):
+            continue
         candidate, ending = trials.best(target, manner.exact, manner.effort, size_budget)
         results.append((trials, candidate, ending))
         if ending == "found":

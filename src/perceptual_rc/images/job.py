@@ -54,7 +54,7 @@ class Job:
             return self._stands(standing, *NO_GAIN, choice.probes)
         if result.target_met:
             return result
-        miss = outcome.miss_of(choice, self.target)
+        miss = self.manner.deadline.miss() if choice.ending == "out-of-time" else outcome.miss_of(choice, self.target)
         if self.on_miss == "fail":
             raise miss
         if self.stored and (self.on_miss == "keep" or is_too_large):

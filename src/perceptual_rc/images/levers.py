@@ -1,24 +1,43 @@
 """What is asked of each built-in encoder beyond its setting. Independent judges have passed each default."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from perceptual_rc.base.effort import Effort
+from perceptual_rc.base.effort import EFFORTS, Effort
 from perceptual_rc.images.codecs import Codec, is_built_in
 from perceptual_rc.images.scout import Scouting
 
-_EFFORTS: dict[str, dict[Effort, Mapping[str, Any]]] = {
-    "webp": {"fast": {"method": 2}, "slow": {"method": 6}},
-    "avif": {"fast": {"speed": 8}, "slow": {"speed": 4}},
-    "jxl": {"fast": {"effort": 5}, "slow": {"effort": 8}},
-    "heic": {"fast": {"preset": "veryfast"}, "slow": {"preset": "slow"}},
+
+class Pace(NamedTuple):
+    options: Mapping[str, Any]
+    cost: float  # of one encode and its check, in scouting round trips
+
+
+_HEIC_COSTS = {"ultrafast": 35, "veryfast": 50, "medium": 100, "slow": 120}
+# One for each effort, after one for a deadline that none of them fits.
+_PACES = {
+    "jpeg": (Pace({}, 4),) * 4,
+    "webp": (
+        Pace({"method": 0, "sharp_yuv": False}, 3),
+        Pace({"method": 2}, 10),
+        Pace({}, 15),
+        Pace({"method": 6}, 28),
+    ),
+    "avif": (Pace({"speed": 9}, 11), Pace({"speed": 8}, 28), Pace({}, 65), Pace({"speed": 4}, 370)),
+    "jxl": (Pace({"effort": 3}, 6), Pace({"effort": 5}, 22), Pace({}, 45), Pace({"effort": 8}, 170)),
+    "jpeg2000": (Pace({}, 20),) * 4,
+    "heic": tuple(Pace({"preset": name}, cost) for name, cost in _HEIC_COSTS.items()),
 }
+_USUAL_ENCODES = 3
 # Sharp YUV takes half as long again, and gains nothing where fine colour is this far under the limit.
 _HARMLESS_COLOUR_SHARE = 0.08
 
 
-def effort_options(codec: Codec, effort: Effort) -> Mapping[str, Any]:
-    return _EFFORTS.get(codec.format, {}).get(effort, {}) if is_built_in(codec) else {}
+def pace_for(codec: Codec, effort: Effort, scouting: Scouting, seconds: float) -> Pace:
+    """The effort's, or the slowest below it whose search should fit the time. The scout has timed this machine."""
+    paces = _PACES[codec.format][: 2 + EFFORTS.index(effort)] if is_built_in(codec) else [Pace({}, 0)]
+    fitting = [pace for pace in paces if _USUAL_ENCODES * pace.cost * scouting.seconds <= seconds]
+    return fitting[-1] if fitting else paces[0]
 
 
 def lever_options(codec: Codec, scouting: Scouting, limit_jnd: float) -> Mapping[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import miss_text
 from perceptual_rc.audience._verdict import judge
+from perceptual_rc.base.clock import MISSES
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.base.keeping import SECOND_GENERATION
 from perceptual_rc.base.results import Result
@@ -45,7 +46,7 @@ def kept(source: Picture, data: bytes, target: Target, reason: str, reason_code:
     format, viewing = source.format or "unknown", target.viewing
     seen = judge(target, 0, 0, viewing.picture_ppd(source.width, source.height), viewing.peak_nits)
     return Result(
-        **vars(replace(seen, target_met=reason_code != LimitError.reason_code)),
+        **vars(replace(seen, target_met=reason_code not in MISSES)),
         status="kept",
         reason=reason,
         reason_code=reason_code,

@@ -1,6 +1,7 @@
 """One fast JPEG round trip, which shows where a picture is hard to encode, and in what way."""
 
 import math
+import time
 from dataclasses import dataclass
 
 import imagecodecs
@@ -26,6 +27,7 @@ class Scouting:
 
     traits: tuple[float, ...]
     distance: Distance
+    seconds: float
 
     @property
     def fine_colour_jnd(self) -> float:
@@ -33,14 +35,15 @@ class Scouting:
 
 
 def scout(judge: Judge) -> Scouting:
-    analysis, signal = judge.analyses[-1], judge.signals[-1]
+    analysis, signal, started = judge.analyses[-1], judge.signals[-1], time.perf_counter()
     copy, size_bytes = _round_trip(rescale(signal.pixels, 8 * signal.pixels.itemsize, 8))
     distance, energy = analysis.distance_and_window(Signal(copy, signal.colour))
     parts = [float(analysis.model.jnd(energy.reshape(BANDS, CHANNELS)[part].ravel())) for part in _PARTS]
     jnds = [math.log(_LEAST_JND + jnd) for jnd in (distance.jnd, distance.worst_patch_jnd, *parts)]
     bytes_a_pixel = min(size_bytes / math.prod(signal.size), 1)  # in a tiny picture, most are headers
     squares = np.exp(jnds[2:]) ** 2
-    return Scouting((*squares / squares.sum(), math.log(judge.ppd), math.log(bytes_a_pixel), *jnds), distance)
+    traits = (*squares / squares.sum(), math.log(judge.ppd), math.log(bytes_a_pixel), *jnds)
+    return Scouting(traits, distance, time.perf_counter() - started)
 
 
 def _round_trip(pixels: np.ndarray) -> tuple[np.ndarray, int]:

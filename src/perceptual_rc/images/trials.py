@@ -1,12 +1,14 @@
 """One picture through one codec: encode, decode, measure, and search for the cheapest setting that passes."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._verdict import load
+from perceptual_rc.base.clock import Deadline
 from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.events import Listener, Progress
 from perceptual_rc.images.codecs import Codec, Step, resolve_options
@@ -21,6 +23,7 @@ from perceptual_rc.vision.analysis import Distance
 
 # After a rehearsal, the first encode aims under the limit by about its error, and is taken unless it lands far short.
 _REHEARSED = {"aim": 0.91, "near_enough": 0.75}
+_HURRIED = {"aim": 0.65, "near_enough": 0.6}  # where there may be time for one encode only, it had better pass
 _SHARE_OF_REPACKED = 0.97  # a JPEG is not made worse to save less than this
 
 
@@ -42,6 +45,25 @@ class Candidate:
         return ending != "found", ending != "over-budget", max(1, self.load(target)), size
 
 
+@dataclass
+class Timer:
+    """An encode can't be stopped, so the deadline is held between them."""
+
+    deadline: Deadline
+    encode_seconds: float  # a guess, until one has been timed
+
+    def allows_another(self, have_pass: bool) -> bool:
+        return self.deadline.seconds_left > (self.encode_seconds if have_pass else 0)
+
+    @property
+    def is_short(self) -> bool:
+        return self.deadline.seconds_left < 2 * self.encode_seconds
+
+
+class _OutOfTime(Exception):
+    pass
+
+
 class Trials:
     """No setting is encoded twice. `made` holds every candidate so far."""
 
@@ -53,7 +75,9 @@ class Trials:
         held: Picture,
         given: Mapping[str, Any],
         progress: Listener,
+        timer: Timer,
     ) -> None:
+        self.timer = timer
         self.judge = judge
         self.codec = codec
         self.picture = held
@@ -66,10 +90,17 @@ class Trials:
 
     def best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
         """The smallest candidate that passes, or else the nearest miss and why the search ended."""
+        try:
+            return self._best(target, exact, effort, size_budget)
+        except _OutOfTime:
+            nearest = min(self.made, key=lambda candidate: candidate.rank(target, "found"))
+            return nearest, "found" if nearest.load(target) <= 1 else "out-of-time"
+
+    def _best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
         last, found = self.codec.grid[-1], list[tuple[Candidate, Ending]]()
 
         def lossless() -> tuple[Candidate, Ending]:
-            candidate = self.attempt(last, self._own_subsampling or self._options.get("subsampling"))
+            candidate = self._attempt_in_time(target, last, self._own_subsampling or self._options.get("subsampling"))
             return candidate, "found" if candidate.load(target) <= 1 else "exhausted"
 
         if last is REPACKED:
@@ -103,7 +134,9 @@ class Trials:
         steps = [step for step in self.codec.grid if not step.lossless]
         log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._scouting.traits)
         expected, margins = (log_jnds - math.log(target.limit_jnd)).tolist(), {}
-        if rehearsal := rehearsal_for(self.codec, self.judge, self.picture, self._scouting.distance):
+        if self.timer.is_short:
+            margins = _HURRIED
+        elif rehearsal := rehearsal_for(self.codec, self.judge, self.picture, self._scouting.distance):
 
             def rehearse(index: int) -> float:
                 options = self._options_for(steps[index], subsampling) | dict(rehearsal.options)
@@ -114,19 +147,30 @@ class Trials:
             margins = _REHEARSED if is_hasty and not exact else {}
 
         def probe(index: int) -> Reading:
-            candidate = self.attempt(steps[index], subsampling)
+            candidate = self._attempt_in_time(target, steps[index], subsampling)
             return Reading(candidate.load(target), len(candidate.data))
 
         outcome = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
         return self.attempt(steps[outcome.step], subsampling), outcome.ending
 
     def attempt(self, step: Step, subsampling: str | None) -> Candidate:
-        options = self._options_for(step, subsampling)
-        for candidate in self.made:
-            if candidate.step is step and candidate.options == options:
-                return candidate
+        if known := self._known(step, subsampling):
+            return known
+        started, options = time.perf_counter(), self._options_for(step, subsampling)
         self.made.append(self._measured(self.judge, self.picture, step, options, "trying"))
+        self.timer.encode_seconds = time.perf_counter() - started
         return self.made[-1]
+
+    def _attempt_in_time(self, target: Target, step: Step, subsampling: str | None) -> Candidate:
+        """The first is always made."""
+        have_pass = any(candidate.load(target) <= 1 for candidate in self.made)
+        if self.made and not self._known(step, subsampling) and not self.timer.allows_another(have_pass):
+            raise _OutOfTime
+        return self.attempt(step, subsampling)
+
+    def _known(self, step: Step, subsampling: str | None) -> Candidate | None:
+        options = self._options_for(step, subsampling)
+        return next((each for each in self.made if each.step is step and each.options == options), None)
 
     def _options_for(self, step: Step, subsampling: str | None) -> dict[str, Any]:
         options = {**self._options, **({"subsampling": subsampling} if subsampling else {}), **step.options}

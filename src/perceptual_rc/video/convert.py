@@ -9,6 +9,8 @@ import numpy as np
 
 from perceptual_rc.video.layout import FULL, Layout, planes_of
 
+DEINTERLACING = ("bwdif", "mode=send_frame:deint=interlaced")
+
 _TICK = Fraction(1, 1000)
 _SCALER_FLAGS = "lanczos+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
 
@@ -20,16 +22,21 @@ def converted(
     if _samples(before) == _samples(after):
         return iter(frames)
     scale = (
-        f"{after.width}:{after.height}:flags={_SCALER_FLAGS}:interl={keeps_fields:d}:threads=1"
-        f":out_range={_range(after)}:out_color_matrix={after.shown_matrix}:in_chroma_loc=left:out_chroma_loc=left"
+        f"{scaling(after, keeps_fields)}:threads=1"
+        f":out_color_matrix={after.shown_matrix}:in_chroma_loc=left:out_chroma_loc=left"
     )
     stated = f"range={_range(before)}:colorspace={before.shown_matrix}"
     return _filtered(frames, before, [("setparams", stated), ("scale", scale), ("format", after.pix_fmt)])
 
 
+def scaling(after: Layout, keeps_fields: bool) -> str:
+    """The arguments of FFmpeg's scaler that its older versions know too."""
+    return f"{after.width}:{after.height}:flags={_SCALER_FLAGS}:interl={keeps_fields:d}:out_range={_range(after)}"
+
+
 def deinterlaced(frames: Iterable[av.VideoFrame], layout: Layout) -> Iterator[av.VideoFrame]:
     """One frame for each frame."""
-    return _filtered(frames, layout, [("bwdif", "mode=send_frame:deint=interlaced"), ("format", layout.pix_fmt)])
+    return _filtered(frames, layout, [DEINTERLACING, ("format", layout.pix_fmt)])
 
 
 def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
@@ -42,13 +49,29 @@ def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
     return larger
 
 
-def _filtered(frames: Iterable[av.VideoFrame], layout: Layout, chain: list[tuple[str, str]]) -> Iterator[av.VideoFrame]:
+class Copier:
+    """Gives frames that share no memory with their originals, and have all their tags and side data."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._graph = _graph(layout, [("copy", "")])
+
+    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
+        self._graph.vpush(frame)
+        return self._graph.vpull()
+
+
+def _graph(layout: Layout, chain: list[tuple[str, str]]) -> av.filter.Graph:
     graph = av.filter.Graph()
     graph.threads = 1
     source = graph.add_buffer(
         width=layout.width, height=layout.height, format=av.VideoFormat(layout.pix_fmt), time_base=_TICK
     )
     graph.link_nodes(source, *(graph.add(*link) for link in chain), graph.add("buffersink")).configure()
+    return graph
+
+
+def _filtered(frames: Iterable[av.VideoFrame], layout: Layout, chain: list[tuple[str, str]]) -> Iterator[av.VideoFrame]:
+    graph = _graph(layout, chain)
     for number, frame in enumerate(frames):
         frame.pts, frame.time_base = number, _TICK
         graph.vpush(frame)

@@ -8,12 +8,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss
 from perceptual_rc.base.bounds import Bounds, bounds_in_force
-from perceptual_rc.base.errors import LimitError
+from perceptual_rc.base.clock import MISSES, NO_DEADLINE, Deadline
+from perceptual_rc.base.errors import CancelledError, LimitError
 from perceptual_rc.base.events import Listener, Progress, ignore
 from perceptual_rc.base.files import Destination, write_errors
 from perceptual_rc.base.keeping import ALREADY_ENCODED, NO_GAIN
@@ -21,6 +22,9 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.video import forecast, outcome
 from perceptual_rc.video.calibration import calibration_warnings
 from perceptual_rc.video.choices import recipe_for
+from perceptual_rc.video.command import ffmpeg_arguments
+from perceptual_rc.video.encoders import PRESETS
+from perceptual_rc.video.haste import hastened
 from perceptual_rc.video.mux import write_video
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.request import Request, container_of_extension
@@ -29,7 +33,7 @@ from perceptual_rc.video.schedule import awaited, settle_all, tasks_of
 from perceptual_rc.video.settle import Task
 from perceptual_rc.video.source import Source
 from perceptual_rc.video.store import Chunk, ChunkStore
-from perceptual_rc.video.tracks import tracks_for
+from perceptual_rc.video.tracks import Tracks, tracks_for
 
 _READING_SHARE = 0.05  # of the whole job
 
@@ -46,13 +50,14 @@ class Job:
     request: Request
     target: Target
     on_miss: OnMiss
-    min_saving: float
+    min_saving: float = 0
     uniform: bool
     exact: bool
-    dry_run: bool
+    dry_run: bool = False
     jobs: int
-    executor: Executor | None
+    executor: Executor | None = None
     progress: Listener
+    deadline: Deadline = NO_DEADLINE
     _chunks: list[Chunk] = field(default_factory=list)
 
     def run(self, destination: Destination) -> Result:
@@ -65,11 +70,22 @@ class Job:
         except _SourceStands as stands:
             result = self._keep(destination, *stands.args)
         except BaseException as error:
-            if self.dry_run or isinstance(error, LimitError):
+            if self.dry_run or isinstance(error, LimitError | CancelledError):
                 store.remove()
             raise
         store.remove()
         return replace(result, dry_run=self.dry_run)
+
+    def plan(self) -> tuple[Result, list[str] | None]:
+        """What our encoders give, and ffmpeg's arguments for the same."""
+        tracks = tracks_for(recipe_for(self.source, self.request), self.request.allowed_losses)
+        scanned, tasks = self._tasks()
+        with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
+            self._settle(tasks, ChunkStore(Path(folder)), math.inf)
+        video_bytes = sum(chunk.size_bytes for chunk in self._chunks)
+        result = self._described(scanned, tasks, tracks, video_bytes, forecast.copied_bytes(self.source, tracks), [])
+        keyframes = sorted({frame for task in tasks for frame in (task.reel.start, *task.keyframes)} - {0})
+        return result, ffmpeg_arguments(tasks[0].recipe, result, tracks.copied, keyframes)
 
     def _encode(self, destination: Destination, store: ChunkStore) -> Result:
         recipe = recipe_for(self.source, self.request)
@@ -81,10 +97,8 @@ class Job:
             destination = destination.with_extension(f".{recipe.container}")
         destination.require_free()
 
-        cores, reading = (1, ignore) if self.executor else (self.jobs, self._report_reading)
-        scanned = self._call(_scan, self.source, cores, bounds_in_force(), reading)
-        recipe, bytes_in = recipe_for(scanned.reel.source, self.request), self.source.path.stat().st_size
-        tasks = tasks_of(scanned, recipe, self.target, uniform=self.uniform, exact=self.exact, cores=cores)
+        scanned, tasks = self._tasks()
+        recipe, bytes_in = tasks[0].recipe, self.source.path.stat().st_size
         tasks = forecast.sample_of(tasks) if self.dry_run else tasks
         size_budget = bytes_in * (1 - self.min_saving) if is_as_asked and not self.request.strip else math.inf
         with write_errors(destination.path):
@@ -103,28 +117,58 @@ class Job:
                 bytes_out = file.stat().st_size
             if bytes_out >= size_budget:
                 raise _SourceStands(*NO_GAIN)
-        result = outcome.encoded(tasks, chunks, bytes_in, bytes_out)
+        result = self._described(scanned, tasks, tracks, video_bytes, bytes_out - video_bytes, mux_warnings)
+        return replace(result, output=str(destination.path))
+
+    def _tasks(self) -> tuple[Scan, list[Task]]:
+        cores, reading = (1, ignore) if self.executor else (self.jobs, self._report_reading)
+        scanned = self._call(_scan, self.source, cores, bounds_in_force(), reading)
+        recipe = recipe_for(scanned.reel.source, self.request)
+        if self.request.preset in (None, *PRESETS):
+            recipe = hastened(recipe, scanned.reel, self.target.viewing, self.jobs, self.deadline)
+        tasks = tasks_of(scanned, recipe, self.target, uniform=self.uniform, exact=self.exact, cores=cores)
+        return scanned, [replace(task, deadline=self.deadline) for task in tasks]
+
+    def _described(
+        self,
+        scanned: Scan,
+        tasks: list[Task],
+        tracks: Tracks,
+        video_bytes: int,
+        other_bytes: int,
+        mux_warnings: list[str],
+    ) -> Result:
+        recipe, bytes_in, bytes_out = tasks[0].recipe, self.source.path.stat().st_size, video_bytes + other_bytes
+        result = outcome.encoded(tasks, self._chunks, bytes_in, bytes_out)
         doubts = calibration_warnings(result.ppd, self.source, params=recipe.tuning.params)
         grew = [f"the file grew from {bytes_in:,} to {bytes_out:,} bytes"] * (bytes_out > bytes_in)
         return replace(
             result,
-            output=str(destination.path),
             video_bytes=video_bytes,
-            other_bytes=bytes_out - video_bytes,
+            other_bytes=other_bytes,
             warnings=(*doubts, *scanned.warnings, *recipe.warnings, *tracks.warnings, *mux_warnings, *grew),
             dropped=(*tracks.losses, *recipe.dropped),
         )
 
     def _report_reading(self, event: Progress) -> None:
-        self.progress(Progress(message=event.message, done=event.done and _READING_SHARE * event.done))
+        self._report(Progress(message=event.message, done=event.done and _READING_SHARE * event.done))
 
     def _report_encoding(self, event: Progress) -> None:
-        self.progress(replace(event, done=1 - (1 - _READING_SHARE) * (1 - (event.done or 0))))
+        self._report(replace(event, done=1 - (1 - _READING_SHARE) * (1 - (event.done or 0))))
+
+    def _report(self, event: Progress) -> None:
+        """Half a video is no result, so a deadline ends the work unless the nearest miss is wanted."""
+        self.progress(event)
+        if self.on_miss != "best" and event.done != 1 and self.deadline.seconds_left <= 0:
+            self._miss(self.deadline.miss())
+
+    def _miss(self, miss: LimitError) -> NoReturn:
+        raise miss if self.on_miss == "fail" else _SourceStands(str(miss), miss.reason_code)
 
     def _call(self, work: Callable[..., _Value], *arguments: object) -> _Value:
         if self.executor is None:
             return work(*arguments)
-        waiting = partial(self.progress, Progress(message="waiting for a worker"))
+        waiting = partial(self._report, Progress(message="waiting for a worker"))
         return awaited(self.executor.submit(partial(work, *arguments)), waiting)
 
     def _settle(self, tasks: list[Task], store: ChunkStore, size_budget: float) -> None:
@@ -137,7 +181,7 @@ class Job:
                 if video_bytes >= size_budget:
                     raise _SourceStands(*NO_GAIN)
                 if self.on_miss != "best" and (miss := outcome.miss_of(task, chunk)):
-                    raise miss if self.on_miss == "fail" else _SourceStands(str(miss), miss.reason_code)
+                    self._miss(miss)
 
     def _is_as_asked(self, recipe: Recipe) -> bool:
         """Is the source's video all that was asked for?"""
@@ -158,7 +202,7 @@ class Job:
             destination.copy(source)
         probes = sum(chunk.probes for chunk in self._chunks)
         result = outcome.kept(self.source, self.target, source.stat().st_size, reason, reason_code, probes)
-        is_unstripped = bool(self.request.strip) and reason_code == LimitError.reason_code
+        is_unstripped = bool(self.request.strip) and reason_code in MISSES
         return replace(
             result, output=str(destination.path), warnings=("the kept source has all its metadata",) * is_unstripped
         )

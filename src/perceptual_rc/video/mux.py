@@ -60,13 +60,15 @@ def write_video(
                 added = {
                     stream.index: add_copy(output, stream, recipe.strip)
                     if stream.index in tracks.copied
-                    else _add_video(output, recipe, stream, chunks, threads)
+                    else _in_place_of(stream, output, recipe, chunks, threads)
                     for stream in source.streams
                     if stream.index in (recipe.source.stream_index, *tracks.copied)
                 }
                 video = added.pop(recipe.source.stream_index)
                 packets = itertools.chain.from_iterable(map(read_packets, packet_files))
-                timed = _timed(packets, reel, max(chunk.reorder_depth for chunk in chunks), video)
+                assert isinstance(video, av.VideoStream)
+                timeline = Timeline(video, reel.source.time_base, max(chunk.reorder_depth for chunk in chunks))
+                timed = timeline.timed(packets, reel)
                 counts: Counter[str] = Counter()
                 for packet in heapq.merge(timed, _copied(source, added), key=_decode_time):
                     counts[packet.stream.type] += packet.size > 0
@@ -93,32 +95,51 @@ def _muxer_options(recipe: Recipe, source: InputContainer, tags: Mapping[str, st
     }
 
 
-def _add_video(output: OutputContainer, recipe: Recipe, old: Stream, chunks: Sequence[Chunk], threads: int) -> Stream:
+def add_video(output: OutputContainer, recipe: Recipe, setting: float, threads: int) -> av.VideoStream:
     """Its encoder is opened only for the headers."""
     stream = output.add_stream(recipe.encoder.name, rate=recipe.source.rate)
     assert isinstance(stream, av.VideoStream)
     stream.time_base = recipe.source.time_base
-    recipe.configure(stream.codec_context, chunks[0].setting, threads)
-    if recipe.encoder.codec == "hevc" and recipe.container != "mkv":
+    recipe.configure(stream.codec_context, setting, threads)
+    if recipe.encoder.codec == "hevc" and recipe.container in ("mp4", "mov"):
         stream.codec_context.codec_tag = "hvc1"
     recipe.encoder.open(stream.codec_context)
-    if {chunk.headers for chunk in chunks} != {(stream.codec_context.extradata or b"").hex()}:
-        raise OutputError("with these options the shots' headers differ, so they can't be joined", "encoder-failed")
-    stream.metadata.update(carried_tags(old.metadata, recipe.strip) | {"encoder": OUR_TAG})
-    stream.disposition = old.disposition
+    stream.metadata["encoder"] = OUR_TAG
     stream.set_display_matrix(recipe.source.display_matrix)
     return stream
 
 
-def _timed(packets: Iterable[Packet], reel: Reel, reorder_depth: int, stream: Stream) -> Iterator[av.Packet]:
-    """Encoders' own decoding times are wrong in very short chunks, so they are made anew."""
-    pts, ticks = reel.records["pts"], reel.records["ticks"]
-    dts = np.concatenate([pts[0] - ticks[0] * np.arange(reorder_depth, 0, -1), pts])
-    for place, (frame, is_key, data) in enumerate(packets):
-        packet = av.Packet(data)
-        packet.pts, packet.dts, packet.duration = int(pts[frame]), int(dts[place]), int(ticks[frame])
-        packet.is_keyframe, packet.time_base, packet.stream = is_key, reel.source.time_base, stream
-        yield packet
+def require_same_headers(stream: av.VideoStream, chunks: Sequence[Chunk]) -> None:
+    if {chunk.headers for chunk in chunks} != {(stream.codec_context.extradata or b"").hex()}:
+        raise OutputError("with these options the shots' headers differ, so they can't be joined", "encoder-failed")
+
+
+def _in_place_of(old: Stream, output: OutputContainer, recipe: Recipe, chunks: Sequence[Chunk], threads: int) -> Stream:
+    stream = add_video(output, recipe, chunks[0].setting, threads)
+    require_same_headers(stream, chunks)
+    stream.metadata.update(carried_tags(old.metadata, recipe.strip) | {"encoder": OUR_TAG})
+    stream.disposition = old.disposition
+    return stream
+
+
+class Timeline:
+    """Gives packets their frames' times. Encoders' own decoding times are wrong in very short chunks."""
+
+    def __init__(self, stream: av.VideoStream, time_base: Fraction, reorder_depth: int) -> None:
+        self.stream, self._time_base, self._reorder_depth = stream, time_base, reorder_depth
+        self._unused: np.ndarray | None = None
+
+    def timed(self, packets: Iterable[Packet], reel: Reel) -> Iterator[av.Packet]:
+        """Each reel follows the one before."""
+        pts, ticks = reel.records["pts"], reel.records["ticks"]
+        lead = pts[0] - ticks[0] * np.arange(self._reorder_depth, 0, -1) if self._unused is None else self._unused
+        dts = np.concatenate([lead, pts])
+        self._unused = dts[len(pts) :]
+        for place, (frame, is_key, data) in enumerate(packets):
+            packet, at = av.Packet(data), frame - reel.start
+            packet.pts, packet.dts, packet.duration = int(pts[at]), int(dts[place]), int(ticks[at])
+            packet.is_keyframe, packet.time_base, packet.stream = is_key, self._time_base, self.stream
+            yield packet
 
 
 def _copied(source: InputContainer, copies: Mapping[int, Stream]) -> Iterator[av.Packet]:

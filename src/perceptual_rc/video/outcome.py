@@ -9,6 +9,7 @@ import av
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import miss_text
 from perceptual_rc.audience._verdict import judge, load
+from perceptual_rc.base.clock import MISSES
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.base.results import Result, Shot
 from perceptual_rc.video.media import open_media
@@ -20,11 +21,15 @@ from perceptual_rc.video.source import Source
 from perceptual_rc.video.store import Chunk
 from perceptual_rc.video.tags import carried_tags
 
+_ANY_TYPE = "application/octet-stream"
+
 
 def miss_of(task: Task, chunk: Chunk) -> LimitError | None:
     shot, score = max(zip(task.shots, chunk.scores, strict=True), key=lambda pair: load(task.target, *pair[1]))
     if load(task.target, *score) <= 1:
         return None
+    if chunk.ending == "out-of-time":
+        return task.deadline.miss()
     recipe = task.recipe
     nearest = f"{recipe.encoder.codec} at {recipe.tuning.rate_control} {chunk.setting:g}"
     text = miss_text(task.target, nearest, *score, is_plateau=chunk.ending == "plateau")
@@ -32,7 +37,7 @@ def miss_of(task: Task, chunk: Chunk) -> LimitError | None:
     return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}")
 
 
-def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int, bytes_out: int) -> Result:
+def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int | None, bytes_out: int) -> Result:
     recipe, target = tasks[0].recipe, tasks[0].target
     shots = tuple(
         Shot(
@@ -51,7 +56,7 @@ def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int, bytes
     result = Result(
         **vars(judge(target, *worst, recipe.ppd(target.viewing), target.viewing.peak_nits)),
         format=recipe.container,
-        mime_type=CONTAINERS[recipe.container],
+        mime_type=CONTAINERS.get(recipe.container, _ANY_TYPE),
         width=int(width),
         height=int(height),
         bytes_in=bytes_in,
@@ -73,12 +78,12 @@ def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_co
     ppd = target.viewing.video_ppd(*source.shown_size(source.layout))
     seen = judge(target, 0, 0, ppd, target.viewing.peak_nits)
     return Result(
-        **vars(replace(seen, target_met=reason_code != LimitError.reason_code)),
+        **vars(replace(seen, target_met=reason_code not in MISSES)),
         status="kept",
         reason=reason,
         reason_code=reason_code,
         format=source.container,
-        mime_type=CONTAINERS.get(source.container, "application/octet-stream"),
+        mime_type=CONTAINERS.get(source.container, _ANY_TYPE),
         width=int(width),
         height=int(height),
         bytes_in=size_bytes,

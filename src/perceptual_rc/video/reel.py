@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -76,6 +76,16 @@ class Reel:
                     if number == self.stop:
                         return
         raise InputError(f"frame {number} is not what it was: the file changed while it was read", "source-changed")
+
+
+@dataclass(frozen=True, eq=False)
+class HeldReel(Reel):
+    """Its frames are in memory, by their numbers."""
+
+    held: Mapping[int, av.VideoFrame]
+
+    def frames(self, threads: int = 1) -> Iterator[av.VideoFrame]:
+        return (self.held[number] for number in range(self.start, self.stop))
 
 
 class Thumbnailer:

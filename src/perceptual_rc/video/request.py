@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
+from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.sizes import as_size
 from perceptual_rc.video.encoders import ENCODERS, Cap, RateControl
 
 CONTAINERS = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
-PRESET_OF_EFFORT = {"fast": "veryfast", "medium": None, "slow": "slow"}
 
+_PRESET_OF_EFFORT = {"fast": "veryfast", "medium": None, "slow": "slow"}
 _CONTAINER_OF_EXTENSION = {f".{name}": name for name in CONTAINERS} | {".m4v": "mp4"}
 _MOST_BITS = 2**31 - 1
 
@@ -57,6 +58,12 @@ class Request:
         rate = as_size("max_bitrate", self.max_bitrate, _MOST_BITS)
         buffer = min(2 * rate, _MOST_BITS) if self.buffer_size is None else self.buffer_size
         return Cap(rate, as_size("buffer_size", buffer, _MOST_BITS))
+
+
+def preset_for(effort: Effort | None, preset: str | int | None) -> str | int | None:
+    """One that is named overrules the effort."""
+    of_effort = _PRESET_OF_EFFORT[resolve_effort(effort)]
+    return of_effort if preset is None else preset
 
 
 def container_of_extension(suffix: str) -> str | None:

@@ -30,30 +30,42 @@ class Scan:
 
 def scan(source: Source, threads: int, progress: Listener) -> Scan:
     """The reel's source has the frame rate and the interlacing of all frames, not only of the first."""
-    thumbnail, checksum = Thumbnailer(), _Checksum()
+    measure, checksum = Measurer(), _Checksum()
     stamps: list[tuple[int | None, int]] = []
     measures: list[tuple[int, float, float]] = []
     entries: list[Entry] = []
-    is_interlaced, previous, meter = False, None, Meter(progress, source.expected_frames)
+    is_interlaced, meter = False, Meter(progress, source.expected_frames)
     for number, frame in enumerate(_all_frames(source, threads, checksum)):
         check_frames(number + 1)
-        _require_same_layout(source, frame, number)
-        samples = thumbnail(frame)
-        blocks = _block_means(samples)
-        change = np.abs(blocks - (blocks if previous is None else previous)).mean()
-        detail = np.abs(np.subtract(samples[::2, 1:], samples[::2, :-1], dtype=np.int16)).mean()
-        measures.append((fingerprint(samples), change, detail))
+        require_same_layout(source, frame, number)
+        measures.append(measure(frame))
         stamps.append((frame.dts if frame.pts is None else frame.pts, frame.duration or 0))
         if frame.opaque is not None:
             entries.append(cast(Entry, frame.opaque)._replace(frame=number))
-        is_interlaced, previous = is_interlaced or frame.interlaced_frame, blocks
+        is_interlaced = is_interlaced or frame.interlaced_frame
         meter.report(f"reading frame {number + 1}", number + 1)
 
     pts, ticks, moved = _timed(stamps, source)
-    records = np.array([(*time, *measure) for *time, measure in zip(pts, ticks, measures, strict=True)], FRAME)
+    records = np.array([(*time, *measured) for *time, measured in zip(pts, ticks, measures, strict=True)], FRAME)
     source = replace(source, is_interlaced=is_interlaced, rate=_usual_rate(source, ticks))
     warnings = [f"{moved} frames had times out of order, and were moved after the frame before"] if moved else []
     return Scan(Reel(source, 0, records, entries), checksum.text(), tuple(warnings))
+
+
+class Measurer:
+    """Each frame's fingerprint, its change from the one before, and its detail."""
+
+    def __init__(self) -> None:
+        self._thumbnail = Thumbnailer()
+        self._previous: np.ndarray | None = None
+
+    def __call__(self, frame: av.VideoFrame) -> tuple[int, float, float]:
+        samples = self._thumbnail(frame)
+        blocks = _block_means(samples)
+        change = np.abs(blocks - (blocks if self._previous is None else self._previous)).mean()
+        detail = np.abs(np.subtract(samples[::2, 1:], samples[::2, :-1], dtype=np.int16)).mean()
+        self._previous = blocks
+        return fingerprint(samples), change, detail
 
 
 class _Checksum:
@@ -93,7 +105,7 @@ def _damaged(frames: int) -> InputError:
     return InputError(f"the video is damaged or cut short after {frames} frames", "corrupt")
 
 
-def _require_same_layout(source: Source, frame: av.VideoFrame, number: int) -> None:
+def require_same_layout(source: Source, frame: av.VideoFrame, number: int) -> None:
     first, now = (*source.layout.size, source.layout.pix_fmt), (frame.width, frame.height, frame.format.name)
     if now != first:
         message = "its frames change from {}×{} {} to {}×{} {}".format(*first, *now)

@@ -62,9 +62,8 @@ def settle_all(
 
     def start(task: Task) -> Future[Chunk]:
         if task.key not in stored:
-            return pool.submit(
-                partial(settle, task, _hint(task, done), store, None if executor else partial(tally.count, task))
-            )
+            hint, on_packet = hint_for(task.recipe, task.target, done), None if executor else partial(tally.count, task)
+            return pool.submit(partial(settle, task, hint, store, on_packet))
         finished: Future[Chunk] = Future()
         finished.set_result(stored[task.key])
         return finished
@@ -130,8 +129,8 @@ def _share_done(passes: float) -> float:
     return min(passes / _USUAL_PASSES, 0.9 + 0.09 * passes / (passes + 4))
 
 
-def _hint(task: Task, before: Sequence[Chunk]) -> Hint:
-    recipe, target, recent = task.recipe, task.target, before[-_REMEMBERED_CHUNKS:]
+def hint_for(recipe: Recipe, target: Target, before: Sequence[Chunk]) -> Hint:
+    recent = before[-_REMEMBERED_CHUNKS:]
     typical = recipe.encoder.curve.setting_for(target.limit_jnd, recipe.ppd(target.viewing))
     shortfalls = [chunk.probe_shortfall for chunk in recent if chunk.probe_shortfall is not None]
     return Hint(

@@ -10,6 +10,7 @@ import numpy as np
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._verdict import load
+from perceptual_rc.base.clock import NO_DEADLINE, Deadline
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.search import Ending, Reading, search
 from perceptual_rc.video.cap import cap_load
@@ -50,6 +51,11 @@ class Task:
     target: Target
     exact: bool
     threads: int
+    deadline: Deadline = NO_DEADLINE
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 class _Attempt(NamedTuple):
@@ -81,7 +87,7 @@ class _Settler:
         self._part_probes = 0
 
     def settle(self, hint: Hint) -> Chunk:
-        by_parts = self._probe_parts(hint)
+        by_parts = self._probe_parts(hint) if self._task.deadline.seconds_left > 0 else None
         guess = hint.setting if by_parts is None else self._curve.moved(by_parts, -hint.probe_shortfall)
         step, ending = self._search(guess)
         first_step, first = next(iter(self._attempts.items()))
@@ -132,13 +138,19 @@ class _Settler:
 
     def _search(self, guess: float) -> tuple[int, Ending]:
         def probe(step: int) -> Reading:
+            if self._attempts and self._task.deadline.seconds_left <= 0:
+                raise _OutOfTime
             attempt = self._attempt(step)
             return Reading(attempt.load, attempt.cap_load)
 
         expected = (self._curve.at(self._grid) - self._curve.at(guess)).tolist()
-        outcome = search(
-            expected, probe, exact=self._task.exact, size_budget=1, aim=_AIMED_LOAD, near_enough=_NEAR_ENOUGH_LOAD
-        )
+        try:
+            outcome = search(
+                expected, probe, exact=self._task.exact, size_budget=1, aim=_AIMED_LOAD, near_enough=_NEAR_ENOUGH_LOAD
+            )
+        except _OutOfTime:
+            step = min(self._attempts, key=lambda step: (max(1, self._attempts[step].load), step))
+            return step, "found" if self._attempts[step].load <= 1 else "out-of-time"
         return outcome.step, outcome.ending
 
     def _dearest_under_cap(self, known: int) -> int:

@@ -14,12 +14,15 @@ _LEAST_SHOT_SECONDS = 0.3
 _CUT_RATIO, _CUT_MARGIN_CODES = 2.0, 5.0
 
 
-def shots(reel: Reel) -> list[Reel]:
-    """Long shots are cut into chunks, at multiples of `CHUNK_SECONDS` from the first frame."""
+def shots(reel: Reel, goes_on: bool = False) -> list[Reel]:
+    """Long shots are cut into chunks, at multiples of `CHUNK_SECONDS` from the first frame.
+
+    If the video `goes_on` after the reel, its last shot is longer than it looks.
+    """
     elapsed = np.append(reel.times, reel.times[-1] + reel.seconds[-1]) - reel.times[0]
-    bounds = [0]
+    bounds, end = [0], np.inf if goes_on else elapsed[-1]
     for cut in _cuts(reel.records["change"]):
-        if min(elapsed[cut] - elapsed[bounds[-1]], elapsed[-1] - elapsed[cut]) >= _LEAST_SHOT_SECONDS:
+        if min(elapsed[cut] - elapsed[bounds[-1]], end - elapsed[cut]) >= _LEAST_SHOT_SECONDS:
             bounds.append(cut)
     bounds.append(len(reel))
     cut_times = elapsed[bounds]
@@ -31,9 +34,11 @@ def shots(reel: Reel) -> list[Reel]:
     return [reel.between(reel.start + start, reel.start + stop) for start, stop in itertools.pairwise(sorted(bounds))]
 
 
-def on_grid(reel: Reel, interval_seconds: float) -> list[int]:
-    """The first frame at or after each multiple of the interval, counted from the reel's first frame."""
-    intervals = np.floor((reel.times - reel.times[0] + 1e-6) / interval_seconds)
+def on_grid(reel: Reel, interval_seconds: float, origin_seconds: float | None = None) -> list[int]:
+    """The first frame at or after each multiple of the interval, counted from the origin or the reel's first frame."""
+    intervals = np.floor(
+        (reel.times - (reel.times[0] if origin_seconds is None else origin_seconds) + 1e-6) / interval_seconds
+    )
     return [reel.start + int(index) + 1 for index in np.flatnonzero(np.diff(intervals))]
 
 

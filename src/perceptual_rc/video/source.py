@@ -3,7 +3,7 @@
 import itertools
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -43,28 +43,28 @@ class Mastering(NamedTuple):
     peak_nits: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Source:
     """`extras` names what no new encode carries, as `--allow-loss` does."""
 
-    path: Path
-    container: str
-    stream_index: int
-    codec: str
+    path: Path = Path()
+    container: str = ""
+    stream_index: int = 0
+    codec: str = ""
     layout: Layout
     time_base: Fraction
     rate: Fraction  # frames a second, as far as one figure can say
-    expected_frames: int
-    pixel_aspect: Fraction | None
+    expected_frames: int = 0
+    pixel_aspect: Fraction | None = None
     display_matrix: tuple[int, ...] | None
     is_interlaced: bool
     mastering: Mastering | None
     content_light: tuple[int, ...] | None  # MaxCLL and MaxFALL
     side_data: frozenset[str]
     extras: frozenset[str]
-    is_ours: bool
-    xmp: bytes | None
-    capture_time: str | None  # if only the stream has it
+    is_ours: bool = False
+    xmp: bytes | None = None
+    capture_time: str | None = None  # if only the stream has it
 
     @property
     def is_hdr(self) -> bool:
@@ -105,38 +105,48 @@ def describe(path: StrPath) -> Source:
             raise InputError(f"the video's first frame can't be decoded: {error.strerror}", "corrupt") from error
         if frame is None:
             raise InputError("the video has no frame that can be decoded", "corrupt")
-        side_data = {data.type.name: bytes(data) for data in frame.side_data.values()}
-        layout = layout_of(frame)
-        _require_known_colour(layout, side_data)
-        extras = {_LOSS_OF_SIDE_DATA[name] for name in side_data.keys() & _LOSS_OF_SIDE_DATA}
-        if any(side_data.get("STEREO3D", b"")[:4]):  # its first field is 0 for plain 2D
-            extras.add("projection")
-        has_alpha = any(component.is_alpha for component in frame.format.components)
-        if has_alpha or "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE")):
-            extras.add("alpha")
-        if _LIVE_PHOTO_TAG in container.metadata:
-            extras.add("motion")
-        rate = _fraction(stream.guessed_rate) or _USUAL_RATE
-        return Source(
+        rate = as_fraction(stream.guessed_rate) or _USUAL_RATE
+        source = source_of(frame, rate, as_fraction(stream.time_base) or 1 / rate)
+        extras = {
+            "alpha": "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE")),
+            "motion": _LIVE_PHOTO_TAG in container.metadata,
+        }
+        return replace(
+            source,
             path=absolute(path),
             container=_container_name(container, Path(path)),
             stream_index=stream.index,
             codec=stream.codec_context.codec.canonical_name,
-            layout=layout,
-            time_base=_fraction(stream.time_base) or 1 / rate,
-            rate=rate,
             expected_frames=stream.frames or round((container.duration or 0) / av.time_base * rate),
-            pixel_aspect=_fraction(stream.sample_aspect_ratio),
-            display_matrix=_unpacked("9i", side_data.get("DISPLAYMATRIX")),
-            is_interlaced=frame.interlaced_frame,
-            mastering=_mastering(_unpacked("22i", side_data.get("MASTERING_DISPLAY_METADATA"))),
-            content_light=_unpacked("2I", side_data.get("CONTENT_LIGHT_LEVEL")),
-            side_data=frozenset(side_data),
-            extras=frozenset(extras),
+            pixel_aspect=as_fraction(stream.sample_aspect_ratio),
+            extras=source.extras | {kind for kind, is_there in extras.items() if is_there},
             xmp=read_xmp(Path(path)) if container.format.name.startswith("mov") else None,
             capture_time=avchd_capture_time(bytes(first)),
             is_ours=OUR_TAG in (stream.metadata.get("encoder"), stream.metadata.get("ENCODER")),
         )
+
+
+def source_of(frame: av.VideoFrame, rate: Fraction, time_base: Fraction) -> Source:
+    """What a first frame says, with no file behind it."""
+    side_data = {data.type.name: bytes(data) for data in frame.side_data.values()}
+    layout = layout_of(frame)
+    _require_known_colour(layout, side_data)
+    extras = {_LOSS_OF_SIDE_DATA[name] for name in side_data.keys() & _LOSS_OF_SIDE_DATA}
+    if any(side_data.get("STEREO3D", b"")[:4]):  # its first field is 0 for plain 2D
+        extras.add("projection")
+    if any(component.is_alpha for component in frame.format.components):
+        extras.add("alpha")
+    return Source(
+        layout=layout,
+        time_base=time_base,
+        rate=rate,
+        display_matrix=_unpacked("9i", side_data.get("DISPLAYMATRIX")),
+        is_interlaced=frame.interlaced_frame,
+        mastering=_mastering(_unpacked("22i", side_data.get("MASTERING_DISPLAY_METADATA"))),
+        content_light=_unpacked("2I", side_data.get("CONTENT_LIGHT_LEVEL")),
+        side_data=frozenset(side_data),
+        extras=frozenset(extras),
+    )
 
 
 def from_first_key(container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
@@ -183,6 +193,6 @@ def _unpacked(layout: str, data: bytes | None) -> tuple[int, ...] | None:
     return None if data is None else struct.unpack_from(layout, data)
 
 
-def _fraction(ratio: Fraction | None) -> Fraction | None:
+def as_fraction(ratio: Fraction | None) -> Fraction | None:
     """PyAV's own type for ratios depends on its version."""
     return Fraction(ratio.numerator, ratio.denominator) if ratio else None

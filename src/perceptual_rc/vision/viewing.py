@@ -61,6 +61,7 @@ class Viewing:
                 raise UsageError(f"resolution must be (width, height), not {self.resolution!r}")
             for side in self.resolution:
                 _require_positive("each side of resolution", side)
+            object.__setattr__(self, "resolution", tuple(self.resolution))
         geometry = ("shown_width", "diagonal_inches", "resolution", "distance_cm")
         if self.ppd is not None and (unused := [name for name in geometry if getattr(self, name) is not None]):
             raise UsageError(f"ppd replaces the screen's geometry, so {unused[0]} would have no effect")

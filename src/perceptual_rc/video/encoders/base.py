@@ -67,6 +67,7 @@ class Encoder(ABC):
     presets: Sequence[str] = PRESETS  # its own names for `PRESETS`
     curve: Curve
     least_size = (1, 1)
+    reorder_depth = 0  # the most frames by which decoding runs ahead
     holds_odd_sizes = True
     holds_fields = False
     holds_captions = False

@@ -9,6 +9,7 @@ from perceptual_rc.video.source import Mastering
 class _H26x(Encoder):
     containers = ("mp4", "mov", "mkv")
     curve = Curve((1, 51), (-2.64, 2.86))
+    reorder_depth = 2
     holds_odd_sizes = False
     holds_captions = True
     holds_pixel_aspect = True

@@ -1,0 +1,100 @@
+"""Settings that were chosen without delivering a file, and the forms in which other programs take them."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from perceptual_rc.base.errors import InputError, UsageError
+from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.results import Result, Shot
+
+FORMAT_VERSION = 1
+
+_QP_A_DOUBLING = 6
+# Av1an's name for the encoder, and how that encoder's own command takes a setting and a preset.
+_AV1AN = {
+    ("h264", "crf"): "x264 --crf {setting:g} --preset {preset}",
+    ("h264", "qp"): "x264 reset --qp {setting:g} --preset {preset}",
+    ("hevc", "crf"): "x265 --crf {setting:g} --preset {preset}",
+    ("hevc", "qp"): "x265 reset --qp {setting:g} --preset {preset}",
+    ("av1", "crf"): "svt-av1 --crf {whole} --preset {preset}",
+    ("av1", "qp"): "svt-av1 reset --rc 0 --aq-mode 0 --qp {whole} --preset {preset}",
+    ("vp9", "crf"): "vpx --end-usage=q --cq-level={whole} --cpu-used={preset}",
+    ("vp9", "qp"): "vpx --end-usage=q --cq-level={whole} --min-q={whole} --max-q={whole} --cpu-used={preset}",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    """`expected` is what our own encoders gave at these settings. Another program's file is unverified until compared.
+
+    `target` is as `Target.to_dict` gives it.
+    """
+
+    expected: Result
+    target: Mapping[str, Any]
+    _ffmpeg_arguments: Sequence[str] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values: the keys of a result, and a few more."""
+        line = {key: value for key, value in self.expected.to_dict().items() if key not in ("status", "output")}
+        own = {"target": dict(self.target), "ffmpeg_arguments": self._ffmpeg_arguments}
+        return {"format_version": FORMAT_VERSION, "verified": False, **line, **own}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Plan":
+        """Raises `InputError` if they are no plan, or one from a newer release."""
+        try:
+            if (version := values["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"the plan has format {version}, from a newer release", "bad-plan")
+            arguments, expected = values["ffmpeg_arguments"], Result.from_dict(values)
+            if not isinstance(expected.setting, int | float) or not isinstance(arguments, list | None):
+                raise TypeError
+            return cls(expected=expected, target=dict(values["target"]), _ffmpeg_arguments=arguments)
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError("it is not a plan", "bad-plan") from error
+
+    def ffmpeg_command(self, output: StrPath) -> str:
+        """Quoted for a POSIX shell. It copies the other tracks, and never replaces a file."""
+        self._require_video("an ffmpeg command")
+        if self._ffmpeg_arguments is None:
+            codec = self.expected.codec
+            raise UsageError(f"{codec} has no zones, so for ffmpeg its plan must be uniform; Av1an can take this one")
+        # The protocol keeps a name from being read as an option or an address.
+        reading = ["-n", "-nostdin", "-noautorotate", "-i", f"file:{self.expected.source}"]
+        return shlex.join(["ffmpeg", *reading, *map(str, self._ffmpeg_arguments), f"file:{os.fspath(output)}"])
+
+    def zones(self) -> str:
+        """Arguments for the x264 or x265 command: a setting, and zones against it."""
+        self._require_video("zones")
+        codec, name, shots = self.expected.codec, self.expected.setting_name, self.expected.shots
+        if codec not in ("h264", "hevc"):
+            raise UsageError(f"{codec} has no zones; h264 and hevc do")
+        return f"--{name} {shots[0].setting:g} --zones {zones_text(shots, codec, str(name), shots[0].setting)}"
+
+    def av1an_zones(self) -> str:
+        """A file for Av1an's `--zones`. Where an encoder's own command takes only whole settings, they get dearer."""
+        self._require_video("Av1an zones")
+        line, options = _AV1AN[str(self.expected.codec), str(self.expected.setting_name)], self.expected.encoder_options
+        preset = options.get("preset", options.get("cpu-used"))
+        return "".join(
+            f"{shot.start_frame} {shot.start_frame + shot.frames} "
+            f"{line.format(setting=shot.setting, whole=int(shot.setting), preset=preset)}\n"
+            for shot in self.expected.shots
+        )
+
+    def _require_video(self, export: str) -> None:
+        if not self.expected.shots:
+            raise UsageError(f"only a video's plan gives {export}")
+
+
+def zones_text(shots: Sequence[Shot], codec: str, rate_control: str, base_setting: float) -> str:
+    def zone(setting: float) -> str:
+        if rate_control == "qp":
+            return f"q={setting:g}"
+        # A zone of x265 has no CRF, but it divides the quantiser by a factor, which comes to the same.
+        return f"crf={setting:g}" if codec == "h264" else f"b={2 ** ((base_setting - setting) / _QP_A_DOUBLING):.4f}"
+
+    return "/".join(f"{shot.start_frame},{shot.start_frame + shot.frames - 1},{zone(shot.setting)}" for shot in shots)

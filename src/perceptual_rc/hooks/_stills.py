@@ -1,0 +1,48 @@
+"""What the hooks for stills share: a host's PIL image and its chosen metadata, through `encode_image`."""
+
+import inspect
+import logging
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import perceptual_rc as prc
+from perceptual_rc.api.options import resolve_target
+
+if TYPE_CHECKING:
+    from PIL import Image
+
+_log = logging.getLogger("perceptual_rc")
+
+# The host says what is written, and where.
+_THE_HOSTS = {"source", "output", "format", "overwrite", "dry_run", "min_saving"}
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """So that a wrong name or limit shows when a server starts, and not at its first picture."""
+    if idle := options.keys() & _THE_HOSTS:
+        raise prc.UsageError(f"{min(idle)} is not an option of a hook")
+    if options.get("on_miss") == "keep":
+        raise prc.UsageError("on_miss must be fail or best in a hook, which has no file to keep")
+    named = inspect.signature(prc.encode_image).parameters.keys() - {"options"}
+    others: Any = {name: value for name, value in options.items() if name not in named}
+    resolve_target(options.get("target"), others)
+
+
+def encode(image: "Image.Image", format: Any, metadata: Mapping[str, Any], options: Mapping[str, Any]) -> "prc.Result":
+    """`metadata` takes the place of the image's own. Hosts drop the result, so its warnings are logged."""
+    check_options(options)
+    frame = image.copy()
+    frame.info = {key: value for key, value in image.info.items() if key == "transparency"}
+    frame.info.update(metadata.items())
+    result = prc.encode_image(frame, format=format, **options)
+    for warning in filter(None, (*result.warnings, result.reason)):
+        _log.warning(warning)
+    return result
+
+
+def without_unknown_inks(image: "Image.Image", icc_profile: bytes | None) -> "Image.Image":
+    """A server that showed CMYK without a profile must go on showing it."""
+    if image.mode != "CMYK" or icc_profile:
+        return image
+    _log.warning("a CMYK picture has no ICC profile, so its colours are Pillow's guess")
+    return image.convert("RGB")

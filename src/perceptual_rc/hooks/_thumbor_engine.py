@@ -1,0 +1,59 @@
+"""Thumbor's Pillow engine, with its last step replaced."""
+
+import contextlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from JpegIPTC import JpegIPTC
+from thumbor.engines import pil
+
+import perceptual_rc as prc
+from perceptual_rc.hooks._stills import check_options, encode, without_unknown_inks
+
+_FORMATS = {".jpg": "jpeg", ".jpeg": "jpeg", ".webp": "webp", ".avif": "avif", ".heic": "heic", ".heif": "heic"}
+
+
+class Engine(pil.Engine):  # type: ignore[misc]
+    """Writes the lossy formats. PNG, GIF, and a URL that names `quality` or `max_bytes`, stay Thumbor's."""
+
+    extension: str | None
+
+    def __init__(self, context: Any) -> None:
+        super().__init__(context)
+        self._options = _as_options(context.config.get("PERCEPTUAL_RC", {}))
+
+    def read(self, extension: str | None = None, quality: int | None = None) -> bytes:
+        request = getattr(self.context, "request", None)
+        is_dictated = any(getattr(request, name, None) is not None for name in ("quality", "max_bytes"))
+        if is_dictated or not (format := _FORMATS.get(extension or "")):
+            return bytes(super().read(extension, quality))
+        image = without_unknown_inks(self.image, self.icc_profile)
+        if format == "jpeg" and image.has_transparency_data:
+            image = image.convert("RGBA").convert("RGB")
+        data = encode(image, format, {"icc_profile": self.icc_profile, "exif": self._kept_exif()}, self._options).data
+        self.extension = extension
+        return _with_iptc(data, self.iptc) if format == "jpeg" and self.iptc else data
+
+    def _kept_exif(self) -> Any:
+        if self.context.config.PRESERVE_EXIF_INFO and self.exif:
+            return self.exif
+        is_credited = self.context.config.PRESERVE_EXIF_COPYRIGHT_INFO is True and self.image.info.get("exif")
+        return self.get_exif_copyright() if is_credited else None
+
+
+def _as_options(value: object) -> Mapping[str, Any]:
+    if isinstance(value, str):  # from an environment variable
+        with contextlib.suppress(ValueError):
+            value = json.loads(value)
+    if not isinstance(value, Mapping):
+        raise prc.UsageError(f"PERCEPTUAL_RC must be a dictionary, or one in JSON, not {value!r}")
+    check_options(value)
+    return value
+
+
+def _with_iptc(jpeg: bytes, iptc: bytes) -> bytes:
+    editor = JpegIPTC()
+    editor.load_from_binarydata(jpeg)
+    editor.set_raw_iptc(iptc)
+    return bytes(editor.dump() or jpeg)

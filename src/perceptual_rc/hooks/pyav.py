@@ -1,0 +1,153 @@
+"""Perceptual rate control for a program that makes its own frames and owns its own PyAV container."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
+
+import numpy as np
+
+import perceptual_rc as prc
+from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_target
+from perceptual_rc.audience._checks import as_choice, as_positive
+from perceptual_rc.audience._target import VideoTarget
+from perceptual_rc.base.clock import Flag, listener_of
+from perceptual_rc.base.effort import Effort
+from perceptual_rc.base.events import Listener
+from perceptual_rc.base.losses import allowed_losses
+from perceptual_rc.base.sizes import as_size
+
+if TYPE_CHECKING:
+    import av
+
+__all__ = ["Writer"]
+
+
+class Writer:
+    """Adds a video stream to `container`, and muxes each shot once it has been measured within the limit.
+
+    Args:
+        rate: Frames a second. Frames keep their own times; one without follows the frame before, at this rate.
+        pixel_aspect: The width of a pixel over its height, if that is not 1.
+        chunk_seconds, max_memory: It holds no more frames than either allows. Each chunk starts with a keyframe.
+
+    Other keywords are those of `encode_video`. One thread at a time may use a writer.
+    """
+
+    def __init__(
+        self,
+        container: "av.container.OutputContainer",
+        rate: Fraction | float,
+        *,
+        codec: str | None = None,
+        target: "prc.Target | None" = None,
+        on_miss: Literal["fail", "best"] = "fail",
+        effort: Effort | None = None,
+        preset: str | int | None = None,
+        pix_fmt: str | None = None,
+        rate_control: Literal["crf", "qp"] = "crf",
+        keyframe_interval: float | None = None,
+        max_bitrate: str | float | None = None,
+        buffer_size: str | float | None = None,
+        width: int | None = None,
+        height: int | None = None,
+        allow_loss: str | Iterable[str] = (),
+        encoder_option: Mapping[str, Any] | None = None,
+        pixel_aspect: Fraction | None = None,
+        chunk_seconds: float = 12,
+        max_memory: int | str = "512M",
+        jobs: int | None = None,
+        progress: Listener | None = None,
+        cancel: Flag | None = None,
+        **options: Unpack[TargetOptions],
+    ) -> None:
+        from av.container import OutputContainer
+
+        from perceptual_rc.video.live import Live
+        from perceptual_rc.video.request import Request, preset_for
+
+        if not isinstance(container, OutputContainer):
+            raise prc.UsageError('container must be one that av.open gave in mode "w"')
+        as_choice("on_miss", on_miss, ("fail", "best"))
+        self._started, self._bounds = time.perf_counter(), resolve_bounds(options)
+        self._waiting: list[av.Packet] = []
+        self._result: prc.Result | None = None
+        self._has_failed = False
+        self._live = Live(
+            container=container,
+            rate=_as_ratio("rate", rate),
+            pixel_aspect=_as_ratio("pixel_aspect", pixel_aspect) if pixel_aspect else None,
+            request=Request(
+                codec=codec,
+                preset=preset_for(effort, preset),
+                pix_fmt=pix_fmt,
+                rate_control=rate_control,
+                keyframe_interval=keyframe_interval,
+                max_bitrate=max_bitrate,
+                buffer_size=buffer_size,
+                width=width,
+                height=height,
+                encoder_option=encoder_option or {},
+                allowed_losses=allowed_losses(allow_loss),
+            ),
+            target=VideoTarget.of(resolve_target(target, options)),
+            on_miss=on_miss,
+            threads=resolve_jobs(jobs),
+            held_seconds=as_positive("chunk_seconds", chunk_seconds),
+            held_bytes=as_size("max_memory", max_memory, math.inf),
+            progress=listener_of(progress, cancel),
+        )
+
+    def write(self, frame: "av.VideoFrame | np.ndarray") -> None:
+        """An array is (height, width, 3) of 8-bit sRGB. Either is copied, so its memory can be used again."""
+        self._require_open()
+        frame = _as_frame(frame)
+        self._has_failed = True
+        with self._bounds.applied():
+            self._live.push(frame)
+        self._has_failed = False
+        self.mux([])
+
+    def mux(self, packets: "av.Packet | Iterable[av.Packet]") -> None:
+        """For the container's other streams. They wait for the first frame, since no stream can be added after them."""
+        self._waiting += packets if isinstance(packets, Iterable) else [packets]
+        if self._live.has_started:
+            self._live.container.mux(self._waiting)
+            self._waiting = []
+
+    def close(self) -> "prc.Result":
+        """Encode the frames that are left. The container stays open. A second call gives the same result."""
+        if self._result is None:
+            self._require_open()
+            self._has_failed = True
+            self._result = replace(self._live.finish(), seconds=time.perf_counter() - self._started)
+        return self._result
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is None:
+            self.close()
+
+    def _require_open(self) -> None:
+        if self._has_failed:
+            raise prc.UsageError("the writer is closed" if self._result else "the writer failed, and can't go on")
+
+
+def _as_ratio(name: str, value: Any) -> Fraction:
+    """PyAV's own type for ratios depends on its version."""
+    number = float(value) if hasattr(value, "denominator") and not isinstance(value, bool) else value
+    return Fraction(as_positive(name, number)).limit_denominator(100_000)
+
+
+def _as_frame(frame: "av.VideoFrame | np.ndarray") -> "av.VideoFrame":
+    import av
+
+    if isinstance(frame, av.VideoFrame):
+        return frame
+    if not isinstance(frame, np.ndarray) or frame.dtype != np.uint8 or frame.shape[2:] != (3,) or not frame.size:
+        raise prc.UsageError("frame must be an av.VideoFrame, or an array of uint8 that is height × width × 3")
+    return av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "rgb24")

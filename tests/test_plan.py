@@ -1,0 +1,97 @@
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import perceptual_rc as prc
+from tests import clips
+from tests.pictures import photo, saved, through_jpeg
+
+AWKWARD = """-a 'b' "c" $(d) e:f.mkv"""
+STORED = Path(__file__).parent / "stored/plan-1.json"
+
+needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+
+
+@pytest.fixture
+def source(tmp_path):
+    return clips.write(tmp_path / AWKWARD, clips.montage(14, 14, 14), dress=lambda file, _: clips.beeps(file, 1.6))
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("flags", [[], ["--codec", "hevc"], ["--rate-control", "qp"], ["--codec", "vp9", "--uniform"]])
+def test_ffmpeg_writes_about_what_was_planned(run, source, flags):
+    status, _, (notice,) = run("plan", "--ppd", 38, *flags, "-o", "plan.json", "--", AWKWARD)
+    assert (status, notice.startswith("unverified")) == (0, True)
+    _, (command,), _ = run("plan", "plan.json", "--export", "ffmpeg", "--video-output", "-x y.mp4")
+    subprocess.run(command, shell=True, check=True, capture_output=True)
+    status, (line,), _ = run("compare", "--plan", "plan.json", "--json", "--", AWKWARD, "-x y.mp4")
+    seen, planned = json.loads(line), json.loads(Path("plan.json").read_text())
+    assert seen["jnd"] == pytest.approx(planned["jnd"], rel=0.15)
+    assert (status, seen["ppd"], planned["verified"]) == (0 if seen["target_met"] else 3, 38, False)
+    assert len(clips.packets_of(Path("-x y.mp4").absolute(), "audio")) == len(clips.packets_of(source, "audio"))
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("size", "keywords", "coded"), [((127, 65), {}, (128, 66)), ((160, 96), {"width": 80}, (80, 48))]
+)
+def test_the_command_pads_and_shrinks_as_the_encode_would(tmp_path, size, keywords, coded):
+    source = clips.write(tmp_path / "in.mkv", clips.pan(6, size), pix_fmt="yuv444p")
+    command = prc.plan(source, max_jnd=5, **keywords).ffmpeg_command(tmp_path / "out.mp4")
+    subprocess.run(command, shell=True, check=True, capture_output=True)
+    assert [(frame.width, frame.height) for frame in clips.frames_of(tmp_path / "out.mp4")] == [coded] * 6
+
+
+def test_a_plan_has_the_encodes_settings_and_writes_nothing(source, tmp_path):
+    plan = prc.plan(source, ppd=38)
+    assert list(tmp_path.iterdir()) == [source]
+    assert plan.expected.shots == prc.encode_video(source, tmp_path / "out.mp4", ppd=38).shots
+    again = prc.Plan.from_dict(json.loads(json.dumps(plan.to_dict())))
+    assert (again.ffmpeg_command("a.mp4"), again.zones()) == (plan.ffmpeg_command("a.mp4"), plan.zones())
+
+
+def test_a_plan_of_format_1_opens_and_exports():
+    values = json.loads(STORED.read_text())
+    plan = prc.Plan.from_dict(values)
+    assert values.items() <= json.loads(json.dumps(plan.to_dict())).items()
+    assert plan.zones() == "--crf 20 --zones 0,13,crf=20/14,27,crf=26"
+    assert plan.av1an_zones() == "0 14 x264 --crf 20 --preset medium\n14 28 x264 --crf 26 --preset medium\n"
+    assert prc.Target.from_dict(plan.target) == prc.Target(viewing=prc.Viewing(ppd=38))
+    assert prc.Plan.from_dict(values | {"codec": "hevc"}).zones().endswith("0,13,b=1.0000/14,27,b=0.5000")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("[]", "not a plan"), ("{", "not a plan in JSON"), ('{"format_version": 2}', "newer release")]
+)
+def test_what_is_no_plan_is_refused(run, text, message):
+    Path("plan.json").write_text(text)
+    status, _, (error,) = run("plan", "plan.json")
+    assert (status, message in error) == (1, True)
+
+
+def test_an_encoder_without_zones_says_so(source):
+    plan = prc.plan(source, codec="av1", effort="fast", ppd=38)
+    assert plan.av1an_zones().startswith("0 14 svt-av1 --crf ")
+    for export in (plan.zones, lambda: plan.ffmpeg_command("a.mp4")):
+        with pytest.raises(prc.UsageError, match="av1 has no zones"):
+            export()
+
+
+def test_a_stills_plan_is_for_the_stock_encoder():
+    planned = prc.plan(saved(photo()), format="jpeg").expected
+    assert prc.compare(photo(), through_jpeg(photo(), planned.setting, **planned.encoder_options)).jnd == planned.jnd
+
+
+@pytest.mark.parametrize("keywords", [{"strip": "all"}, {"codec": "h264"}, {"on_miss": "keep"}], ids=str)
+def test_an_option_with_no_effect_is_named(keywords):
+    with pytest.raises(prc.UsageError, match=next(iter(keywords))):
+        prc.plan(photo(), **keywords)
+
+
+def test_a_limit_out_of_reach_has_its_exit_status(run):
+    Path("a.png").write_bytes(saved(photo(64, 64)))
+    flags = "plan", "a.png", "--format", "jpeg", "--max-jnd", 0.001
+    assert (run(*flags)[:2], run(*flags, "--on-miss", "best")[0]) == ((3, []), 3)
