@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from perceptual_rc import audience
-from perceptual_rc.audience._verdict import level_starts_jnd
+from perceptual_rc.audience._viewers import Viewers
 from perceptual_rc.base.errors import UsageError
 
 TASKS = ["side-by-side", "toggle", "flicker"]
@@ -101,7 +101,7 @@ def test_a_huge_distance_stays_on_each_scale():
 
 @pytest.mark.parametrize("task", TASKS)
 def test_levels_change_where_the_staircase_says(task):
-    starts = level_starts_jnd(task)
+    starts = list(map(Viewers(task).level_start_jnd, range(1, 21)))
     assert rises(starts)
     for below, start in enumerate(starts):
         assert audience.level(start, task) == below
@@ -109,7 +109,7 @@ def test_levels_change_where_the_staircase_says(task):
 
 
 def test_patch_grade_falls_one_grade_a_level_and_keeps_an_array_s_shape():
-    distances = np.array([0, *level_starts_jnd("toggle", 9)]).reshape(2, 5)
+    distances = np.array([0, *map(Viewers("toggle").level_start_jnd, range(1, 10))]).reshape(2, 5)
     assert audience.patch_grade(distances, "toggle").tolist() == [[9, 8, 7, 6, 5], [4, 3, 2, 1, 1]]
     assert audience.patch_grade(0.5, "toggle") == 8.5
     assert type(audience.patch_grade(np.float32(0.5))) is float

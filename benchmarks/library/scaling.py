@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.library.runs import ENCODE, crops, in_scratch_folder
 from tests.clusters import cluster
 from tests.test_metadata import claiming
@@ -28,9 +30,10 @@ def timed(*arguments: str | Path) -> tuple[float, float]:
 
 def main(data: Path, scratch: Path) -> None:
     photos = crops(data, scratch / "photos", 160, 768), "--format", "webp", "-o"
-    one, two = (timed(*photos, scratch / f"local{jobs}", "--jobs", jobs)[0] for jobs in "12")
+    turns = [[timed(*photos, scratch / f"local{jobs}-{turn}", "--jobs", jobs)[0] for jobs in "12"] for turn in "abc"]
+    one, two = np.median(turns, axis=0)
     print(f"Two workers: {one / two:.2f}× one ({one:.1f} s, {two:.1f} s)", flush=True)
-    print(f"A rerun of those takes {timed(*photos, scratch / 'local2')[0] / two:.1%}", flush=True)
+    print(f"A rerun of those takes {timed(*photos, scratch / 'local2-a')[0] / two:.1%}", flush=True)
     seconds = []
     for count in (1, 2):
         (folder := scratch / f"dask{count}").mkdir()

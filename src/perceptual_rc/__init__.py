@@ -1,6 +1,6 @@
 """Perceptual rate control: the smallest file whose loss people won't notice.
 
-The public surface is `__all__`, here, in `perceptual_rc.audience` and in each hook. Everything else may change.
+The public surface is `__all__`, here, in `audience`, in `lab` and in each hook. Everything else may change.
 """
 
 import importlib
@@ -85,7 +85,7 @@ _HOMES = {
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 
     def __getattr__(name: str) -> object:
-        if name in ("audience", "hooks"):
+        if name in ("audience", "hooks", "lab"):
             return importlib.import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -62,7 +62,7 @@ class Reference:
         """For each pixel, the share of viewers who would notice a patch that was damaged like its surroundings."""
         if not isinstance(self._judge, Judge):
             raise UsageError("only stills have a detection map")
-        shares = [audience.noticed_by(jnd, self._target.task) for jnd in _DETECTION_JND]
+        shares = [self._target._viewers.noticed_by(jnd) for jnd in _DETECTION_JND]
         jnd = self._judge.pixel_jnd(self._fitted(dist, self._judge.picture, scale))
         return np.asarray(np.interp(jnd, _DETECTION_JND, shares), np.float32)
 

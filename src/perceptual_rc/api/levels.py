@@ -1,6 +1,7 @@
 """The JND staircase: the few steps that people see among a codec's many settings."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 from perceptual_rc.api.media import is_video
@@ -51,9 +52,13 @@ def levels(
     codecs = formats.named_codecs(format or (picture.format if picture.format in CODECS else "jpeg"), None)
     if len(codecs) != 1:
         raise UsageError("levels takes one format")
-    targets = [Target(max_level=level, task=viewers.task, viewing=viewers.viewing) for level in range(_STILL_LEVELS)]
+    targets = _each_level(viewers, _STILL_LEVELS)
     with bounds.applied():
         return staircase(picture, codecs[0], encoder_option or {}, targets, progress)
+
+
+def _each_level(viewers: Target, count: int) -> list[Target]:
+    return [replace(viewers, noticed_by=None, max_level=level) for level in range(count)]
 
 
 def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked: Any) -> Staircase:
@@ -65,5 +70,5 @@ def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked:
 
     request, threads = Request(**asked), resolve_jobs(None)
     reel = scan(describe(source), threads, progress).reel
-    targets = [VideoTarget(max_level=n, task=viewers.task, viewing=viewers.viewing) for n in range(_VIDEO_LEVELS)]
+    targets = _each_level(VideoTarget.of(viewers), _VIDEO_LEVELS)
     return staircase(reel, recipe_for(reel.source, request), targets, threads, progress)

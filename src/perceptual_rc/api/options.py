@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._checks import as_share
+from perceptual_rc.audience._profile import Audience
 from perceptual_rc.base.bounds import Bounds, bounds_in_force
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.vision.viewing import Viewing
@@ -23,6 +24,7 @@ class BoundOptions(TypedDict, total=False):
 
 class ViewerOptions(BoundOptions, total=False):
     task: str | None
+    audience: Audience | None
     viewing: Viewing | str | None
     ppd: float | None
     shown_width: int | Literal["fit"] | None
@@ -65,6 +67,8 @@ def resolve_target(target: Target | None, options: TargetOptions | ViewerOptions
     }
     if target is not None and (limits := given.keys() & LIMITS):
         raise UsageError(f"{min(limits)} belongs inside the target, not beside it")
+    if "audience" in given:
+        given.setdefault("task", None)
     screen = {name: given.pop(name) for name in ("ppd", "shown_width") if name in given}
     resolved = Target(**given) if target is None else dataclasses.replace(target, **given)
     return dataclasses.replace(resolved, viewing=dataclasses.replace(resolved.viewing, **screen))

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, Self
 
 from perceptual_rc.audience._checks import as_choice, as_count, as_positive, as_share
-from perceptual_rc.audience._levels import level_start_jnd
-from perceptual_rc.audience._noticing import DEFAULT_TASK, TASKS, jnd_noticed_by
 from perceptual_rc.audience._opinion import MOS_SPAN, jnd_costing
-from perceptual_rc.audience._uncertainty import jnd_factor, opinion_factor, threshold_factor
+from perceptual_rc.audience._profile import Audience, Profile, as_profile
+from perceptual_rc.audience._uncertainty import jnd_factor, opinion_factor
+from perceptual_rc.audience._viewers import DEFAULT_TASK, TASKS, Viewers
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.vision.viewing import Viewing, as_viewing
 
@@ -25,7 +25,8 @@ class Target:
         max_delta_mos: The mean opinion score that may be lost, on a five-point scale.
         max_level: The number of visible steps from the source; 0 is not told from it by the median viewer.
         confidence: How sure it must be that the limit holds, as a share. Without it, the central estimate is held.
-        task: How people compare: "side-by-side", "toggle" or "flicker".
+        task: How people compare: "side-by-side", "toggle" or "flicker". By default the audience's, or the first.
+        audience: Your own viewers: a profile from `study calibrate`, as a path or a dictionary.
         viewing: A `Viewing`, or the name of a preset.
 
     Raises:
@@ -39,6 +40,7 @@ class Target:
     confidence: float | None
     task: str
     viewing: Viewing
+    audience: Profile | None
     _is_video: ClassVar[bool] = False
 
     # Written by hand, so that the arguments can have wider types than the fields.
@@ -50,9 +52,14 @@ class Target:
         max_delta_mos: float | None = None,
         max_level: int | None = None,
         confidence: float | str | None = None,
-        task: str = DEFAULT_TASK,
+        task: str | None = None,
         viewing: Viewing | str = "desktop",
+        audience: Audience | None = None,
     ) -> None:
+        profile = as_profile(audience)
+        task = as_choice("task", (profile.task if profile else DEFAULT_TASK) if task is None else task, TASKS)
+        if profile and task != profile.task:
+            raise UsageError(f"task is {task}, but the audience was measured under {profile.task}")
         if all(limit is None for limit in (noticed_by, max_jnd, max_delta_mos, max_level)):
             noticed_by = _DEFAULT_NOTICED_BY
         vars(self).update(
@@ -61,8 +68,9 @@ class Target:
             max_delta_mos=None if max_delta_mos is None else as_positive("max_delta_mos", max_delta_mos, MOS_SPAN),
             max_level=None if max_level is None else as_count("max_level", max_level),
             confidence=None if confidence is None else as_share("confidence", confidence),
-            task=as_choice("task", task, TASKS),
+            task=task,
             viewing=as_viewing(viewing),
+            audience=profile,
         )
         if self.limit_jnd <= 0:
             raise UsageError(f"{self.limited_by} is too small to be told from 0")
@@ -90,18 +98,22 @@ class Target:
             given["viewing"] = Viewing(**_known(Viewing, given["viewing"]))
         return cls(**given)
 
+    @property
+    def _viewers(self) -> Viewers:
+        return Viewers(self.task, self._is_video, self.audience)
+
     def _limits_jnd(self) -> dict[str, float]:
         quantile = 0.5 if self.confidence is None else self.confidence
-        doubt = threshold_factor(quantile, self.task)
+        doubt = self._viewers.doubt(quantile)
         limits = {}
         if self.noticed_by is not None:
-            limits["noticed_by"] = jnd_noticed_by(self.noticed_by, self.task, self._is_video) / doubt
+            limits["noticed_by"] = self._viewers.jnd_noticed_by(self.noticed_by) / doubt
         if self.max_jnd is not None:
             limits["max_jnd"] = self.max_jnd / jnd_factor(quantile)
         if self.max_delta_mos is not None:
             limits["max_delta_mos"] = jnd_costing(self.max_delta_mos) / opinion_factor(quantile)
         if self.max_level is not None:
-            limits["max_level"] = level_start_jnd(self.max_level + 1, self.task, self._is_video) / doubt
+            limits["max_level"] = self._viewers.level_start_jnd(self.max_level + 1) / doubt
         return limits
 
 

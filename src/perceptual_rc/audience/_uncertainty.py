@@ -8,6 +8,7 @@ import math
 from statistics import NormalDist
 
 from perceptual_rc.audience._fit import FIT
+from perceptual_rc.audience._profile import Profile
 
 NORMAL = NormalDist()
 INTERVAL_QUANTILES = (0.05, 0.95)
@@ -27,6 +28,12 @@ def threshold_factor(quantile: float, task: str) -> float:
     end_jnd = lowest_jnd if quantile > 0.5 else highest_jnd
     anchor_log_sd = math.log(end_jnd / anchor["median_jnd"]) / NORMAL.inv_cdf(INTERVAL_QUANTILES[1])
     return _factor(quantile, _MODEL_LOG_SD, _BRIDGE_LOG_SD, anchor_log_sd)
+
+
+def study_factor(quantile: float, profile: Profile) -> float:
+    """A study measures its threshold on the model's own scale, so the model's error shows in how its pictures differ."""
+    low, high = profile.threshold_interval
+    return _factor(quantile, math.log(high / low) / 2 / NORMAL.inv_cdf(INTERVAL_QUANTILES[1]), profile.picture_log_sd)
 
 
 def opinion_factor(quantile: float) -> float:

@@ -1,5 +1,8 @@
 """Every error that the product raises on purpose. Each message is one line that names the cause."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class Error(Exception):
     """`reason_code` is the stable, machine-readable form of the message."""
@@ -46,3 +49,14 @@ class CancelledError(Error):
     """The caller set `cancel`. Nothing was delivered."""
 
     reason_code = "cancelled"
+
+
+@contextlib.contextmanager
+def naming(path: str) -> Iterator[None]:
+    """Put the file's name in front of an error that is about it."""
+    try:
+        yield
+    except UsageError:
+        raise
+    except Error as error:
+        raise type(error)(f"{path}: {error}", error.reason_code) from error

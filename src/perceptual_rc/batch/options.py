@@ -74,6 +74,7 @@ class Options:
         codecs = [(type(codec).__module__, type(codec).__name__, codec.encoder, codec.grid) for codec in self.codecs]
         versions = __version__, STILL_MODEL, MOVING_MODEL, list(map(_version, _LIBRARIES))
         text = repr((sorted(self.shared.items()), sorted(self.video.items()), codecs, versions))
+        text = text.replace(", audience=None", "")  # as it reads in journals from before targets had one
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -7,9 +7,10 @@ from typing import Any
 import click
 
 import perceptual_rc as prc
+from perceptual_rc.base.errors import naming
 from perceptual_rc.base.files import Destination
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import Exit, audience_text, complain, naming, say, say_json
+from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json
 from perceptual_rc.cli.plan import read_plan
 from perceptual_rc.cli.progress import shown_progress
 

@@ -9,6 +9,7 @@ import click
 from perceptual_rc.base.bounds import Bounds
 from perceptual_rc.base.effort import EFFORTS
 from perceptual_rc.base.losses import LOSSES
+from perceptual_rc.cli.output import complain
 from perceptual_rc.vision.viewing import PRESETS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -39,6 +40,17 @@ def _png_path(context: click.Context, parameter: click.Parameter, text: str | No
     return None if text is None else Path(text)
 
 
+def _profile(context: click.Context, parameter: click.Parameter, path: str | None) -> object:
+    if path is None:
+        return None
+    from perceptual_rc.audience._profile import as_profile
+
+    profile = as_profile(path)
+    if profile and profile.simulated:
+        complain(f"warning: {path} was fitted to simulated observers, not to people")
+    return profile
+
+
 def was_typed(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
@@ -64,6 +76,7 @@ limit = _together(
 
 viewers = _together(
     click.option("--task", metavar="side-by-side|toggle|flicker", help="How people compare.  [default: side-by-side]"),
+    click.option("--audience", metavar="PROFILE.json", callback=_profile, help="Your viewers, from `study calibrate`."),
     click.option("--viewing", metavar="|".join(PRESETS), help="The screen.  [default: desktop]"),
     click.option("--shown-width", metavar="PX|fit", callback=_shown_width, help="Width on screen, in device pixels."),
     click.option("--ppd", type=float, metavar="N", help="Picture pixels per degree, in place of a screen."),

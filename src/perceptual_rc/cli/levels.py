@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 import perceptual_rc as prc
+from perceptual_rc.base.errors import naming
 from perceptual_rc.base.files import Destination
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import complain, naming, say, say_json
+from perceptual_rc.cli.output import complain, say, say_json
 from perceptual_rc.cli.progress import shown_progress
 
 
@@ -29,7 +30,8 @@ def levels(source: str, plot: Path | None, as_json: bool, **options: Any) -> Non
     if plot:
         from perceptual_rc.report.staircase import draw_staircase
 
-        Destination(plot, overwrite=True, protected=[source]).write(draw_staircase(staircase, Path(source).name))
+        drawing = draw_staircase(staircase, Path(source).name, options["audience"])
+        Destination(plot, overwrite=True, protected=[source]).write(drawing)
     for warning in staircase.warnings:
         complain(f"warning: {warning}")
     if as_json:

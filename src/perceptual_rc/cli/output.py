@@ -1,13 +1,11 @@
 """What every command prints, and how it exits."""
 
-import contextlib
 import enum
 import json
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from perceptual_rc import Error, UsageError
 from perceptual_rc.base.text import printable
 
 if TYPE_CHECKING:
@@ -37,14 +35,3 @@ def say_json(record: Mapping[str, Any]) -> None:
 def audience_text(seen: "Seen") -> str:
     low, high = seen.noticed_by_interval
     return f"{seen.jnd:.2f} JND, noticed by {seen.noticed_by:.0%} ({low:.0%}-{high:.0%})"
-
-
-@contextlib.contextmanager
-def naming(path: str) -> Iterator[None]:
-    """Put the file's name in front of an error that is about it."""
-    try:
-        yield
-    except UsageError:
-        raise
-    except Error as error:
-        raise type(error)(f"{path}: {error}", error.reason_code) from error

@@ -9,9 +9,10 @@ from typing import Any
 import click
 
 import perceptual_rc as prc
+from perceptual_rc.base.errors import naming
 from perceptual_rc.base.files import Destination, open_source
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import Exit, audience_text, complain, naming
+from perceptual_rc.cli.output import Exit, audience_text, complain
 from perceptual_rc.cli.progress import shown_progress
 
 _MOST_PLAN_BYTES = 64 << 20

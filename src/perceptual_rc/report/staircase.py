@@ -1,11 +1,12 @@
 """JND and level against an encoder's setting."""
 
-from perceptual_rc.audience._verdict import level_starts_jnd
+from perceptual_rc.audience._profile import Audience, as_profile
+from perceptual_rc.audience._viewers import Viewers
 from perceptual_rc.base.results import Staircase
 from perceptual_rc.report.figures import new_figure, png_bytes
 
 
-def draw_staircase(staircase: Staircase, name: str) -> bytes:
+def draw_staircase(staircase: Staircase, name: str, audience: Audience | None) -> bytes:
     figure = new_figure(9, 5.5)
     axes = figure.subplots()
     title = f"{name} as {staircase.format or staircase.codec}, {staircase.task} at {staircase.ppd:.0f} px/deg"
@@ -13,7 +14,8 @@ def draw_staircase(staircase: Staircase, name: str) -> bytes:
     curve = staircase.curve
     axes.plot([point.setting for point in curve], [point.jnd for point in curve], ".-", color="C0", label="measured")
 
-    starts = [0, *level_starts_jnd(staircase.task, video=staircase.codec is not None)]
+    viewers = Viewers(staircase.task, staircase.codec is not None, as_profile(audience))
+    starts = [0, *map(viewers.level_start_jnd, range(1, 21))]
     dearer = curve[-1].setting
     for number, point in enumerate(staircase.levels):
         axes.fill_between(

@@ -17,10 +17,10 @@ class Table:
         self._writer.writeheader()
 
     def add(self, result: Result) -> None:
-        self._writer.writerow({key: _cell(value) for key, value in result.to_dict().items()})
+        self._writer.writerow({key: spreadsheet_cell(value) for key, value in result.to_dict().items()})
 
 
-def _cell(value: Any) -> Any:
+def spreadsheet_cell(value: Any) -> Any:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=True) if value else ""
     if not isinstance(value, str):

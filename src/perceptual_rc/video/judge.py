@@ -51,7 +51,7 @@ class VideoJudge:
         def pairs() -> Iterator[tuple[Planes, Planes]]:
             frames = zip(self._frames(self.reel, copy, viewed), self._frames(copy, self.reel, brought), strict=True)
             for number, (ref, dist) in enumerate(frames, 1):
-                yield planes_of(ref), cropped([_turned(plane, turn) for plane in planes_of(dist)], *viewed.size)
+                yield planes_of(ref), cropped([turned(plane, turn) for plane in planes_of(dist)], *viewed.size)
                 meter.report("comparing", number)
 
         watched = watch_shots(parts, pairs(), (viewed.coding(), brought.coding()), ppd, viewing.peak_nits)
@@ -115,7 +115,7 @@ def _windows(shot: Reel, seen: Watched) -> Iterator[Window]:
         yield Window(start_time=start + began, end_time=start + ended, jnd=jnd, worst_patch_jnd=worst_patch_jnd)
 
 
-def _turned(plane: np.ndarray, turn: np.ndarray) -> np.ndarray:
+def turned(plane: np.ndarray, turn: np.ndarray) -> np.ndarray:
     """`turn` takes a row vector (x, y) of this plane to one of the result."""
     if np.array_equal(turn, np.eye(2)):
         return plane

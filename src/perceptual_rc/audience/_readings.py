@@ -1,18 +1,24 @@
-"""The staircase of steps that people tell apart (Lin et al. 2015), and the nine grades on it (Bosse et al.)."""
+"""Who notices a distance, its level (Lin et al. 2015) and its grade (Bosse et al.), for the default viewers."""
 
-import bisect
-import sys
 from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from perceptual_rc.audience._checks import as_jnd
-from perceptual_rc.audience._fit import medium_fit
-from perceptual_rc.audience._noticing import DEFAULT_TASK, threshold_jnd
+from perceptual_rc.audience._viewers import DEFAULT_TASK, Viewers
 from perceptual_rc.base.errors import UsageError
 
 _GRADES = range(9, 0, -1)
+
+
+def noticed_by(jnd: float, task: str = DEFAULT_TASK, *, video: bool = False) -> float:
+    """The share of viewers, from 0 to 1, who tell the copy from its source. Lucky guesses don't count."""
+    return Viewers(task, video).noticed_by(jnd)
+
+
+def noticed_by_interval(jnd: float, task: str = DEFAULT_TASK, *, video: bool = False) -> tuple[float, float]:
+    """A 90% interval, from the errors of the vision model, the bridge and the task's threshold."""
+    return Viewers(task, video).noticed_by_interval(jnd)
 
 
 def level(jnd: float, task: str = DEFAULT_TASK, *, video: bool = False) -> int:
@@ -20,10 +26,7 @@ def level(jnd: float, task: str = DEFAULT_TASK, *, video: bool = False) -> int:
 
     A distance exactly on a boundary belongs to the lower level, as one exactly on a limit meets it.
     """
-    jnd, beyond = as_jnd(jnd), 2
-    while beyond < sys.maxsize and level_start_jnd(beyond, task, video) < jnd:
-        beyond = min(beyond**2, sys.maxsize)
-    return bisect.bisect_left(range(1, beyond), jnd, key=lambda step: level_start_jnd(step, task, video))
+    return Viewers(task, video).level(jnd)
 
 
 @overload
@@ -35,13 +38,6 @@ def patch_grade(jnd: ArrayLike, task: str = DEFAULT_TASK) -> float | NDArray[np.
     distances = np.asarray(jnd)
     if distances.dtype.kind not in "fiu" or not np.all(np.isfinite(distances) & (distances >= 0)):
         raise UsageError("jnd must be a number from 0 up, or an array of them")
-    starts_jnd = [0.0, *(level_start_jnd(step, task) for step in range(1, len(_GRADES)))]
+    starts_jnd = [0.0, *map(Viewers(task).level_start_jnd, range(1, len(_GRADES)))]
     grades = np.interp(distances, starts_jnd, _GRADES)
     return grades if distances.ndim else float(grades)
-
-
-def level_start_jnd(step: int, task: str, video: bool = False) -> float:
-    """Past the levels that most subjects reached, the last measured step repeats."""
-    starts: list[float] = medium_fit(video)["level_starts_in_thresholds"]
-    measured = min(step, len(starts))
-    return threshold_jnd(task) * (starts[measured - 1] + (step - measured) * (starts[-1] - starts[-2]))

@@ -1,0 +1,77 @@
+"""One kind of viewer: the share who notice a distance, the steps that they count, and how sure that is."""
+
+import bisect
+import math
+import sys
+from dataclasses import dataclass
+
+from perceptual_rc.audience._checks import as_choice, as_jnd
+from perceptual_rc.audience._fit import FIT, medium_fit
+from perceptual_rc.audience._profile import Profile
+from perceptual_rc.audience._uncertainty import INTERVAL_QUANTILES, NORMAL, study_factor, threshold_factor
+
+TASKS = tuple(FIT["tasks"])
+DEFAULT_TASK = "side-by-side"
+
+_Z_PER_JND = NORMAL.inv_cdf(0.75)  # the unit: at 1 JND, 75% of forced choices are right
+
+
+@dataclass(frozen=True)
+class Viewers:
+    """A profile of the other medium lends only its threshold."""
+
+    task: str = DEFAULT_TASK
+    video: bool = False
+    profile: Profile | None = None
+
+    def __post_init__(self) -> None:
+        as_choice("task", self.task, TASKS)
+
+    @property
+    def studied(self) -> Profile | None:
+        return self.profile if self.profile and self.profile.is_of(self.video) else None
+
+    @property
+    def threshold_jnd(self) -> float:
+        """The distance that half of them notice."""
+        return self.profile.threshold_jnd if self.profile else float(FIT["tasks"][self.task]["median_jnd"])
+
+    def noticed_by(self, jnd: float) -> float:
+        thresholds = as_jnd(jnd) / self.threshold_jnd
+        if thresholds == 0:
+            return 0.0
+        if self._log_sd:
+            return NORMAL.cdf(math.log(thresholds) / self._log_sd)
+        return 2 * NORMAL.cdf(_Z_PER_JND * thresholds) - 1
+
+    def noticed_by_interval(self, jnd: float) -> tuple[float, float]:
+        low, high = (self.noticed_by(as_jnd(jnd) * self.doubt(quantile)) for quantile in INTERVAL_QUANTILES)
+        return low, high
+
+    def jnd_noticed_by(self, share: float) -> float:
+        if self._log_sd:
+            return self.threshold_jnd * math.exp(NORMAL.inv_cdf(share) * self._log_sd)
+        return self.threshold_jnd * -NORMAL.inv_cdf((1 - share) / 2) / _Z_PER_JND
+
+    def doubt(self, quantile: float) -> float:
+        """By what factor a distance may be larger, in units of their threshold, than it was measured."""
+        return study_factor(quantile, self.studied) if self.studied else threshold_factor(quantile, self.task)
+
+    def level(self, jnd: float) -> int:
+        jnd, beyond = as_jnd(jnd), 2
+        while beyond < sys.maxsize and self.level_start_jnd(beyond) < jnd:
+            beyond = min(beyond**2, sys.maxsize)
+        return bisect.bisect_left(range(1, beyond), jnd, key=self.level_start_jnd)
+
+    def level_start_jnd(self, step: int) -> float:
+        """Past the levels that most subjects reached, the last measured step repeats."""
+        starts: list[float] = medium_fit(self.video)["level_starts_in_thresholds"]
+        measured = min(step, len(starts))
+        return self.threshold_jnd * (starts[measured - 1] + (step - measured) * (starts[-1] - starts[-2]))
+
+    @property
+    def _log_sd(self) -> float | None:
+        """None where the share follows Thurstone's scale, and not log-normal thresholds."""
+        if self.studied:
+            return self.studied.log_sd
+        return medium_fit(self.video)["viewer_log_sd"] if self.task == "side-by-side" else None

@@ -1,0 +1,1 @@
+"""The ambiguity of quality metrics (Cheon et al.)."""

@@ -1,0 +1,1 @@
+"""A study: its stimuli, the order of its trials, and its answers."""

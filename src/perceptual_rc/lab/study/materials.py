@@ -1,0 +1,133 @@
+"""The part of a source that is shown, and its copies at any setting."""
+
+import bisect
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from PIL import Image
+
+from perceptual_rc.images.codecs import CODECS, Codec, resolve_options
+from perceptual_rc.images.colour import to_rgb
+from perceptual_rc.images.judge import Judge
+from perceptual_rc.images.picture import Picture
+from perceptual_rc.vision.pooling import PATCH_PX
+from perceptual_rc.vision.viewing import Viewing
+
+if TYPE_CHECKING:
+    from perceptual_rc.video.excerpt import Excerpt
+
+CONTROL = -1.0  # stands in for a setting
+
+_CONTROL_QUALITY, _SCOUTING_QUALITY = 10, 60
+
+
+class Material(ABC):
+    grid: Sequence[float]  # dearest first
+    encoder: str
+    setting_name: str
+    extension: str
+    frame_seconds: float = 0
+
+    @abstractmethod
+    def jnd(self, setting: float) -> float:
+        """At the distance for which the study is planned."""
+
+    @abstractmethod
+    def jnds(self, setting: float, ppds: Sequence[float]) -> list[float]: ...
+
+    @abstractmethod
+    def frames(self, setting: float | None) -> np.ndarray:
+        """(frame, row, column, channel). Without a setting, of the source."""
+
+    @abstractmethod
+    def save(self, frames: np.ndarray, path: Path) -> None: ...
+
+    def settings_near(self, jnds: Sequence[float]) -> list[float]:
+        """Dearest first. Where the grid is coarse there are fewer, and a copy that equals the source is no use."""
+
+        def nearest(jnd: float) -> float:
+            above = bisect.bisect_left(self.grid, jnd, key=self.jnd)
+            return min(self.grid[max(0, above - 1) : above + 1], key=lambda setting: abs(self.jnd(setting) - jnd))
+
+        return sorted(filter(self.jnd, set(map(nearest, jnds))), key=self.grid.index)
+
+
+class Still(Material):
+    extension = ".png"
+
+    def __init__(self, pixels: np.ndarray, codec: Codec, options: Mapping[str, Any], ppd: float) -> None:
+        self._picture, self._codec, self._options = Picture(pixels), codec, resolve_options(codec, options)
+        self.grid = [step.setting for step in reversed(codec.grid) if not step.lossless]
+        self.encoder, self.setting_name = codec.format, codec.setting_name
+        self._judge = functools.cache(lambda ppd: Judge(self._picture, Viewing(ppd=ppd)))
+        self._ppd, self._copies = ppd, {CONTROL: _as_jpeg(self._picture, _CONTROL_QUALITY)}
+
+    def jnd(self, setting: float) -> float:
+        return self.jnds(setting, [self._ppd])[0]
+
+    def jnds(self, setting: float, ppds: Sequence[float]) -> list[float]:
+        return [self._judge(ppd).distance(self._copy(setting)).jnd for ppd in ppds]
+
+    def frames(self, setting: float | None) -> np.ndarray:
+        return (self._picture if setting is None else self._copy(setting)).pixels[None]
+
+    def save(self, frames: np.ndarray, path: Path) -> None:
+        Image.fromarray(frames[0]).save(path, compress_level=3)
+
+    def _copy(self, setting: float) -> Picture:
+        if setting not in self._copies:
+            self._copies[setting] = round_trip(self._picture, self._codec, setting, self._options)
+        return self._copies[setting]
+
+
+class Clip(Material):
+    """Its control is the encoder's cheapest setting."""
+
+    extension = ".mkv"
+
+    def __init__(self, excerpt: "Excerpt") -> None:
+        self._excerpt, recipe = excerpt, excerpt.recipe
+        self.encoder, self.setting_name = recipe.encoder.codec, recipe.tuning.rate_control
+        *self.grid, self._cheapest = (
+            step for step in recipe.encoder.grid(recipe.tuning.rate_control)[::-1] if step % 1 == 0
+        )
+        self.frame_seconds = float(1 / recipe.source.rate)
+
+    def jnd(self, setting: float) -> float:
+        return self._excerpt.jnd(setting)
+
+    def jnds(self, setting: float, ppds: Sequence[float]) -> list[float]:
+        return self._excerpt.jnds(self._cheapest if setting == CONTROL else setting, ppds)
+
+    def frames(self, setting: float | None) -> np.ndarray:
+        return self._excerpt.rgb(self._cheapest if setting == CONTROL else setting)
+
+    def save(self, frames: np.ndarray, path: Path) -> None:
+        from perceptual_rc.video.excerpt import write_rgb
+
+        write_rgb(path, frames, 1 / self.frame_seconds)
+
+
+def round_trip(picture: Picture, codec: Codec, setting: float, options: Mapping[str, Any]) -> Picture:
+    data = codec.encode(codec.prepare(picture), setting, options)
+    return Picture(to_rgb(codec.decode(data)).with_depth(8).pixels)
+
+
+def hardest_crop(pixels: np.ndarray, width: int, height: int, ppd: float) -> np.ndarray:
+    """Where the model expects compression to show first."""
+    picture = Picture(pixels)
+    patches = Judge(picture, Viewing(ppd=ppd)).distance(_as_jpeg(picture, _SCOUTING_QUALITY)).patches
+    window = np.minimum(patches.shape, [-(-height // PATCH_PX), -(-width // PATCH_PX)])
+    sums = sliding_window_view(patches**2, tuple(window)).sum(axis=(2, 3))
+    corner = np.multiply(np.unravel_index(sums.argmax(), sums.shape), PATCH_PX)
+    top, left = np.minimum(corner, np.subtract(pixels.shape[:2], (height, width))).clip(0)
+    return pixels[top : top + height, left : left + width]
+
+
+def _as_jpeg(picture: Picture, quality: int) -> Picture:
+    return round_trip(picture, CODECS["jpeg"], quality, CODECS["jpeg"].options)

@@ -1,0 +1,1 @@
+"""Answers from tables, as people save them."""

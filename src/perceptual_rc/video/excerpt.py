@@ -1,0 +1,105 @@
+"""A few seconds of a video, held in memory to be encoded at many settings and shown to people."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import av
+import numpy as np
+
+from perceptual_rc.base.errors import InputError, SkippedError
+from perceptual_rc.base.events import ignore
+from perceptual_rc.base.files import StrPath
+from perceptual_rc.video.choices import recipe_for
+from perceptual_rc.video.convert import padded
+from perceptual_rc.video.judge import turned
+from perceptual_rc.video.layout import FULL, Layout, cropped, planes_of
+from perceptual_rc.video.media import open_media
+from perceptual_rc.video.request import Request
+from perceptual_rc.video.scan import scan
+from perceptual_rc.video.shots import hardest_part, shots
+from perceptual_rc.video.source import describe
+from perceptual_rc.video.trial import try_setting, watch_shots
+from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS, Viewing
+
+
+class Excerpt:
+    """The hardest part of the longest shot."""
+
+    def __init__(self, path: StrPath, request: Request, seconds: float, ppd: float, threads: int) -> None:
+        reel = scan(describe(path), threads, ignore).reel
+        if reel.source.is_hdr or reel.source.pixel_aspect not in (None, 1):
+            raise SkippedError("HDR, and pixels that are not square, can't be shown pixel for pixel")
+        shot, count = max(shots(reel), key=len), math.ceil(seconds * reel.source.rate)
+        self._reel = hardest_part(shot, count) if len(shot) > count else shot
+        self.recipe = recipe_for(reel.source, request)
+        self._viewed = list(self.recipe.view(self._reel.frames(threads)))
+        self._viewing, self._threads = Viewing(ppd=ppd), threads
+        self._copies: dict[float, tuple[bytes, list[bytes], float]] = {}
+
+    def jnd(self, setting: float) -> float:
+        return self._copy(setting)[2]
+
+    def jnds(self, setting: float, ppds: Sequence[float]) -> list[float]:
+        size, codings = self.recipe.viewed.size, (self.recipe.viewed.coding(), self.recipe.coded.coding())
+        frames = zip(self._viewed, self._decoded(setting), strict=True)
+        pairs = [(planes_of(source), cropped(planes_of(copy), *size)) for source, copy in frames]
+        return [watch_shots([self._reel], iter(pairs), codings, ppd, CALIBRATED_PEAK_NITS)[0].jnd for ppd in ppds]
+
+    def rgb(self, setting: float | None) -> np.ndarray:
+        """(frame, row, column, channel), upright. Without a setting, of the source."""
+        recipe = self.recipe
+        if setting is None:  # padded like the copies, so that both have their chroma in the same place
+            return self._shown([padded(frame, *recipe.coded.size) for frame in self._viewed], recipe.viewed)
+        return self._shown(self._decoded(setting), recipe.coded)
+
+    def _shown(self, frames: Sequence[av.VideoFrame], layout: Layout) -> np.ndarray:
+        (width, height), turn = self.recipe.viewed.size, self.recipe.source.orientation
+
+        def upright(frame: av.VideoFrame) -> np.ndarray:
+            frame.color_range = FULL if layout.range == FULL else 1
+            pixels = frame.reformat(format="rgb24", src_colorspace=layout.shown_matrix).to_ndarray()[:height, :width]
+            return np.dstack([turned(pixels[..., channel], turn) for channel in range(3)])
+
+        return np.stack(list(map(upright, frames)))
+
+    def _copy(self, setting: float) -> tuple[bytes, list[bytes], float]:
+        if setting not in self._copies:
+            packets: list[bytes] = []
+            trial = try_setting(
+                self.recipe,
+                [self._reel],
+                self._viewed,
+                setting,
+                viewing=self._viewing,
+                threads=self._threads,
+                on_packet=lambda packet: packets.append(packet.data),
+            )
+            self._copies[setting] = trial.headers, packets, trial.watched[0].jnd
+        return self._copies[setting]
+
+    def _decoded(self, setting: float) -> list[av.VideoFrame]:
+        decoder = av.CodecContext.create(self.recipe.encoder.decoder, "r")
+        assert isinstance(decoder, av.VideoCodecContext)
+        decoder.extradata, packets, _ = self._copy(setting)
+        return [frame for packet in (*map(av.Packet, packets), None) for frame in decoder.decode(packet)]
+
+
+def write_rgb(path: Path, frames: np.ndarray, rate: float) -> None:
+    """Losslessly, as FFV1."""
+    with path.open("wb") as file, av.open(file, "w", "matroska") as container:
+        stream = container.add_stream("ffv1", max(1, round(rate)))
+        assert isinstance(stream, av.VideoStream)
+        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], "bgr0"
+        for pixels in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
+        container.mux(stream.encode(None))
+
+
+def read_rgb(path: Path) -> Iterator[np.ndarray]:
+    try:
+        with open_media(path) as container:
+            for frame in container.decode(video=0):
+                yield frame.to_ndarray(format="rgb24")
+    except av.FFmpegError as error:
+        raise InputError(f"{path} is damaged", "corrupt") from error
