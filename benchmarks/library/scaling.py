@@ -34,12 +34,14 @@ def main(data: Path, scratch: Path) -> None:
     one, two = np.median(turns, axis=0)
     print(f"Two workers: {one / two:.2f}× one ({one:.1f} s, {two:.1f} s)", flush=True)
     print(f"A rerun of those takes {timed(*photos, scratch / 'local2-a')[0] / two:.1%}", flush=True)
-    seconds = []
-    for count in (1, 2):
-        (folder := scratch / f"dask{count}").mkdir()
-        with cluster(folder, count) as (address, _):
-            seconds.append(timed(*photos, folder / "out", "--scheduler", address)[0])
-    print("On Dask: {:.2f}× ({:.1f} s, {:.1f} s)".format(seconds[0] / seconds[1], *seconds), flush=True)
+
+    def on_dask(workers: int, turn: str) -> float:
+        (folder := scratch / f"dask{workers}-{turn}").mkdir()
+        with cluster(folder, workers) as (address, _):
+            return timed(*photos, folder / "out", "--scheduler", address)[0]
+
+    one, two = np.median([[on_dask(workers, turn) for workers in (1, 2)] for turn in "abc"], axis=0)
+    print(f"On Dask: {one / two:.2f}× ({one:.1f} s, {two:.1f} s)", flush=True)
 
     for count in (1000, 10_000):
         flags = crops(data, scratch / f"in{count}", count, 128), "-o", scratch / f"out{count}"

@@ -31,7 +31,7 @@ def threshold_factor(quantile: float, task: str) -> float:
 
 
 def study_factor(quantile: float, profile: Profile) -> float:
-    """A study measures its threshold on the model's own scale, so the model's error shows in how its pictures differ."""
+    """A study measures its threshold on the model's scale, so the model's error shows in how its pictures differ."""
     low, high = profile.threshold_interval
     return _factor(quantile, math.log(high / low) / 2 / NORMAL.inv_cdf(INTERVAL_QUANTILES[1]), profile.picture_log_sd)
 

@@ -17,7 +17,7 @@ ALREADY_ENCODED = "perceptual-rc encoded it already", "already-encoded"
 
 def stripped_kinds(strip: str | Iterable[str]) -> frozenset[str]:
     """A kind brings those inside it: EXIF holds the place and a thumbnail, and other blocks repeat them."""
-    kinds = frozenset(split_list(strip) if isinstance(strip, str) else strip)
+    kinds = frozenset(split_list(strip))
     if unknown := kinds.difference(STRIPPABLE):
         raise UsageError(f"strip takes {', '.join(STRIPPABLE)}, not {min(map(repr, unknown))}")
     if "all" in kinds:

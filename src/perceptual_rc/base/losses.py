@@ -12,7 +12,7 @@ _MOST_NAMED = 3
 
 
 def allowed_losses(allow_loss: str | Iterable[str]) -> frozenset[str]:
-    kinds = frozenset(split_list(allow_loss) if isinstance(allow_loss, str) else allow_loss)
+    kinds = frozenset(split_list(allow_loss))
     if unknown := kinds.difference(LOSSES):
         raise UsageError(f"allow_loss takes {', '.join(LOSSES)}, not {min(map(repr, unknown))}")
     return kinds
@@ -26,5 +26,6 @@ def require_allowed(losses: Collection[str], allowed: Collection[str], holder: s
         raise SkippedError(f"{holder} would lose its {lost}; --allow-loss {','.join(refused)} accepts that", refused[0])
 
 
-def split_list(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
+def split_list(names: str | Iterable[str]) -> list[str]:
+    """Text is split at its commas."""
+    return [part.strip() for part in names.split(",") if part.strip()] if isinstance(names, str) else list(names)

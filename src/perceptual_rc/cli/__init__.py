@@ -5,14 +5,18 @@ import sys
 import click
 
 from perceptual_rc import Error, LimitError, UsageError, __version__
+from perceptual_rc.cli.ambiguity import ambiguity
 from perceptual_rc.cli.compare import compare
 from perceptual_rc.cli.encode import encode
 from perceptual_rc.cli.levels import levels
 from perceptual_rc.cli.output import Exit, complain
 from perceptual_rc.cli.plan import plan
+from perceptual_rc.cli.study import study
 
 
-@click.group(commands=[encode, compare, levels, plan], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[encode, compare, levels, plan, study, ambiguity], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="perceptual-rc")
 def commands() -> None:
     """Make the smallest file whose loss people won't notice."""

@@ -15,7 +15,7 @@ from perceptual_rc.vision.viewing import PRESETS
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def _together(*options: Decorator) -> Decorator:
+def together(*options: Decorator) -> Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for option in reversed(options):
             command = option(command)
@@ -28,16 +28,19 @@ def _shown_width(context: click.Context, parameter: click.Parameter, text: str |
     return int(text) if text and text.isdecimal() else text
 
 
-def _key_values(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+def key_values(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     if bad := [pair for pair in pairs if "=" not in pair]:
         raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
     return dict(pair.split("=", 1) for pair in pairs)
 
 
-def _png_path(context: click.Context, parameter: click.Parameter, text: str | None) -> Path | None:
-    if text is not None and Path(text).suffix.lower() != ".png":
-        raise click.BadParameter("the name must end in .png")
-    return None if text is None else Path(text)
+def ending_in(extension: str) -> Callable[[click.Context, click.Parameter, str | None], Path | None]:
+    def checked(context: click.Context, parameter: click.Parameter, text: str | None) -> Path | None:
+        if text is not None and Path(text).suffix.lower() != extension:
+            raise click.BadParameter(f"the name must end in {extension}")
+        return None if text is None else Path(text)
+
+    return checked
 
 
 def _profile(context: click.Context, parameter: click.Parameter, path: str | None) -> object:
@@ -63,10 +66,10 @@ def prefer_typed_limits(options: dict[str, Any]) -> None:
 
 
 def png_output(*names: str, help: str) -> Decorator:
-    return click.option(*names, metavar="FILE.png", callback=_png_path, help=help)
+    return click.option(*names, metavar="FILE.png", callback=ending_in(".png"), help=help)
 
 
-limit = _together(
+limit = together(
     click.option("--noticed-by", metavar="SHARE", help="Viewers who may notice: 25% or 0.25.  [default: 25%]"),
     click.option("--max-jnd", type=float, metavar="X", help="The most distance; at 1, half notice when toggling."),
     click.option("--max-delta-mos", type=float, metavar="X", help="The most opinion score lost, of five points."),
@@ -74,7 +77,7 @@ limit = _together(
     click.option("--confidence", metavar="P", help="Hold the limit this surely, not just at the central estimate."),
 )
 
-viewers = _together(
+viewers = together(
     click.option("--task", metavar="side-by-side|toggle|flicker", help="How people compare.  [default: side-by-side]"),
     click.option("--audience", metavar="PROFILE.json", callback=_profile, help="Your viewers, from `study calibrate`."),
     click.option("--viewing", metavar="|".join(PRESETS), help="The screen.  [default: desktop]"),
@@ -82,7 +85,7 @@ viewers = _together(
     click.option("--ppd", type=float, metavar="N", help="Picture pixels per degree, in place of a screen."),
 )
 
-video_encoder = _together(
+video_encoder = together(
     click.option("--codec", metavar="h264|hevc|av1|vp9", help="For video.  [default: the source's, or h264]"),
     click.option(
         "--preset", metavar="NAME", help="The video encoder's effort, ultrafast to placebo.  [default: medium]"
@@ -90,7 +93,7 @@ video_encoder = _together(
     click.option("--rate-control", metavar="crf|qp", help="The video setting that is searched.  [default: crf]"),
 )
 
-video_file = _together(
+video_file = together(
     click.option("--container", metavar="mp4|mov|mkv|webm", help="[default: by OUT, or the source's, or mp4]"),
     click.option("--pix-fmt", metavar="NAME", help="Such as yuv444p.  [default: 4:2:0 at the source's depth]"),
     click.option("--keyframe-interval", type=float, metavar="SECONDS", help="Start a closed GOP at each multiple."),
@@ -99,21 +102,21 @@ video_file = _together(
 )
 
 encoder_option = click.option(
-    "--encoder-option", metavar="KEY=VALUE", multiple=True, callback=_key_values, help="Such as speed=8. Repeatable."
+    "--encoder-option", metavar="KEY=VALUE", multiple=True, callback=key_values, help="Such as speed=8. Repeatable."
 )
 
 still_format = click.option(
     "--format", metavar="F[,F]", help="jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest."
 )
 
-size = _together(
+size = together(
     click.option("--width", type=click.IntRange(1), metavar="PX", help="Shrink to fit this width."),
     click.option("--height", type=click.IntRange(1), metavar="PX", help="Shrink to fit this height."),
 )
 
 allow_loss = click.option("--allow-loss", metavar="KIND,...", help=f"What may be lost, of {', '.join(LOSSES)}.")
 
-search = _together(
+search = together(
     click.option("--effort", metavar="|".join(EFFORTS), help="Time spent to save bytes.  [default: medium]"),
     click.option("--uniform", is_flag=True, help="Keep to the stock encoder, at one setting a file."),
     click.option("--exact", is_flag=True, help="Also prove that the next cheaper setting fails."),
@@ -121,7 +124,7 @@ search = _together(
 
 jobs = click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
 
-bounds = _together(
+bounds = together(
     click.option(
         "--max-pixels", type=int, metavar="N", help=f"Refuse a larger picture.  [default: {Bounds.max_pixels}]"
     ),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from perceptual_rc.lab.analysis.analyze import analyze
     from perceptual_rc.lab.analysis.lossless import visually_lossless_probability
-    from perceptual_rc.lab.calibration import calibrate
+    from perceptual_rc.lab.calibration.calibrate import calibrate
     from perceptual_rc.lab.metrics.ambiguity import ambiguity
     from perceptual_rc.lab.study.create import create_study
 
@@ -15,7 +15,7 @@ __all__ = ["ambiguity", "analyze", "calibrate", "create_study", "visually_lossle
 _HOMES = {
     "ambiguity": "metrics.ambiguity",
     "analyze": "analysis.analyze",
-    "calibrate": "calibration",
+    "calibrate": "calibration.calibrate",
     "create_study": "study.create",
     "visually_lossless_probability": "analysis.lossless",
 }

@@ -10,9 +10,9 @@ from typing import TypeVar
 from perceptual_rc.report.table import spreadsheet_cell
 
 # Besides those that a study can run, there are names for what only a table brings.
-RATING_SCALES = {"acr": (1, 5), "dcr": (1, 9), "dscqs": (0, 100), "ratings": None}
+RATING_SCALES: dict[str, tuple[float, float]] = {"acr": (1, 5), "dcr": (1, 9), "dscqs": (0, 100)}
 FORCED_CHOICES = ("aic2-a", "aic2-b", "pair", "toggle", "choices")
-KNOWN_PROTOCOLS = ("jnd", *RATING_SCALES, *FORCED_CHOICES)
+KNOWN_PROTOCOLS = ("jnd", *RATING_SCALES, "ratings", *FORCED_CHOICES)
 ROLES = ("test", "reference", "control", "catch", "point")
 
 _Key = TypeVar("_Key", bound=Hashable)

@@ -2,19 +2,28 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from perceptual_rc.api.media import head_of, is_video
 from perceptual_rc.base.errors import InputError, SkippedError, UsageError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.text import printable
 from perceptual_rc.images import icc
+from perceptual_rc.images.codecs import CODECS, Codec
 from perceptual_rc.images.colour import flatten, to_rgb
+from perceptual_rc.images.judge import Judge
+from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.read import is_picture, read_picture
 from perceptual_rc.vision.code_points import BT709
+from perceptual_rc.vision.pooling import PATCH_PX
+from perceptual_rc.vision.viewing import Viewing
+
+_SCOUTING_QUALITY = 60
 
 
 def find_sources(sources: StrPath | Iterable[StrPath]) -> tuple[dict[str, Path], list[str]]:
@@ -42,6 +51,27 @@ def srgb_pixels(path: Path) -> np.ndarray:
     if picture.icc:
         return icc.transform(picture.pixels, picture.icc, icc.matrix_profile(BT709), np.uint8)
     return picture.with_depth(8).pixels
+
+
+def round_trip(picture: Picture, codec: Codec, setting: float, options: Mapping[str, Any]) -> tuple[Picture, int]:
+    """The stock encoder's copy, and its bytes."""
+    data = codec.encode(codec.prepare(picture), setting, options)
+    return Picture(to_rgb(codec.decode(data)).with_depth(8).pixels), len(data)
+
+
+def as_jpeg(picture: Picture, quality: int) -> Picture:
+    return round_trip(picture, CODECS["jpeg"], quality, CODECS["jpeg"].options)[0]
+
+
+def hardest_crop(pixels: np.ndarray, size: tuple[int, int], ppd: float) -> np.ndarray:
+    """Where the model expects compression to show first."""
+    picture, (width, height) = Picture(pixels), size
+    patches = Judge(picture, Viewing(ppd=ppd)).distance(as_jpeg(picture, _SCOUTING_QUALITY)).patches
+    window = np.minimum(patches.shape, [-(-height // PATCH_PX), -(-width // PATCH_PX)])
+    sums = sliding_window_view(patches**2, tuple(window)).sum(axis=(2, 3))
+    corner = np.multiply(np.unravel_index(sums.argmax(), sums.shape), PATCH_PX)
+    top, left = np.minimum(corner, np.subtract(pixels.shape[:2], (height, width))).clip(0)
+    return pixels[top : top + height, left : left + width].copy()
 
 
 def as_crop(crop: str) -> tuple[int, int]:

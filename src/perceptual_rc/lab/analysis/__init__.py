@@ -1,1 +1,1 @@
-"""From answers to figures."""
+"""What a panel's answers say."""

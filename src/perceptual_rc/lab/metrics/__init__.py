@@ -1,1 +1,1 @@
-"""The ambiguity of quality metrics (Cheon et al.)."""
+"""How finely a quality metric can be trusted (Cheon et al.)."""

@@ -19,10 +19,10 @@ from perceptual_rc.base.events import Listener, Meter, ignore
 from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute, write_errors
 from perceptual_rc.base.losses import split_list
 from perceptual_rc.images.formats import named_codecs
-from perceptual_rc.lab.sources import as_crop, find_sources, srgb_pixels
+from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
 from perceptual_rc.lab.study.describe import describe
 from perceptual_rc.lab.study.design import MEASURED_PPDS, Design, Scene, Stimulus
-from perceptual_rc.lab.study.materials import CONTROL, Clip, Material, Still, hardest_crop
+from perceptual_rc.lab.study.materials import CONTROL, Clip, Material, Still
 from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.lab.study.schedule import expected_trials
 from perceptual_rc.lab.study.store import write_design
@@ -61,8 +61,8 @@ def create_study(
     if len(kinds := set(map(is_video, paths.values()))) > 1:
         raise UsageError("a study has either stills or videos, and these sources have both")
     for_video = {"codec": codec, "rate_control": rate_control, "clip_seconds": clip_seconds}
-    idle = {"format": format} if (has_video := kinds.pop()) else for_video
-    if idle := {name: value for name, value in idle.items() if value is not None}:
+    of_other_medium: Mapping[str, object] = {"format": format} if (has_video := kinds.pop()) else for_video
+    if idle := [name for name, value in of_other_medium.items() if value is not None]:
         raise UsageError(f"{min(idle)} has no effect on {'videos' if has_video else 'stills'}")
     if has_video and (unfit := [name for name in named if not PROTOCOLS[name].takes_video]):
         raise UsageError(f"protocol {min(unfit)} is for stills; videos take jnd and acr")
@@ -77,7 +77,8 @@ def create_study(
         Meter(progress or ignore, len(paths)),
     )
     scenes: dict[str, list[Scene]] = {name: [] for name in PROTOCOLS if name in named}
-    described, shelf = [], _Shelf(partial, ppd)
+    described: list[dict[str, Any]] = []
+    shelf = _Shelf(partial, ppd)
     try:
         with write_errors(folder):
             (partial / "stimuli").mkdir(parents=True)
@@ -112,7 +113,7 @@ def _open_still(path: Path, options: Mapping[str, Any], ppd: float, *, format: s
     if len(codecs := named_codecs(format, None)) != 1:
         raise UsageError("a study takes one format")
     pixels = srgb_pixels(path)
-    return pixels[None], functools.cache(lambda size: Still(hardest_crop(pixels, *size, ppd), codecs[0], options, ppd))
+    return pixels[None], functools.cache(lambda size: Still(hardest_crop(pixels, size, ppd), codecs[0], options, ppd))
 
 
 def _open_clip(

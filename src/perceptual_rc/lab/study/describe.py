@@ -30,5 +30,5 @@ def _spatial_information(pixels: np.ndarray) -> float:
 
 def _colourfulness(pixels: np.ndarray) -> float:
     red, green, blue = (pixels[..., channel].astype(np.float32) for channel in range(3))
-    opponents = red - green, (red + green) / 2 - blue
-    return float(np.hypot(*map(np.std, opponents)) + 0.3 * np.hypot(*map(np.mean, opponents)))
+    redness, yellowness = red - green, (red + green) / 2 - blue
+    return float(np.hypot(redness.std(), yellowness.std()) + 0.3 * np.hypot(redness.mean(), yellowness.mean()))

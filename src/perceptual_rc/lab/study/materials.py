@@ -8,14 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
-from perceptual_rc.images.codecs import CODECS, Codec, resolve_options
-from perceptual_rc.images.colour import to_rgb
+from perceptual_rc.images.codecs import Codec, resolve_options
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.vision.pooling import PATCH_PX
+from perceptual_rc.lab.sources import as_jpeg, round_trip
 from perceptual_rc.vision.viewing import Viewing
 
 if TYPE_CHECKING:
@@ -23,7 +21,7 @@ if TYPE_CHECKING:
 
 CONTROL = -1.0  # stands in for a setting
 
-_CONTROL_QUALITY, _SCOUTING_QUALITY = 10, 60
+_CONTROL_QUALITY = 10
 
 
 class Material(ABC):
@@ -65,7 +63,7 @@ class Still(Material):
         self.grid = [step.setting for step in reversed(codec.grid) if not step.lossless]
         self.encoder, self.setting_name = codec.format, codec.setting_name
         self._judge = functools.cache(lambda ppd: Judge(self._picture, Viewing(ppd=ppd)))
-        self._ppd, self._copies = ppd, {CONTROL: _as_jpeg(self._picture, _CONTROL_QUALITY)}
+        self._ppd, self._copies = ppd, {CONTROL: as_jpeg(self._picture, _CONTROL_QUALITY)}
 
     def jnd(self, setting: float) -> float:
         return self.jnds(setting, [self._ppd])[0]
@@ -81,7 +79,7 @@ class Still(Material):
 
     def _copy(self, setting: float) -> Picture:
         if setting not in self._copies:
-            self._copies[setting] = round_trip(self._picture, self._codec, setting, self._options)
+            self._copies[setting] = round_trip(self._picture, self._codec, setting, self._options)[0]
         return self._copies[setting]
 
 
@@ -111,23 +109,3 @@ class Clip(Material):
         from perceptual_rc.video.excerpt import write_rgb
 
         write_rgb(path, frames, 1 / self.frame_seconds)
-
-
-def round_trip(picture: Picture, codec: Codec, setting: float, options: Mapping[str, Any]) -> Picture:
-    data = codec.encode(codec.prepare(picture), setting, options)
-    return Picture(to_rgb(codec.decode(data)).with_depth(8).pixels)
-
-
-def hardest_crop(pixels: np.ndarray, width: int, height: int, ppd: float) -> np.ndarray:
-    """Where the model expects compression to show first."""
-    picture = Picture(pixels)
-    patches = Judge(picture, Viewing(ppd=ppd)).distance(_as_jpeg(picture, _SCOUTING_QUALITY)).patches
-    window = np.minimum(patches.shape, [-(-height // PATCH_PX), -(-width // PATCH_PX)])
-    sums = sliding_window_view(patches**2, tuple(window)).sum(axis=(2, 3))
-    corner = np.multiply(np.unravel_index(sums.argmax(), sums.shape), PATCH_PX)
-    top, left = np.minimum(corner, np.subtract(pixels.shape[:2], (height, width))).clip(0)
-    return pixels[top : top + height, left : left + width]
-
-
-def _as_jpeg(picture: Picture, quality: int) -> Picture:
-    return round_trip(picture, CODECS["jpeg"], quality, CODECS["jpeg"].options)

@@ -43,7 +43,7 @@ PROTOCOLS = {
     ),
     "pair": Protocol(
         title="Pick the better picture",
-        instructions="You will see two versions of a picture. Pick the one of better quality. If you can't tell, guess.",
+        instructions="You will see two versions of a picture. Pick the better one. If you can't tell, guess.",
         question="Which is better?",
         choices=_BY_SIDE,
         labels=("Left", "Right"),

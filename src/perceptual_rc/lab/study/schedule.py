@@ -30,12 +30,8 @@ def session(design: Design, seed: int) -> Generator[Trial, Response, None]:
     """Sources take turns, and none comes twice running if there is another."""
     rng, last = random.Random(seed), -1
     for protocol, scenes in design.scenes.items():
-
-        def another(scenes: list[Scene] = scenes) -> int:
-            return rng.choice([number for number in range(len(scenes)) if number != last] or [last])  # noqa: B023
-
         for share in _training(protocol):
-            last = another()
+            last = _another(last, len(scenes), rng)
             yield arranged(protocol, last, "training", round(share * scenes[last].control), 0, rng)
         questions = [_questions(protocol, scene, number < _MOST_CONTROLS, rng) for number, scene in enumerate(scenes)]
         waiting = {number: next(each) for number, each in enumerate(questions)}
@@ -43,7 +39,7 @@ def session(design: Design, seed: int) -> Generator[Trial, Response, None]:
             order = rng.sample(list(waiting), len(waiting))
             for number in order[::-1] if order[0] == last else order:
                 if number == last and len(scenes) > 1:
-                    filler = another()
+                    filler = _another(last, len(scenes), rng)
                     yield arranged(protocol, filler, "filler", rng.randrange(1, scenes[filler].control), 0, rng)
                 response = yield arranged(protocol, last := number, *waiting.pop(number), rng)
                 with contextlib.suppress(StopIteration):
@@ -57,11 +53,15 @@ def expected_trials(design: Design) -> int:
         + sum(
             _USUAL_JND_TRIALS
             if protocol == "jnd"
-            else len(_fixed(protocol, scene, n < _MOST_CONTROLS, random.Random()))
+            else len(_fixed(protocol, scene, n < _MOST_CONTROLS, random.Random(0)))
             for n, scene in enumerate(scenes)
         )
         for protocol, scenes in design.scenes.items()
     )
+
+
+def _another(last: int, scenes: int, rng: random.Random) -> int:
+    return rng.choice([number for number in range(scenes) if number != last] or [last])
 
 
 def _training(protocol: str) -> tuple[float, ...]:

@@ -21,7 +21,7 @@ _OPINION_SD = 0.5  # on five points
 
 
 class Observer:
-    """Sees what the model sees, with a threshold of its own that wavers. The median of all is `factor` × the default."""
+    """Sees what the model sees, with its own wavering threshold. The median of all is `factor` × the default."""
 
     def __init__(self, design: Design, factor: float, ppd: float, rng: random.Random) -> None:
         self._design, self._ppd, self._rng = design, ppd, rng

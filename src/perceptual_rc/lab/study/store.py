@@ -92,6 +92,11 @@ class Store:
 
                 yield from read_rgb(path)
 
+    def require_stimuli(self) -> None:
+        files = {each.file for scenes in self.design.scenes.values() for scene in scenes for each in scene.stimuli}
+        if missing := [file for file in files if not (self.folder / file).is_file()]:
+            raise InputError(f"{self.folder / min(missing)} is missing", "bad-study")
+
     def invite(self, lab: str, panel: str) -> str:
         """The same token each time, so that a link outlives its server."""
         self._run("INSERT OR IGNORE INTO invitations VALUES (?, ?, ?)", _new_token(), lab, panel)

@@ -1,1 +1,1 @@
-"""Answers from tables, as people save them."""
+"""Answers and scores from CSV and xlsx files, as people save them."""

@@ -1,1 +1,1 @@
-"""The pages that subjects see."""
+"""The pages on which subjects take a study. They need the `lab` extra."""

@@ -1,0 +1,34 @@
+"""How the lab's commands show what they found."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from perceptual_rc.base.files import Destination
+from perceptual_rc.cli import flags
+from perceptual_rc.cli.output import complain, say, say_json
+from perceptual_rc.report.document import Block, html, terminal_lines
+
+report = click.option(
+    "--report", metavar="FILE.html", callback=flags.ending_in(".html"), help="Write a page with plots."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print all of it as one line of JSON.")
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The API keeps the defaults."""
+    return {name: value for name, value in options.items() if value is not None and value not in ((), {})}
+
+
+def show(found: Mapping[str, Any], blocks: Iterable[Block], as_json: bool, report: Path | None = None) -> None:
+    blocks, warnings = list(blocks), [f"warning: {warning}" for warning in found["warnings"]]
+    if as_json:
+        say_json(found)
+    for line in () if as_json else terminal_lines(blocks):
+        say(line)
+    for warning in warnings:
+        complain(warning)
+    if report:
+        Destination(report, overwrite=True).write(html([blocks[0], *warnings, *blocks[1:]]))

@@ -1,0 +1,1 @@
+"""An audience's threshold on the model's scale."""

@@ -1,0 +1,123 @@
+"""Fit an audience profile to a study's answers."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from statistics import fmean
+from typing import Any, NoReturn, Unpack
+
+import numpy as np
+from scipy import stats
+
+from perceptual_rc.audience._checks import as_count
+from perceptual_rc.audience._profile import Profile
+from perceptual_rc.audience._viewers import Viewers
+from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.files import StrPath
+from perceptual_rc.lab.analysis.screening import failed_checks
+from perceptual_rc.lab.calibration.evidence import Clue, Evidence, against_source, brackets, guess_share, single_answers
+from perceptual_rc.lab.rows import Row
+from perceptual_rc.lab.tables.read import TableOptions, read_answers
+
+# Ratings say how much people mind, and not whether they notice.
+_TASKS = {"jnd": "side-by-side", "aic2-a": "side-by-side", "toggle": "toggle", "aic2-b": "flicker"}
+_LEAST_SUBJECTS, _LEAST_SOURCES = 8, 3
+_WIDEST_FACTOR = 1.5  # either way from the threshold
+_RESAMPLES, _POINTS_SHOWN = 400, 8
+
+
+def calibrate(
+    answers: StrPath, *, protocol: str | None = None, allowed_misses: int = 0, **options: Unpack[TableOptions]
+) -> dict[str, Any]:
+    """A profile, as `audience=` takes it and as its JSON file holds it. Too few answers raise `InputError`."""
+    allowed_misses, read = as_count("allowed_misses", allowed_misses), read_answers(answers, protocol, options)
+
+    def refuse(cause: str) -> NoReturn:
+        raise InputError(f"{os.fspath(answers)}: {cause}", "too-few-answers")
+
+    if not (usable := [name for name in _TASKS if any(row.protocol == name for row in read.rows)]):
+        refuse(f"a threshold needs answers to one of {', '.join(_TASKS)}; for a table, say which with --protocol")
+    protocol, *unused = usable
+    rows = [row for row in read.rows if row.protocol == protocol]
+    if not against_source(rows):
+        refuse("no answer compares the source with a copy of known JND; a jnd column or --stimuli gives that")
+    rejected = failed_checks(rows, allowed_misses)
+    rows = [row for row in rows if row.subject not in rejected]
+    is_search = any(row.role == "point" for row in rows)
+    clues = list(brackets(rows) if is_search else single_answers(rows))
+    subjects, sources = len({clue.subject for clue in clues}), len({clue.source for clue in clues})
+    if subjects < _LEAST_SUBJECTS or sources < _LEAST_SOURCES:
+        have = f"{subjects} subjects ({len(rejected)} more failed their controls) on {sources} sources"
+        refuse(f"too few answers: {have}, where a threshold needs {_LEAST_SUBJECTS} on {_LEAST_SOURCES}")
+
+    evidence = Evidence(clues)
+    log_jnd, log_sd = evidence.fit()
+    threshold_jnd, factor = math.exp(log_jnd), _interval_factor(evidence, subjects, sources)
+    if not evidence.tested_jnd[0] < threshold_jnd < evidence.tested_jnd[1]:
+        refuse("the threshold lies outside the {:.2f} to {:.2f} JND that were shown".format(*evidence.tested_jnd))
+    if factor > _WIDEST_FACTOR:
+        span = f"{threshold_jnd / factor:.2f} to {threshold_jnd * factor:.2f} JND"
+        refuse(f"too few answers: the threshold could be anywhere from {span}; add subjects or sources")
+    by_source = [evidence.fit(evidence.sources == source, log_sd)[0] for source in range(sources)]
+    profile = Profile(
+        task=_TASKS[protocol],
+        medium=rows[0].medium,
+        threshold_jnd=threshold_jnd,
+        threshold_interval=(threshold_jnd / factor, threshold_jnd * factor),
+        log_sd=log_sd,
+        picture_log_sd=float(np.std(by_source, ddof=1)),
+        simulated=any(row.panel == "simulated" for row in rows),
+    )
+    default, fitted = (Viewers(profile.task, profile.medium == "video", each) for each in (None, profile))
+    ppds = [row.ppd for row in rows if row.ppd]
+    return asdict(profile) | {
+        "threshold_interval": list(profile.threshold_interval),
+        "default_threshold_jnd": default.threshold_jnd,
+        "protocol": protocol,
+        "subjects": subjects,
+        "rejected_subjects": len(rejected),
+        "sources": sources,
+        "ppd_range": [min(ppds), max(ppds)] if ppds else None,
+        "noticed_by": [
+            {"jnd": jnd, "answers": count, "observed": share}
+            | {"default": default.noticed_by(jnd), "fitted": fitted.noticed_by(jnd)}
+            for jnd, count, share in (_observed_in_searches(clues) if is_search else _observed_in_answers(rows))
+        ],
+        "warnings": read.warnings + [f"the answers to {name} are not used; --protocol picks them" for name in unused],
+    }
+
+
+def _interval_factor(evidence: Evidence, subjects: int, sources: int) -> float:
+    """90%. Subjects and sources are both resampled, and Student's t allows for how few the scarcer of them are."""
+    rng = np.random.default_rng(0)
+
+    def drawn(count: int) -> np.ndarray:
+        return rng.multinomial(count, [1 / count] * count)
+
+    fits = [
+        evidence.fit(drawn(subjects)[evidence.subjects] * drawn(sources)[evidence.sources])[0]
+        for _ in range(_RESAMPLES)
+    ]
+    fewest = min(subjects, sources)
+    return math.exp(stats.t.ppf(0.95, fewest - 1) * np.std(fits) * math.sqrt(fewest / (fewest - 1)))
+
+
+def _observed_in_searches(clues: Sequence[Clue]) -> list[tuple[float, int, float]]:
+    """A threshold is taken to lie in the middle of its bracket. An open bracket says nothing of what lies inside it."""
+    low, high = np.array([(clue.low_jnd, clue.high_jnd) for clue in clues]).T
+    is_closed = (low > 0) & (high < math.inf)
+    middles = np.where(is_closed, np.sqrt(low * np.where(is_closed, high, 1)), np.where(low > 0, math.inf, 0))
+    observed = []
+    least, most = np.quantile(np.where(low > 0, low, high), [0.02, 0.98])
+    for jnd in np.geomspace(least, most, _POINTS_SHOWN):
+        known = middles[is_closed | (jnd <= low) | (high <= jnd)]
+        observed += [(float(jnd), len(known), float(np.mean(known < jnd)))] if len(known) else []
+    return observed
+
+
+def _observed_in_answers(rows: Sequence[Row]) -> list[tuple[float, int, float]]:
+    """With lucky guesses taken out, so it can fall below 0."""
+    answers, guess = sorted(against_source(rows), key=lambda row: row.jnd or 0), guess_share(rows[0].protocol)
+    bands = np.array_split([(row.jnd, row.correct) for row in answers], min(_POINTS_SHOWN, len(answers)))
+    return [(fmean(band[:, 0]), len(band), (fmean(band[:, 1]) - guess) / (1 - guess)) for band in bands]

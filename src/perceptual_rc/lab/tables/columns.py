@@ -1,0 +1,50 @@
+"""The names under which people keep each field. Of two in one table, the earlier here is read."""
+
+import re
+from collections.abc import Mapping
+
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.lab.rows import COLUMNS
+
+_OTHER_NAMES = {
+    "subject": "subject_id assignment observer observer_id participant participant_id viewer rater worker worker_id "
+    "user user_id sample",
+    "lab": "laboratory site",
+    "source": "src content content_id scene sequence sequence_index img_num ref reference",
+    "stimulus": "stimulus_id pvs img_distorted dist distorted file filename file_name condition image picture video "
+    "clip item",
+    "setting": "qf qp crf quality first_jnd_qf first_jnd_qp jnd_qf jnd_qp",
+    "level": "jnd_level",
+    "jnd": "distortion",
+    "score": "rating vote grade opinion opinion_score value",
+    "reference_score": "ref_score source_score",
+    "correct": "is_correct hit",
+    "delta_mos": "mos_difference",
+    "mos": "dmos",
+    "samples": "",
+    "response": "",
+    **dict.fromkeys(["img_left", "img_right", "dlevel_left", "dlevel_right", "is_trap", "is_cross"], ""),
+}
+FIELDS = list(dict.fromkeys([*COLUMNS, *_OTHER_NAMES]))
+
+SUMMARY = re.compile(r"(grand|sub)?totals?|sum|mean|average|avg|median|d?mos|sd|std(ev|dev)?|ci(95)?|min|max|count|n")
+REMARK = re.compile(r"(unnamed\d+)?|id|index|row|no|nr|bitrate|width|height|fps|duration|hrc|age|date|notes?|comments?")
+
+
+def plain(name: str) -> str:
+    """Without case, spaces, punctuation, or a remark in brackets."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
+
+
+def places(header: list[str], chosen: Mapping[str, str]) -> dict[str, int]:
+    """Where each field is. `chosen` gives the user's own names for some."""
+    if unknown := chosen.keys() - set(FIELDS):
+        raise UsageError(f"column takes {', '.join(COLUMNS)}, not {min(unknown)!r}")
+    names, taken = list(map(plain, header)), set(map(plain, chosen.values()))
+    found: dict[str, int] = {}
+    for field in FIELDS:
+        usual = [name for name in map(plain, [field, *_OTHER_NAMES.get(field, "").split()]) if name not in taken]
+        for name in [plain(chosen[field])] if field in chosen else usual:
+            if name in names:
+                found.setdefault(field, names.index(name))
+    return found

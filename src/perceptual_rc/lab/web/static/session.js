@@ -1,0 +1,114 @@
+// The server says what comes next, so a reload loses nothing.
+
+import { ask, tell } from "./question.js";
+import { Stage, clear, layOut, pause, swapMilliseconds } from "./stage.js";
+
+const FLICKER_WARNING =
+  "Warning: these pictures flicker, which can trigger a seizure. If you or a relative has had epilepsy, or flashing " +
+  "light makes you unwell, close this page now. Your answers so far are stored.";
+
+const forms = document.forms;
+let [introduced, swapMs] = [null, 0];
+
+addEventListener("submit", (event) => event.preventDefault());
+
+async function request(path, body) {
+  const options = body && { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  const reply = await fetch(`${location.pathname}/${path}`, options);
+  if (!reply.ok) throw new Error(`The study says: ${await reply.text()}`);
+  return reply;
+}
+
+function blank(background = "") {
+  for (const form of forms) form.hidden = true;
+  document.documentElement.style.background = background;
+  clear();
+}
+
+async function filledIn(form) {
+  blank();
+  form.hidden = false;
+  form.elements[0].focus();
+  await new Promise((resolve) => form.addEventListener("submit", resolve, { once: true }));
+  form.hidden = true;
+}
+
+function notice(title, ...paragraphs) {
+  const [heading, body] = forms.notice.children;
+  heading.textContent = title;
+  body.replaceChildren(...paragraphs.filter(Boolean).map((textContent) => Object.assign(document.createElement("p"), { textContent })));
+  return filledIn(forms.notice);
+}
+
+function trouble(error) {
+  const cause = error instanceof TypeError ? "The study can't be reached." : error.message;
+  return notice("One moment", cause, "Nothing is lost. Go on to try again.");
+}
+
+async function join() {
+  await filledIn(forms.join);
+  const { token } = await (await request("join", { name: forms.join.elements.name.value })).json();
+  history.replaceState(null, "", token);
+}
+
+const screenNow = () => ({ pixel_ratio: devicePixelRatio, width_px: Math.max(screen.width, screen.height) });
+
+async function measure() {
+  const { card, distance } = forms.screen.elements;
+  card.oninput = () => (document.getElementById("card").style.width = `${card.value}px`);
+  card.oninput();
+  await filledIn(forms.screen);
+  await request("screen", { card_px: card.value * devicePixelRatio, distance_cm: +distance.value, ...screenNow() });
+}
+
+async function introduce(trial) {
+  const keys = trial.choices.length
+    ? "Choose with the key shown on each answer, then press Enter."
+    : "Move both sliders, with Tab and the arrow keys, then press Enter.";
+  const wait = trial.min_seconds > 1 && `Look for at least ${trial.min_seconds} seconds: you can't go on sooner.`;
+  const practice = trial.is_training && "The first few are for practice.";
+  await notice(trial.title, trial.flicker_hz && FLICKER_WARNING, trial.instructions, keys, wait, practice);
+  swapMs = trial.flicker_hz && (await swapMilliseconds(trial.flicker_hz));
+  introduced = trial.title;
+}
+
+async function run(trial) {
+  blank(trial.background);
+  const loading = request(`pixels/${trial.number}`).then((reply) => reply.arrayBuffer());
+  const [pixels] = await Promise.all([loading, pause(trial.blank_seconds)]);
+  if (pixels.byteLength !== 3 * trial.width * trial.height * trial.frames * trial.labels.length) {
+    throw new Error("The pictures did not arrive whole.");
+  }
+  if (devicePixelRatio !== trial.screen.pixel_ratio) return;
+  const stage = new Stage(trial, new Uint8Array(pixels), layOut(trial));
+  const ending = new AbortController();
+  visualViewport.addEventListener("resize", () => ending.abort(), { signal: ending.signal });
+  matchMedia(`(resolution: ${devicePixelRatio}dppx)`).addEventListener("change", () => ending.abort(), { signal: ending.signal });
+  const answer = await ask(trial, stage, swapMs, ending.signal);
+  while (answer) {
+    try {
+      const { feedback } = await (await request(`answers/${trial.number}`, answer)).json();
+      if (feedback) await tell(feedback, ending.signal);
+      break;
+    } catch (error) {
+      ending.abort();
+      await trouble(error);
+    }
+  }
+  ending.abort();
+}
+
+for (;;) {
+  try {
+    const state = await (await request("state")).json();
+    if (state.stage === "done") break;
+    if (state.stage === "join") await join();
+    else if (Object.entries(screenNow()).some(([key, value]) => state.screen?.[key] !== value)) await measure();
+    else if (introduced !== state.title) await introduce(state);
+    else await run(state);
+  } catch (error) {
+    await trouble(error);
+  }
+}
+forms.notice.elements[0].hidden = true;
+notice("Thank you", "That was the last one. All your answers are stored, and you can close this page.");
