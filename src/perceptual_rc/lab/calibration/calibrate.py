@@ -53,10 +53,9 @@ def calibrate(
 
     evidence = Evidence(clues)
     log_jnd, log_sd = evidence.fit()
-    threshold_jnd, factor = math.exp(log_jnd), _interval_factor(evidence, subjects, sources)
-    if not evidence.tested_jnd[0] < threshold_jnd < evidence.tested_jnd[1]:
+    if not evidence.tested_jnd[0] < (threshold_jnd := math.exp(log_jnd)) < evidence.tested_jnd[1]:
         refuse("the threshold lies outside the {:.2f} to {:.2f} JND that were shown".format(*evidence.tested_jnd))
-    if factor > _WIDEST_FACTOR:
+    if (factor := _interval_factor(evidence, subjects, sources)) > _WIDEST_FACTOR:
         span = f"{threshold_jnd / factor:.2f} to {threshold_jnd * factor:.2f} JND"
         refuse(f"too few answers: the threshold could be anywhere from {span}; add subjects or sources")
     by_source = [evidence.fit(evidence.sources == source, log_sd)[0] for source in range(sources)]

@@ -9,7 +9,8 @@ Search = Generator[Pair, bool, list[int]]
 def search(worst: int) -> Search:
     """Step 0 is the source. The result is the steps at which a new level starts.
 
-    Afterwards it narrows down the first step that is told from the source itself, which is what calibration needs.
+    The paper's search can place the first of them far too late, when it falls between two halves. So that one is
+    then narrowed down against the source itself.
     """
     if not (yield 0, worst):
         return []
@@ -20,7 +21,7 @@ def search(worst: int) -> Search:
     while seen - unseen > 1:
         middle = (unseen + seen) // 2
         unseen, seen = (unseen, middle) if (yield 0, middle) else (middle, seen)
-    return points
+    return [seen, *(step for step in points[1:] if step > seen)]
 
 
 def points_of(worst: int, differs: Mapping[Pair, bool]) -> list[int] | None:

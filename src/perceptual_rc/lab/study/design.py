@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-MEASURED_PPDS = (12, 24, 38, 60, 95, 160)
+MEASURED_PPDS = (12, 20, 28, 38, 48, 60, 76, 95, 120, 160)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,7 @@ class Stimulus:
     def jnd(self, ppd: float) -> float:
         """Each subject has their own screen and distance."""
         ppds, jnds = np.transpose(self.jnd_by_ppd)
-        return float(np.interp(np.log(ppd), np.log(ppds), jnds))
+        return float(np.exp(np.interp(np.log(ppd), np.log(ppds), np.log(jnds)))) if jnds.all() else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,13 +46,17 @@ class Material(ABC):
     def save(self, frames: np.ndarray, path: Path) -> None: ...
 
     def settings_near(self, jnds: Sequence[float]) -> list[float]:
-        """Dearest first. Where the grid is coarse there are fewer, and a copy that equals the source is no use."""
+        """Each is cheaper and worse than the one before, so there may be fewer than were asked for."""
 
         def nearest(jnd: float) -> float:
             above = bisect.bisect_left(self.grid, jnd, key=self.jnd)
             return min(self.grid[max(0, above - 1) : above + 1], key=lambda setting: abs(self.jnd(setting) - jnd))
 
-        return sorted(filter(self.jnd, set(map(nearest, jnds))), key=self.grid.index)
+        settings: list[float] = []
+        for setting in sorted(set(map(nearest, jnds)), key=self.grid.index):
+            if self.jnd(setting) > max(map(self.jnd, settings), default=0):
+                settings.append(setting)
+        return settings
 
 
 class Still(Material):

@@ -1,0 +1,1 @@
+"""The lab, on public answers and pictures, and on simulated observers."""
