@@ -148,3 +148,8 @@ def test_other_bad_arguments_are_refused(function, arguments, message):
 def test_scipy_is_not_imported():
     code = "import sys, perceptual_rc.audience._verdict; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_published_logistic_would_miss_chance():
+    near, far = (math.log(share / (1 - share)) for share in map(audience.preference_probability, (0.4, 0.8)))
+    assert 1 / (1 + math.exp(far - 2 * near)) == pytest.approx(0.542, abs=5e-4)

@@ -47,8 +47,8 @@ def video(tmp_path_factory):
 class Visitor:
     """Uses only the keyboard."""
 
-    def __init__(self, browser, link, store, ratio=1, name="Ann", script=HURRY):
-        self.page = page = browser.new_page(viewport={"width": 1001, "height": 601}, device_scale_factor=ratio)
+    def __init__(self, browser, link, store, ratio=1, name="Ann", script=HURRY, window=(1001, 601)):
+        self.page = page = browser.new_page(viewport={"width": window[0], "height": window[1]}, device_scale_factor=ratio)
         self.store, self.errors = store, []
         page.on("pageerror", self.errors.append)
         page.add_init_script(script)
@@ -190,9 +190,11 @@ def test_no_answer_is_taken_early_and_a_small_window_is_refused(browser, tmp_pat
         visitor.until_shown(0)
         visitor.press("ArrowLeft", "Enter")
         visitor.answer(*visitor.trial())
-        visitor.page.set_viewport_size({"width": 400, "height": 600})
-        visitor.until("document.body.innerText.includes('too small')")
         visitor.page.close()
+        cramped = Visitor(browser, link, store, window=(400, 600))
+        cramped.press("Enter")
+        cramped.until("document.body.innerText.includes('too small')")
+        cramped.page.close()
         (answer,) = store.answers(visitor.subject)
     assert answer.conditions["seconds"] >= 3.99
     assert 0 < answer.conditions["flicker_hz"] < 8 * 1.15

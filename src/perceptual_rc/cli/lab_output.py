@@ -24,11 +24,13 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def show(found: Mapping[str, Any], blocks: Iterable[Block], as_json: bool, report: Path | None = None) -> None:
     blocks, warnings = list(blocks), [f"warning: {warning}" for warning in found["warnings"]]
-    if as_json:
-        say_json(found)
-    for line in () if as_json else terminal_lines(blocks):
-        say(line)
-    for warning in warnings:
-        complain(warning)
-    if report:
-        Destination(report, overwrite=True).write(html([blocks[0], *warnings, *blocks[1:]]))
+    try:
+        if report:
+            Destination(report, overwrite=True).write(html([blocks[0], *warnings, *blocks[1:]]))
+    finally:  # a page that can't be written must not cost an hour's measuring
+        if as_json:
+            say_json(found)
+        for line in () if as_json else terminal_lines(blocks):
+            say(line)
+        for warning in warnings:
+            complain(warning)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_TERMINAL_ROWS = 16
+_NOTHING = "–"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class Grid:
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # the others hold numbers
 
+    def without_empty_columns(self) -> "Grid":
+        kept = [place for place in range(len(self.header)) if any(row[place] not in ("", _NOTHING) for row in self.rows)]
+        header, *rows = ([row[place] for place in kept] for row in (self.header, *self.rows))
+        return Grid(header, rows, sum(place < self.text_columns for place in kept))
+
 
 @dataclass(frozen=True)
 class Plot:
@@ -37,11 +43,11 @@ Block = Heading | Grid | Plot | str
 
 
 def number(value: float | None, form: str = ".2f") -> str:
-    return "–" if value is None else format(value, form)
+    return _NOTHING if value is None else format(value, form)
 
 
 def span(ends: Sequence[float] | None, form: str = ".2f") -> str:
-    return " to ".join(number(end, form) for end in ends) if ends else "–"
+    return " to ".join(number(end, form) for end in ends) if ends else _NOTHING
 
 
 def terminal_lines(blocks: Iterable[Block]) -> Iterator[str]:
@@ -49,7 +55,7 @@ def terminal_lines(blocks: Iterable[Block]) -> Iterator[str]:
         if isinstance(block, Heading):
             yield from [""] * (block.level > 1) + [block.text] + ["=" * len(block.text)] * (block.level < 3)
         elif isinstance(block, Grid):
-            yield from _grid_lines(block)
+            yield from _grid_lines(block.without_empty_columns())
         elif isinstance(block, str):
             yield block
 
