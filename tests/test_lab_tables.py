@@ -28,6 +28,7 @@ SAVINGS = {
     "titles": lambda rows: ("Results of our test\n\nExported,today\n" + text(rows) + ",,\n\n").encode(),
     "upper case and spaces": lambda rows: text([[rows[0][0].upper(), *rows[0][1:]], *rows[1:]], " , ").encode(),
     "NA for blanks": lambda rows: text([[cell or "N/A" for cell in row] for row in rows], newline="\r").encode(),
+    "wide digits": lambda rows: text(rows).replace("4", "４").encode(),
     "a second header": lambda rows: text([*rows[:2], rows[0], *rows[2:]]).encode(),
     "a total": lambda rows: text([*rows, ["Total", *[""] * (len(rows[0]) - 2), "36"]]).encode(),
     "an index and a mean": lambda rows: text(
@@ -85,7 +86,8 @@ def test_a_column_of_other_numbers_is_no_subject(tmp_path):
         (b"subject,stimulus,score\n1,a,good\n", "line 2, column score: 'good' is not a number"),
         (b"subject,stimulus,score\n1,a,4,5\n", "line 2 has 4 cells"),
         (b"subject;stimulus;score\n1;a;1,250\n", "thousands or a decimal"),
-        (b"subject,stimulus,score\n1,a,4\n,b,3\n", "line 3, column subject: the cell is empty"),
+        (b"subject,stimulus,score\n1,a,4\n,b,3\n", "line 3, column subject: the cell names no subject"),
+        (b"source,qp\n#REF!,30\n", "'#REF!' names no source"),
         (b"subject,stimulus,score,score\n1,a,4,5\n", "'score' twice"),
         (b"subject,stimulus,score\n" + b"1,a,4\n" * 30 + b"2,a,44\n", "line 32, column score: '44' is off the scale"),
         (b"subject,stimulus,correct\n1,a,2\n", "is not 1 or 0"),

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from typing import Any
 
@@ -76,4 +77,8 @@ def _text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = "" if cell is None else str(cell).strip().strip("\ufeff\u200b")
-    return text[1:] if re.match(r"'\s*[-=+@\d]", text) else text  # a spreadsheet's mark for "this is text"
+    if re.match(r"'\s*[-=+@\d]", text):  # a spreadsheet's mark for "this is text"
+        text = text[1:]
+    if not text.isascii() and re.fullmatch(r"[-−+\d.,．]+", text):
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    return text[:-2] if re.fullmatch(r"\d+\.0", text) else text

@@ -29,6 +29,7 @@ _TRUTHS = {
     "notsure": 0.5,
 }
 _LEAST_WIDE_COLUMNS = 3
+_NO_NAME = re.compile(r"|NaN|#?[Nn]/[Aa]|#[A-Z/0]+[!?]")  # NA may be initials, and Nan a name
 
 
 def answers_in(table: Table, protocol: str | None) -> Found:
@@ -164,8 +165,8 @@ def _value(table: Table, line: Line, place: int | None, field: str) -> float | N
 
 def _require_filled(table: Table, line: Line, fields: Collection[str]) -> None:
     for field in fields:
-        if field in table.places and not table.text(line, field):
-            table.refuse(line, table.places[field], "is empty, beside an answer")
+        if field in table.places and _NO_NAME.fullmatch(table.text(line, field)):
+            table.refuse(line, table.places[field], f"names no {field}, but the line has an answer")
 
 
 def _value_places(table: Table) -> list[int]:

@@ -56,7 +56,7 @@ class Table:
         """None for a blank, or where there is no such column. A cell may have several parts."""
         if place is None or is_blank(text := part or line[1][place]):
             return None
-        if not is_number(text) or not math.isfinite(number := float(text.replace("−", "-").replace(",", "."))):
+        if not is_number(text) or not math.isfinite(number := float(text.replace(",", "."))):
             self.refuse(line, place, "is not a number")
         if _GROUPED.fullmatch(text) and ("," in text) != self._has_decimal_commas:
             self.refuse(line, place, "could be thousands or a decimal; write it with more or fewer digits")
@@ -90,7 +90,7 @@ def is_blank(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text.replace("−", "-")))
+    return bool(_NUMBER.fullmatch(text))
 
 
 def _filled(line: Line) -> int:
