@@ -24,7 +24,7 @@ def make_pan(path):
 
 
 def stamped(frame):
-    image = frame.to_image()
+    image = frame.to_image().rotate(frame.rotation, expand=True)  # a new frame has no rotation of its own
     ImageDraw.Draw(image).text((8, 8), f"{frame.time:.2f} s", font_size=24)
     result = av.VideoFrame.from_image(image)
     result.pts, result.time_base = frame.pts, frame.time_base
@@ -36,7 +36,8 @@ path = sys.argv[1] if len(sys.argv) > 1 else make_pan("out/pan.mp4")
 with av.open(path) as source, av.open("out/stamped.mp4", "w") as output:
     video = source.streams.video[0]
     copies = {stream: output.add_stream_from_template(stream) for stream in source.streams.audio}
-    writer = Writer(output, video.guessed_rate, codec="h264", noticed_by="25%", viewing="phone")
+    aspect = video.sample_aspect_ratio
+    writer = Writer(output, video.guessed_rate, pixel_aspect=aspect, codec="h264", noticed_by="25%", viewing="phone")
     for packet in source.demux(video, *copies):
         if packet.stream is video:
             for frame in packet.decode():

@@ -74,6 +74,7 @@ def test_exif_is_written_only_when_given_and_the_profile_unless_refused(format):
 def test_an_orientation_that_is_given_is_shown_once(format):
     data = resaved(Image.fromarray(photo(256, 128)), output_format=format, exif=exif_with(orientation=6))
     assert prc.compare(np.rot90(photo(256, 128), -1), data).target_met
+    assert Image.open(io.BytesIO(data)).size == ((256, 128) if format == "jpeg" else (128, 256))
 
 
 def test_a_palettes_transparency_holds():

@@ -133,3 +133,16 @@ def test_a_stream_that_is_cut_short_leaves_no_file(y4m, tmp_path, kept_bytes):
 def test_what_needs_a_second_reading_is_refused(y4m, tmp_path):
     with pytest.raises(prc.UsageError, match="uniform needs a file"):
         prc.encode_video(io.BytesIO(y4m.read_bytes()), tmp_path / "out.mp4", uniform=True)
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+def test_a_raw_stream_has_its_headers(tmp_path, codec):
+    with av.open(tmp_path / f"raw.{codec}", "w") as container, Writer(container, 25, codec=codec, exact=True) as writer:
+        for pixels in clips.pan(5):
+            writer.write(pixels)
+    assert len(clips.frames_of(tmp_path / f"raw.{codec}")) == 5
+
+
+def test_a_container_that_cannot_hold_the_codec_is_named(tmp_path):
+    with av.open(tmp_path / "a.ivf", "w") as container, pytest.raises(prc.UsageError, match="ivf container"):
+        Writer(container, 25, codec="h264").write(clips.pan(1)[0])

@@ -63,3 +63,14 @@ def test_a_bad_option_is_named():
     prc.hooks.willow.register()
     with pytest.raises(prc.UsageError, match="qualty"):
         written(opened().save_as_webp, qualty=3)
+
+
+def test_a_colour_key_is_no_hindrance_to_a_jpeg():
+    prc.hooks.willow.register()
+    assert prc.compare(photo(), written(opened(saved(photo(), transparency=(1, 2, 3))).save_as_jpeg)).target_met
+
+
+@pytest.mark.parametrize("name", ["effort", "deadline", "jobs", "strip", "on_miss", "max_pixels", "allow_loss"])
+def test_a_wrong_value_shows_when_registering(name):
+    with pytest.raises(prc.UsageError, match=name):
+        prc.hooks.willow.register(**{name: "x"})

@@ -72,7 +72,7 @@ def test_columns_can_be_named(tmp_path):
 def test_a_column_of_other_numbers_is_no_subject(tmp_path):
     (tmp_path / "t.csv").write_text("file,take,s1,s2,s3\na,1,4,4,4\nb,2,5,5,5\n")
     assert mos_of(tmp_path / "t.csv") == {"a": (3, 4), "b": (3, 5)}
-    assert "column take" in lab.analyze(tmp_path / "t.csv")["warnings"][0]
+    assert "not taken for answers: take" in lab.analyze(tmp_path / "t.csv")["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -136,3 +136,44 @@ def test_a_damaged_table_gives_a_result_or_an_error(tmp_path, seed):
             ]
         except prc.InputError as error:
             assert "t.csv" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("subject,image,quality,score / a,cat,90,5 / a,cat,10,1", {"cat, 90": (1, 5), "cat, 10": (1, 1)}),
+        ("subject,video,codec,fps,score / a,v,av1,25,5 / a,v,vp9,25,1", {"v, av1": (1, 5), "v, vp9": (1, 1)}),
+        ("subject,video,condition,score / a,v,low,5 / a,w,low,1", {"low, v": (1, 5), "low, w": (1, 1)}),
+        ("src,hrc,s1,s2 / x,0,5,5 / x,1,1,2", {"x, 0": (2, 5), "x, 1": (2, 1.5)}),
+        ("image,qp,s1,s2 / x,20,5,5 / x,40,1,2", {"x, 20": (2, 5), "x, 40": (2, 1.5)}),
+        ("Name,a.png,b.png / Ann,5,1 / Max,4,1", {"a.png": (2, 4.5), "b.png": (2, 1)}),
+        ("Timestamp,Rating [a],Rating [b] / 9:00,5,1 / 9:01,4,1", {"Rating [a]": (2, 4.5), "Rating [b]": (2, 1)}),
+        (
+            "subject,reference,q10,q50,q90 / a,5,1,2,3",
+            {"reference": (1, 5), "q10": (1, 1), "q50": (1, 2), "q90": (1, 3)},
+        ),
+        ("stimulus,Anna,Max,Min,Bob / a,5,1,1,5", {"a": (4, 3)}),
+        ("stimulus,Ann,Bob,Min,Max,Mean score,Std. deviation / a,5,3,3,5,4,1 / Mean score,5,3,3,5,4,1", {"a": (2, 4)}),
+        ("stimulus,Observer (1),Observer (2) / a,5,3", {"a": (2, 4)}),
+        ("lab,subject,stimulus,score / A,1,a,5 / B,1,a,3", {"a": (2, 4)}),
+    ],
+)
+def test_each_answer_goes_to_its_own_subject_and_stimulus(tmp_path, lines, expected):
+    (tmp_path / "t.csv").write_text(lines.replace(" / ", "\n"))
+    assert mos_of(tmp_path / "t.csv") == expected
+
+
+def test_doubtful_repeats_and_references_are_named(tmp_path):
+    (tmp_path / "t.csv").write_text("subject,stimulus,trial,screen,score\na,x0,1,tv,5\na,x0,2,phone,4\na,y0,3,tv,3\n")
+    assert lab.analyze(tmp_path / "t.csv")["warnings"][0] == "answers that differ only in screen are taken for repeats"
+    with pytest.raises(prc.InputError, match="a source column must part them"):
+        lab.analyze(tmp_path / "t.csv", reference="*0")
+
+
+@pytest.mark.parametrize(
+    "lines", ["subject,source,qf,a,b,c\n1,x,30,1,2,3", "subject,source,jnd\n1,x,30", "src,a,b\nx,30,30"]
+)
+def test_jnd_points_in_any_form(tmp_path, lines):
+    (tmp_path / "t.csv").write_text(lines)
+    found = lab.analyze(tmp_path / "t.csv", protocol="jnd", setting_name="qf")["protocols"]["jnd"]
+    assert [(each["source"], each["levels"]) for each in found["staircases"]] == [("x", [30])]

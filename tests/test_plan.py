@@ -21,9 +21,18 @@ def source(tmp_path):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("flags", [[], ["--codec", "hevc"], ["--rate-control", "qp"], ["--codec", "vp9", "--uniform"]])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        [],
+        ["--codec", "hevc"],
+        ["--codec", "hevc", "--rate-control", "qp"],
+        ["--width", 96],
+        ["--codec", "vp9", "--uniform"],
+    ],
+)
 def test_ffmpeg_writes_about_what_was_planned(run, source, flags):
-    status, _, (notice,) = run("plan", "--ppd", 38, *flags, "-o", "plan.json", "--", AWKWARD)
+    status, _, (notice,) = run("plan", "--ppd", 38, "--container", "mp4", *flags, "-o", "plan.json", "--", AWKWARD)
     assert (status, notice.startswith("unverified")) == (0, True)
     _, (command,), _ = run("plan", "plan.json", "--export", "ffmpeg", "--video-output", "-x y.mp4")
     subprocess.run(command, shell=True, check=True, capture_output=True)
@@ -95,3 +104,21 @@ def test_a_limit_out_of_reach_has_its_exit_status(run):
     Path("a.png").write_bytes(saved(photo(64, 64)))
     flags = "plan", "a.png", "--format", "jpeg", "--max-jnd", 0.001
     assert (run(*flags)[:2], run(*flags, "--on-miss", "best")[0]) == ((3, []), 3)
+
+
+def test_an_export_that_would_mislead_is_refused(run, source):
+    plan = prc.plan(source, rate_control="qp", codec="h264", ppd=38)
+    assert len({shot.setting for shot in plan.expected.shots}) > 1
+    for export in (plan.zones, lambda: plan.ffmpeg_command("a.mkv")):
+        with pytest.raises(prc.UsageError, match="h264 at a fixed QP has no zones"):
+            export()
+    assert "--container mkv" in run("plan", STORED, "--export", "ffmpeg", "--video-output", "a.mkv")[2][0]
+    assert " -f mov " in run("plan", source, "--export", "ffmpeg", "--video-output", "a.mov")[1][0]
+
+
+def test_a_resized_still_is_checked_against_its_resized_source(run):
+    Path("a.png").write_bytes(saved(photo(300, 200)))
+    run("plan", "a.png", "--format", "jpeg", "--width", 150, "-o", "plan.json")
+    run("encode", "a.png", "--uniform", "--width", 150, "-o", "a.jpg")
+    status, (line,), _ = run("compare", "a.png", "a.jpg", "--plan", "plan.json", "--json")
+    assert (status, json.loads(line)["jnd"]) == (0, json.loads(Path("plan.json").read_text())["jnd"])

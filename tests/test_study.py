@@ -1,4 +1,5 @@
 import contextlib
+import dataclasses
 import itertools
 import json
 import random
@@ -12,12 +13,14 @@ import pytest
 
 import perceptual_rc as prc
 from perceptual_rc import lab
+from perceptual_rc.lab.rows import csv_bytes
 from perceptual_rc.lab.study import bisection
 from perceptual_rc.lab.study.describe import describe
 from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.lab.study.schedule import next_trial, session
 from perceptual_rc.lab.study.simulate import Observer
-from perceptual_rc.lab.study.store import Store
+from perceptual_rc.lab.study.store import Answer, Store, Subject
+from perceptual_rc.lab.study.tabulate import rows_of
 from tests import clips, studies
 from tests.pictures import photo, saved
 
@@ -220,3 +223,13 @@ def test_a_profile_of_format_1_opens():
 def test_a_bad_profile_is_named(change, cause):
     with pytest.raises(prc.UsageError, match=cause):
         prc.Target(audience=json.loads((STORED / "audience-1.json").read_text()) | change)
+
+
+def test_subjects_who_stop_early_bias_nothing(design, tmp_path):
+    design, rows = dataclasses.replace(design, scenes={"jnd": design.scenes["jnd"]}), []
+    for seed in range(80):
+        answers = [Answer(*pair, {"ppd": design.ppd}) for pair in zip(*taken(design, seed), strict=True)]
+        rows += rows_of(design, Subject(seed, "", "", "simulated", seed), answers[: 60 if seed % 4 else None])
+    (tmp_path / "answers.csv").write_bytes(csv_bytes(rows))
+    assert lab.calibrate(tmp_path / "answers.csv")["threshold_jnd"] == pytest.approx(1.3, rel=0.08)
+    assert "have not finished" in lab.analyze(tmp_path / "answers.csv")["warnings"][0]

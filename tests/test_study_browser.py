@@ -48,7 +48,9 @@ class Visitor:
     """Uses only the keyboard."""
 
     def __init__(self, browser, link, store, ratio=1, name="Ann", script=HURRY, window=(1001, 601)):
-        self.page = page = browser.new_page(viewport={"width": window[0], "height": window[1]}, device_scale_factor=ratio)
+        self.page = page = browser.new_page(
+            viewport={"width": window[0], "height": window[1]}, device_scale_factor=ratio
+        )
         self.store, self.errors = store, []
         page.on("pageerror", self.errors.append)
         page.add_init_script(script)
@@ -192,8 +194,10 @@ def test_no_answer_is_taken_early_and_a_small_window_is_refused(browser, tmp_pat
         visitor.answer(*visitor.trial())
         visitor.page.close()
         cramped = Visitor(browser, link, store, window=(400, 600))
-        cramped.press("Enter")
+        cramped.page.keyboard.down("Enter")
         cramped.until("document.body.innerText.includes('too small')")
+        cramped.page.keyboard.down("Enter")  # again, so it is held
+        assert cramped.page.is_visible("#notice")
         cramped.page.close()
         (answer,) = store.answers(visitor.subject)
     assert answer.conditions["seconds"] >= 3.99

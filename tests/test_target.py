@@ -96,7 +96,7 @@ REFUSED = {
     "max_jnd": [0, -1, *NOT_NUMBERS],
     "max_delta_mos": [0, -1, 4, *NOT_NUMBERS],
     "max_level": [-1, 1.5, *NOT_NUMBERS],
-    "task": ["glance", None, ["toggle"]],
+    "task": ["glance", ["toggle"]],
     "viewing": ["cinema", None, 38],
 }
 
@@ -111,3 +111,9 @@ def test_a_bad_value_is_refused_by_name(name):
 def test_a_limit_that_rounds_to_zero_is_refused():
     with pytest.raises(UsageError, match="noticed_by is too small"):
         Target(noticed_by=1e-20, task="toggle")
+
+
+def test_a_target_that_was_pickled_without_an_audience_works():
+    old = Target.__new__(Target)
+    vars(old).update({name: value for name, value in vars(Target()).items() if name != "audience"})
+    assert (old, old.limit_jnd) == (Target(), Target().limit_jnd)

@@ -40,7 +40,7 @@ class Target:
     confidence: float | None
     task: str
     viewing: Viewing
-    audience: Profile | None
+    audience: Profile | None = None  # for targets that were pickled without one
     _is_video: ClassVar[bool] = False
 
     # Written by hand, so that the arguments can have wider types than the fields.

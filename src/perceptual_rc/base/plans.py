@@ -4,6 +4,7 @@ import os
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from perceptual_rc.base.errors import InputError, UsageError
@@ -12,6 +13,7 @@ from perceptual_rc.base.results import Result, Shot
 
 FORMAT_VERSION = 1
 
+_CONTAINERS = ("mp4", "mov", "mkv", "webm")
 _QP_A_DOUBLING = 6
 # Av1an's name for the encoder, and how that encoder's own command takes a setting and a preset.
 _AV1AN = {
@@ -60,8 +62,11 @@ class Plan:
         """Quoted for a POSIX shell. It copies the other tracks, and never replaces a file."""
         self._require_video("an ffmpeg command")
         if self._ffmpeg_arguments is None:
-            codec = self.expected.codec
-            raise UsageError(f"{codec} has no zones, so for ffmpeg its plan must be uniform; Av1an can take this one")
+            raise UsageError(
+                f"{self._encoding} has no zones, so for ffmpeg its plan must be uniform; Av1an can take this one"
+            )
+        if (named := Path(output).suffix.lower()[1:]) in _CONTAINERS and named != self.expected.format:
+            raise UsageError(f"the plan is for {self.expected.format}; for this output, plan with --container {named}")
         # The protocol keeps a name from being read as an option or an address.
         reading = ["-n", "-nostdin", "-noautorotate", "-i", f"file:{self.expected.source}"]
         return shlex.join(["ffmpeg", *reading, *map(str, self._ffmpeg_arguments), f"file:{os.fspath(output)}"])
@@ -70,9 +75,9 @@ class Plan:
         """Arguments for the x264 or x265 command: a setting, and zones against it."""
         self._require_video("zones")
         codec, name, shots = self.expected.codec, self.expected.setting_name, self.expected.shots
-        if codec not in ("h264", "hevc"):
-            raise UsageError(f"{codec} has no zones; h264 and hevc do")
-        return f"--{name} {shots[0].setting:g} --zones {zones_text(shots, codec, str(name), shots[0].setting)}"
+        if not has_zones(str(codec), str(name)):
+            raise UsageError(f"{self._encoding} has no zones; h264 by CRF and hevc do")
+        return f"--{name} {shots[0].setting:g} --zones {zones_text(shots, str(codec), str(name), shots[0].setting)}"
 
     def av1an_zones(self) -> str:
         """A file for Av1an's `--zones`. Where an encoder's own command takes only whole settings, they get dearer."""
@@ -85,9 +90,18 @@ class Plan:
             for shot in self.expected.shots
         )
 
+    @property
+    def _encoding(self) -> str:
+        return f"{self.expected.codec}{' at a fixed QP' * (self.expected.setting_name == 'qp')}"
+
     def _require_video(self, export: str) -> None:
         if not self.expected.shots:
             raise UsageError(f"only a video's plan gives {export}")
+
+
+def has_zones(codec: str, rate_control: str) -> bool:
+    """At a fixed QP, x264 holds every zone to within a few steps of that QP."""
+    return codec == "hevc" or (codec, rate_control) == ("h264", "crf")
 
 
 def zones_text(shots: Sequence[Shot], codec: str, rate_control: str, base_setting: float) -> str:

@@ -1,6 +1,8 @@
 """`perceptual-rc compare`"""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_jso
 from perceptual_rc.cli.plan import read_plan
 from perceptual_rc.cli.progress import shown_progress
 
+Size = tuple[int, int]
 Drawing = Callable[[], bytes]
 
 
@@ -22,7 +25,7 @@ Drawing = Callable[[], bytes]
 @click.argument("dist")
 @click.option("--scale", is_flag=True, help="Bring DIST to REF's size first.")
 @flags.png_output("--heatmap", "--plot", help="Draw where the difference shows, and in a video when.")
-@click.option("--plan", metavar="FILE.json", help="Take the limit, viewers and screen from this plan.")
+@click.option("--plan", metavar="FILE.json", help="Take the limit, viewers, screen and size from this plan.")
 @flags.limit
 @flags.viewers
 @flags.bounds
@@ -38,11 +41,13 @@ def compare(
     from perceptual_rc.api.options import LIMITS, resolve_bounds, resolve_target
 
     with naming(plan or ""):
-        planned = prc.Target.from_dict(read_plan(plan).target) if plan else None
+        made = read_plan(plan) if plan else None
+        planned = prc.Target.from_dict(made.target) if made else None
+    size = (made.expected.width, made.expected.height) if made else None
     target = resolve_target(planned, options)  # type: ignore[arg-type]
     has_limit = plan or any(options[name] is not None for name in LIMITS)
     with resolve_bounds(options).applied():
-        seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target)
+        seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target, size)
     if heatmap:
         Destination(heatmap, overwrite=True, protected=[ref, dist]).write(draw())
     for warning in seen.warnings:
@@ -60,11 +65,15 @@ def compare(
     return Exit.LIMIT_NOT_MET if has_limit and not seen.target_met else Exit.DONE
 
 
-def _stills(ref: str, dist: str, scale: bool, target: "prc.Target") -> tuple["prc.Comparison", Drawing]:
+def _stills(
+    ref: str, dist: str, scale: bool, target: "prc.Target", size: Size | None
+) -> tuple["prc.Comparison", Drawing]:
     from perceptual_rc.api.compare import still_copy
+    from perceptual_rc.images.resize import resize
 
     with naming(ref):
         source = still_copy(ref)
+        source = resize(source, *size) if size else source
     with naming(dist):
         copy = still_copy(dist)
     reference = prc.Reference(source, target=target)
@@ -78,12 +87,17 @@ def _stills(ref: str, dist: str, scale: bool, target: "prc.Target") -> tuple["pr
     return seen, draw
 
 
-def _videos(ref: str, dist: str, scale: bool, target: "prc.Target") -> tuple["prc.Comparison", Drawing]:
+def _videos(
+    ref: str, dist: str, scale: bool, target: "prc.Target", size: Size | None
+) -> tuple["prc.Comparison", Drawing]:
     from perceptual_rc.api.compare import video_copy, video_judge
 
     with shown_progress() as progress:
         with naming(ref):
             judge = video_judge(ref, target, progress)
+            # A planned size that is no smaller is the source's own, with any padding.
+            if size and math.prod(size) < math.prod(judge.reel.source.layout.size):
+                judge = replace(judge, size=size)
         with naming(dist):
             copy = video_copy(dist, progress)
         seen, worst_moment = judge.compare(copy, scale, progress)

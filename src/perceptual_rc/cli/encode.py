@@ -103,6 +103,8 @@ def _results(
     is_piped = list(sources) == ["-"] and standard_input.holds_y4m()
     if is_piped and (output is None or _is_folder(output)):
         raise prc.UsageError("for Y4M on standard input, OUT must name a file")
+    if list(sources) == ["-"] and not is_piped and output and not _is_folder(output):
+        raise prc.UsageError("OUT names a file, but standard input is not Y4M; for a list of paths, name a folder")
     if len(sources) == 1:  # a file of defaults may hold options for both kinds
         from perceptual_rc.api.media import is_video
         from perceptual_rc.batch.options import VIDEO_ONLY
@@ -171,8 +173,7 @@ def _report_trouble(result: "prc.Result") -> None:
         complain(f"warning: {result.source}: {warning}")
     is_miss = _status(result) == Exit.LIMIT_NOT_MET
     if result.status in ("failed", "skipped"):
-        complain(
-            f"{result.status}: {result.source}: {result.reason}{'; --on-miss keep or best delivers anyway' * is_miss}"
-        )
+        hint = f"; --on-miss {'keep or ' * (result.source != '-')}best delivers anyway"
+        complain(f"{result.status}: {result.source}: {result.reason}{hint * is_miss}")
     elif result.status == "encoded" and is_miss:
         complain(f"warning: {result.source}: {result.reason}")

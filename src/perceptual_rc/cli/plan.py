@@ -59,6 +59,10 @@ def plan(
         destination.require_free()
     with naming(source), shown_progress() as progress:
         if Path(source).suffix.lower() != ".json":
+            if video_output:
+                from perceptual_rc.video.request import named_container
+
+                options["container"] = named_container(options["container"], Path(video_output))
             made = prc.plan(source, progress=progress, **options)
         elif idle := list(filter(flags.was_typed, options)):
             raise prc.UsageError(f"{idle[0]} has no effect on a plan that is made already")

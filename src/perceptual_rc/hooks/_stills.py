@@ -2,11 +2,19 @@
 
 import inspect
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import perceptual_rc as prc
-from perceptual_rc.api.options import resolve_target
+from perceptual_rc.api.options import resolve_bounds, resolve_jobs, resolve_target
+from perceptual_rc.audience._misses import check_on_miss
+from perceptual_rc.base.clock import Deadline
+from perceptual_rc.base.effort import resolve_effort
+from perceptual_rc.base.keeping import stripped_kinds
+from perceptual_rc.base.losses import allowed_losses
+from perceptual_rc.images.formats import named_codecs
+from perceptual_rc.images.read import read_picture
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -15,10 +23,18 @@ _log = logging.getLogger("perceptual_rc")
 
 # The host says what is written, and where.
 _THE_HOSTS = {"source", "output", "format", "overwrite", "dry_run", "min_saving"}
+_CHECKS: dict[str, Callable[[Any], object]] = {
+    "allow_loss": allowed_losses,
+    "deadline": Deadline,
+    "effort": resolve_effort,
+    "jobs": resolve_jobs,
+    "on_miss": check_on_miss,
+    "strip": stripped_kinds,
+}
 
 
 def check_options(options: Mapping[str, Any]) -> None:
-    """So that a wrong name or limit shows when a server starts, and not at its first picture."""
+    """So that a wrong option shows when a server starts, and not at its first picture."""
     if idle := options.keys() & _THE_HOSTS:
         raise prc.UsageError(f"{min(idle)} is not an option of a hook")
     if options.get("on_miss") == "keep":
@@ -26,6 +42,9 @@ def check_options(options: Mapping[str, Any]) -> None:
     named = inspect.signature(prc.encode_image).parameters.keys() - {"options"}
     others: Any = {name: value for name, value in options.items() if name not in named}
     resolve_target(options.get("target"), others)
+    resolve_bounds(others)
+    for name in options.keys() & _CHECKS.keys():
+        _CHECKS[name](options[name])
 
 
 def encode(image: "Image.Image", format: Any, metadata: Mapping[str, Any], options: Mapping[str, Any]) -> "prc.Result":
@@ -34,10 +53,23 @@ def encode(image: "Image.Image", format: Any, metadata: Mapping[str, Any], optio
     frame = image.copy()
     frame.info = {key: value for key, value in image.info.items() if key == "transparency"}
     frame.info.update(metadata.items())
-    result = prc.encode_image(frame, format=format, **options)
+    with resolve_bounds(options).applied():
+        picture = read_picture(frame)
+    if picture.remains.orientation != 1 and [codec.format for codec in named_codecs(format, None)] == ["jpeg"]:
+        picture = replace(picture, format="jpeg")  # which keeps its pixels as they lie, and its tag
+    result = prc.encode_image(picture, format=format, **options)
     for warning in filter(None, (*result.warnings, result.reason)):
         _log.warning(warning)
     return result
+
+
+def without_colour_key(image: "Image.Image") -> "Image.Image":
+    """As the hosts do for a JPEG. An alpha channel is another matter."""
+    if image.mode == "P":
+        return image.convert("RGBA").convert("RGB")
+    if "transparency" in image.info:
+        del (image := image.copy()).info["transparency"]
+    return image
 
 
 def without_unknown_inks(image: "Image.Image", icc_profile: bytes | None) -> "Image.Image":

@@ -44,6 +44,7 @@ class Writer:
         codec: str | None = None,
         target: "prc.Target | None" = None,
         on_miss: Literal["fail", "best"] = "fail",
+        exact: bool = False,
         effort: Effort | None = None,
         preset: str | int | None = None,
         pix_fmt: str | None = None,
@@ -94,6 +95,7 @@ class Writer:
             ),
             target=VideoTarget.of(resolve_target(target, options)),
             on_miss=on_miss,
+            exact=exact,
             threads=resolve_jobs(jobs),
             held_seconds=as_positive("chunk_seconds", chunk_seconds),
             held_bytes=as_size("max_memory", max_memory, math.inf),
@@ -114,7 +116,7 @@ class Writer:
         """For the container's other streams. They wait for the first frame, since no stream can be added after them."""
         self._waiting += packets if isinstance(packets, Iterable) else [packets]
         if self._live.has_started:
-            self._live.container.mux(self._waiting)
+            self._live.mux(self._waiting)
             self._waiting = []
 
     def close(self) -> "prc.Result":

@@ -47,7 +47,7 @@ def _operation(format: str, defaults: Mapping[str, Any]) -> Callable[..., Any]:
     import willow.image
 
     from perceptual_rc.api.options import LIMITS
-    from perceptual_rc.hooks._stills import encode, without_unknown_inks
+    from perceptual_rc.hooks._stills import encode, without_colour_key, without_unknown_inks
 
     own = _willows_own[format]
     signature = inspect.signature(own)
@@ -66,8 +66,7 @@ def _operation(format: str, defaults: Mapping[str, Any]) -> Callable[..., Any]:
             "exif": source.get_exif_data() if format == "jpeg" else None,
         }
         image = without_unknown_inks(source.image, metadata["icc_profile"])
-        if format == "jpeg" and image.mode == "P":
-            image = image.convert("RGBA").convert("RGB")
+        image = without_colour_key(image) if format == "jpeg" else image
         _write(given["f"], encode(image, format, metadata, unreplaced | options).data)
         return getattr(willow.image, _FILE_CLASSES[format])(given["f"])
 

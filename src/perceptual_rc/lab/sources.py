@@ -33,9 +33,11 @@ def find_sources(sources: StrPath | Iterable[StrPath]) -> tuple[dict[str, Path],
         if not given.exists():
             raise InputError(f"{given}: no such file", "not-found")
         for path in sorted(given.rglob("*")) if given.is_dir() else [given]:
+            if any(part.startswith(".") for part in path.relative_to(given).parts):
+                continue
             if path is given or is_picture(head_of(path) if path.is_file() else b"") or is_video(path):
                 paths.append(path.absolute())
-            elif path.is_file() and not path.name.startswith("."):
+            elif path.is_file():
                 warnings.append(f"{path} is left out: it is neither a picture nor a video")
     if not paths:
         raise InputError("there are no pictures or videos to use", "not-found")
@@ -74,7 +76,9 @@ def hardest_crop(pixels: np.ndarray, size: tuple[int, int], ppd: float) -> np.nd
     return pixels[top : top + height, left : left + width].copy()
 
 
-def as_crop(crop: str) -> tuple[int, int]:
+def as_crop(crop: str, least_px: int) -> tuple[int, int]:
     if not (match := re.fullmatch(r"([1-9]\d+)[x×]([1-9]\d+)", str(crop).lower())):
         raise UsageError(f"crop must be a width and a height, such as 768x640, not {crop!r}")
+    if min(map(int, match.groups())) < least_px:
+        raise UsageError(f"crop needs {least_px} pixels a side")
     return int(match[1]), int(match[2])

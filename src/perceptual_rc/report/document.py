@@ -28,7 +28,9 @@ class Grid:
     text_columns: int = 1  # the others hold numbers
 
     def without_empty_columns(self) -> "Grid":
-        kept = [place for place in range(len(self.header)) if any(row[place] not in ("", _NOTHING) for row in self.rows)]
+        kept = [
+            place for place in range(len(self.header)) if any(row[place] not in ("", _NOTHING) for row in self.rows)
+        ]
         header, *rows = ([row[place] for place in kept] for row in (self.header, *self.rows))
         return Grid(header, rows, sum(place < self.text_columns for place in kept))
 

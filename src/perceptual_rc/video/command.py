@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from perceptual_rc.base.plans import zones_text
+from perceptual_rc.base.plans import has_zones, zones_text
 from perceptual_rc.base.results import Result
 from perceptual_rc.video.convert import DEINTERLACING, scaling
 from perceptual_rc.video.layout import RGB, UNTAGGED
@@ -19,7 +19,7 @@ def ffmpeg_arguments(
     encoder, tuning, coded, setting = recipe.encoder, recipe.tuning, recipe.coded, result.shots[0].setting
     options, params = encoder.own_options(setting, tuning, 1)
     if any(shot.setting != setting for shot in result.shots):
-        if encoder.codec not in ("h264", "hevc"):
+        if not has_zones(encoder.codec, tuning.rate_control):
             return None
         params["zones"] = zones_text(result.shots, encoder.codec, tuning.rate_control, setting)
     options, params = ({k: v for k, v in each.items() if k not in _UNPORTABLE} for each in (options, params))

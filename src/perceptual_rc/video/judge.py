@@ -36,14 +36,15 @@ class VideoJudge:
     reel: Reel
     target: Target
     threads: int
+    size: tuple[int, int] | None = None  # upright, if the source is to be judged as resized
 
     def compare(self, copy: Reel, scale: bool, progress: Listener) -> tuple[Comparison, Callable[[], WorstMoment]]:
         """Frames pair by their order, whatever their times."""
         if len(copy) != len(self.reel):
             raise InputError(f"the frame counts differ: {len(self.reel)} and {len(copy)}", "frame-count-mismatch")
         source, viewing, parts = self.reel.source, self.target.viewing, shots(self.reel)
-        ppd = viewing.video_ppd(*source.shown_size(source.layout))
-        viewed = source.layout.readable()
+        viewed = self._viewed
+        ppd = viewing.video_ppd(*source.shown_size(viewed))
         turn = copy.source.orientation @ source.orientation.T
         brought, notes = self._layout_for(copy, turn, scale)
         meter = Meter(progress, len(copy))
@@ -69,9 +70,15 @@ class VideoJudge:
         worst_shot = max(zip(parts, watched, strict=True), key=lambda pair: pair[1].jnd)
         return comparison, partial(self._worst_moment, *worst_shot, copy)
 
+    @property
+    def _viewed(self) -> Layout:
+        source = self.reel.source
+        readable = source.layout.readable()
+        return readable.resized(*map(int, source.upright(*self.size))) if self.size else readable
+
     def _layout_for(self, copy: Reel, turn: np.ndarray, scale: bool) -> tuple[Layout, list[str]]:
         """What the copy's frames are brought to before they are turned, and what should be said of that."""
-        viewed, layout = self.reel.source.layout.readable(), copy.source.layout.readable()
+        viewed, layout = self._viewed, copy.source.layout.readable()
         wanted = viewed.size if turn[0, 0] else viewed.size[::-1]
         notes = []
         if scale:
@@ -99,7 +106,7 @@ class VideoJudge:
         window = max(seen.windows, key=lambda window: window.jnd)
         middle = shot.times[0] + (window.start_seconds + window.end_seconds) / 2
         index = max(0, int(np.searchsorted(shot.times, middle, "right")) - 1)
-        number, size = shot.start + index, shot.source.layout.size
+        number, size = shot.start + index, self._viewed.size
         source, shown = (_rgb(reel.between(number, number + 1), size) for reel in (shot, copy))
         return WorstMoment(float(shot.times[index]), source, shown, seen.worst_window_patches)
 

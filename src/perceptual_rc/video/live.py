@@ -13,7 +13,7 @@ from av.container import OutputContainer
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss
 from perceptual_rc.base.bounds import check_frames, check_size
-from perceptual_rc.base.errors import InputError, OutputError
+from perceptual_rc.base.errors import InputError, OutputError, UsageError
 from perceptual_rc.base.events import Listener, Progress
 from perceptual_rc.base.files import write_errors
 from perceptual_rc.base.losses import require_allowed
@@ -37,6 +37,7 @@ from perceptual_rc.video.tracks import MUXERS
 
 DEFAULT_HELD_BYTES = 512 << 20
 _LEAST_HELD_FRAMES = 2
+_RAW_STREAMS = ("h264", "hevc")  # which have no place for headers but among the frames
 
 
 @dataclass(kw_only=True)
@@ -79,6 +80,14 @@ class Live:
         self._frames.append(output.copier(frame))
         self._records.append((pts, ticks, *output.measurer(frame)))
 
+    def mux(self, packets: Sequence[av.Packet]) -> None:
+        try:
+            self.container.mux(packets)
+        except av.FFmpegError as error:
+            raise OutputError(
+                f"the {self.container.format.name} muxer failed: {error.strerror}", "muxer-failed"
+            ) from error
+
     def finish(self) -> Result:
         """`bytes_out` is that of the video's packets."""
         if (output := self._output) is None:
@@ -104,7 +113,10 @@ class Live:
         recipe = recipe if name else replace(recipe, container=muxer)
         require_allowed(recipe.losses, self.request.allowed_losses, f"{recipe.encoder.codec} in {recipe.container}")
         setting = hint_for(recipe, self.target, []).setting
-        stream = add_video(self.container, recipe, round(setting), self.threads)
+        try:
+            stream = add_video(self.container, recipe, round(setting), self.threads)
+        except ValueError as error:
+            raise UsageError(f"the {muxer} container can't hold {recipe.encoder.codec}") from error
         return _Output(
             recipe, Timeline(stream, time_base, recipe.encoder.reorder_depth), Copier(source.layout), Measurer()
         )
@@ -144,8 +156,10 @@ class Live:
             require_same_headers(output.timeline.stream, [chunk])
             if chunk.reorder_depth > recipe.encoder.reorder_depth:
                 raise OutputError("with these options, frames are reordered further than is allowed", "encoder-failed")
-            for packet in output.timeline.timed(packets, shot):
-                self.container.mux(packet)
+            if recipe.container in _RAW_STREAMS:
+                headers = bytes.fromhex(chunk.headers)
+                packets = [packet._replace(data=headers * packet.is_key + packet.data) for packet in packets]
+            self.mux(list(output.timeline.timed(packets, shot)))
             index = Reel(shot.source, shot.start, shot.records.copy(), ())
             self._tasks.append(replace(task, reel=index, shots=[index]))
             self._chunks.append(replace(chunk, headers=""))

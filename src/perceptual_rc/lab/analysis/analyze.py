@@ -42,6 +42,9 @@ def analyze(
             warnings.append(f"{name} rests on {count} subjects; BT.500 asks for {_FEW_SUBJECTS} or more")
         if not (rows := [row for row in rows if row.subject not in reasons and row.role not in ("control", "catch")]):
             continue
+        finished = {row.subject for row in rows if row.role == "point"}
+        if finished and (unfinished := {row.subject for row in rows} - finished):
+            warnings.append(f"{len(unfinished)} subjects have not finished jnd, and are left out of its staircases")
         with naming(os.fspath(answers)):
             results, scored = _analysed(name, rows, scale, inclusive)
         if name == "pair" or any(row.delta_mos is not None for row in rows):

@@ -29,13 +29,12 @@ def detection(rows: Sequence[Row], inclusive: bool) -> dict[str, Any]:
 
 
 def _condition(rows: Sequence[Row], inclusive: bool) -> dict[str, Any]:
-    """The probability of being lossless takes each subject's first answer, since it assumes one guess each."""
-    firsts = scores_of(own[0] for own in grouped(rows, lambda row: row.subject).values())
-    rate = fmean(subject_means(rows).values())
-    lossless = visually_lossless_probability(math.ceil(sum(firsts)), len(firsts), inclusive=inclusive)
+    means = subject_means(rows).values()
+    rate, correct = fmean(means), math.floor(sum(means) + 0.5)
+    lossless = visually_lossless_probability(correct, len(means), inclusive=inclusive)
     return described(rows) | {
         "detection_rate": rate,
-        "detection_interval": _wilson_interval(rate, len(firsts)),
+        "detection_interval": _wilson_interval(rate, len(means)),
         "visually_lossless_probability": None if rows[0].other or rows[0].protocol not in FORCED_CHOICES else lossless,
     }
 

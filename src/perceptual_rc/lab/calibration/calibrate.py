@@ -25,6 +25,7 @@ _TASKS = {"jnd": "side-by-side", "aic2-a": "side-by-side", "toggle": "toggle", "
 _LEAST_SUBJECTS, _LEAST_SOURCES = 8, 3
 _WIDEST_FACTOR = 1.5  # either way from the threshold
 _RESAMPLES, _POINTS_SHOWN = 400, 8
+_TURNBULL_EDGES, _TURNBULL_ROUNDS = 200, 50
 
 
 def calibrate(
@@ -44,17 +45,18 @@ def calibrate(
         refuse("no answer compares the source with a copy of known JND; a jnd column or --stimuli gives that")
     rejected = failed_checks(rows, allowed_misses)
     rows = [row for row in rows if row.subject not in rejected]
-    is_search = any(row.role == "point" for row in rows)
+    is_search = protocol == "jnd" and any(row.role == "point" or row.other for row in rows)
     clues = list(brackets(rows) if is_search else single_answers(rows))
     subjects, sources = len({clue.subject for clue in clues}), len({clue.source for clue in clues})
     if subjects < _LEAST_SUBJECTS or sources < _LEAST_SOURCES:
         have = f"{subjects} subjects ({len(rejected)} more failed their controls) on {sources} sources"
         refuse(f"too few answers: {have}, where a threshold needs {_LEAST_SUBJECTS} on {_LEAST_SOURCES}")
 
-    evidence = Evidence(clues)
+    shown = [row.jnd or 0 for row in against_source(rows)]
+    evidence = Evidence(clues, tested_jnd := (min(shown), max(shown)))
     log_jnd, log_sd = evidence.fit()
-    if not evidence.tested_jnd[0] < (threshold_jnd := math.exp(log_jnd)) < evidence.tested_jnd[1]:
-        refuse("the threshold lies outside the {:.2f} to {:.2f} JND that were shown".format(*evidence.tested_jnd))
+    if not tested_jnd[0] < (threshold_jnd := math.exp(log_jnd)) < tested_jnd[1]:
+        refuse("the threshold lies outside the {:.2f} to {:.2f} JND that were shown".format(*tested_jnd))
     if (factor := _interval_factor(evidence, subjects, sources)) > _WIDEST_FACTOR:
         span = f"{threshold_jnd / factor:.2f} to {threshold_jnd * factor:.2f} JND"
         refuse(f"too few answers: the threshold could be anywhere from {span}; add subjects or sources")
@@ -103,16 +105,16 @@ def _interval_factor(evidence: Evidence, subjects: int, sources: int) -> float:
 
 
 def _observed_in_searches(clues: Sequence[Clue]) -> list[tuple[float, int, float]]:
-    """A threshold is taken to lie in the middle of its bracket. An open bracket says nothing of what lies inside it."""
-    low, high = np.array([(clue.low_jnd, clue.high_jnd) for clue in clues]).T
-    is_closed = (low > 0) & (high < math.inf)
-    middles = np.where(is_closed, np.sqrt(low * np.where(is_closed, high, 1)), np.where(low > 0, math.inf, 0))
-    observed = []
-    least, most = np.quantile(np.where(low > 0, low, high), [0.02, 0.98])
-    for jnd in np.geomspace(least, most, _POINTS_SHOWN):
-        known = middles[is_closed | (jnd <= low) | (high <= jnd)]
-        observed += [(float(jnd), len(known), float(np.mean(known < jnd)))] if len(known) else []
-    return observed
+    """Turnbull's estimate, which assumes no shape: each bracket is shared out as the thresholds of all are."""
+    brackets = np.array([(clue.low_jnd, clue.high_jnd) for clue in clues])
+    ends = brackets[(brackets > 0) & (brackets < math.inf)]
+    edges = np.unique(np.quantile(ends, np.linspace(0, 1, _TURNBULL_EDGES), method="nearest"))
+    reaches = (brackets[:, :1] < np.append(edges, math.inf)) & (np.append(0, edges) < brackets[:, 1:])
+    shares = np.ones(len(edges) + 1)
+    for _ in range(_TURNBULL_ROUNDS):
+        shares *= np.mean(reaches / (reaches @ shares)[:, None], axis=0)
+    jnds = np.geomspace(np.quantile(ends, 0.02), np.quantile(ends, 0.98), _POINTS_SHOWN)
+    return [(float(jnd), len(clues), float(np.interp(jnd, edges, np.cumsum(shares)[:-1]))) for jnd in jnds]
 
 
 def _observed_in_answers(rows: Sequence[Row]) -> list[tuple[float, int, float]]:

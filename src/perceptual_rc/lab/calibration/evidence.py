@@ -36,13 +36,11 @@ def against_source(rows: Sequence[Row]) -> list[Row]:
 
 
 def brackets(rows: Sequence[Row]) -> Iterator[Clue]:
-    """One for each finished search. Its questions depend on each other, so they can't be counted one by one."""
-    finished = {(row.subject, row.source) for row in rows if row.role == "point"}
+    """One for each search, finished or not. Its questions depend on each other, so they can't count one by one."""
     for search, own in grouped(against_source(rows), lambda row: (row.subject, row.source)).items():
         seen = min((row.jnd or 0 for row in own if row.correct), default=math.inf)
         unseen = max((row.jnd or 0 for row in own if (row.jnd or 0) < seen), default=0)
-        if search in finished:
-            yield Clue(*search, unseen, seen, _STRAY_SEARCH_CHANCE, 1)
+        yield Clue(*search, unseen, seen, _STRAY_SEARCH_CHANCE, 1)
 
 
 def single_answers(rows: Sequence[Row]) -> Iterator[Clue]:
@@ -54,13 +52,12 @@ def single_answers(rows: Sequence[Row]) -> Iterator[Clue]:
 
 
 class Evidence:
-    def __init__(self, clues: Sequence[Clue]) -> None:
+    def __init__(self, clues: Sequence[Clue], tested_jnd: tuple[float, float]) -> None:
         subjects, sources, low, high, self._floor, self._gain, self._weight = map(np.array, zip(*clues, strict=True))
         self.subjects, self.sources = (np.unique(names, return_inverse=True)[1] for names in (subjects, sources))
         self._log_ends = np.log(np.clip([low, high], *_FAR_JND))
-        tested = np.array([jnd for jnd in (*low, *high) if 0 < jnd < math.inf])
-        self.tested_jnd = float(tested.min()), float(tested.max())
-        self._start = [float(np.median(np.log(tested))), 0.5]
+        self._log_tested = np.log(tested_jnd)
+        self._start = [float(self._log_tested.mean()), 0.5]
 
     def fit(self, counts: np.ndarray | float = 1, log_sd: float | None = None) -> tuple[float, float]:
         """The logarithm of the median threshold, and its deviation. `counts` says how often each clue counts."""
@@ -73,6 +70,6 @@ class Evidence:
             slopes = np.diff([density, density * z], axis=1)[:, 0] @ (weights * self._gain / chances)
             return -weights @ np.log(chances), slopes
 
-        ranges = [np.log(self.tested_jnd) + np.array([-1, 1]), (log_sd, log_sd) if log_sd else _LOG_SD_RANGE]
+        ranges = [self._log_tested + np.array([-1, 1]), (log_sd, log_sd) if log_sd else _LOG_SD_RANGE]
         log_jnd, log_sd = optimize.minimize(cost, self._start, jac=True, bounds=ranges).x
         return float(log_jnd), float(log_sd)

@@ -19,6 +19,7 @@ from perceptual_rc.lab.metrics.intervals import gap_verdicts, half_widths, reach
 from perceptual_rc.lab.metrics.ladders import PAPER_DISTORTIONS, as_distortions, ladder
 from perceptual_rc.lab.metrics.scorers import BUILT_IN, OURS, Metrics, Scorer, measurable
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
+from perceptual_rc.video.libvmaf import LEAST_SIDE_PX
 from perceptual_rc.vision.model import STILL_MODEL
 from perceptual_rc.vision.viewing import range_warnings
 
@@ -51,7 +52,7 @@ def ambiguity(
     progress: Listener | None = None,
 ) -> dict[str, Any]:
     """Keywords are named like the flags. A metric may be a function of a source and its copy, as 8-bit RGB arrays."""
-    scorer, distortions, size = Scorer(metric), as_distortions(distortion), as_crop(crop)
+    scorer, distortions, size = Scorer(metric), as_distortions(distortion), as_crop(crop, LEAST_SIDE_PX)
     ppds, ks = (
         [as_positive("ppd", each) for each in _listed("ppd", ppd)],
         [as_share("k", each) for each in _listed("k", k)],

@@ -53,7 +53,7 @@ def create_study(
 ) -> dict[str, Any]:
     """Write a new folder, whole or not at all, and describe it. Keywords are named like the flags."""
     named = {as_choice("protocol", name, PROTOCOLS) for name in split_list(protocol) or [""]}
-    ppd, size = Viewing(ppd=ppd).picture_ppd(1, 1), as_crop(crop) if crop else None
+    ppd, size = Viewing(ppd=ppd).picture_ppd(1, 1), as_crop(crop, _LEAST_SIDE_PX) if crop else None
     min_seconds = min_seconds and as_positive("min_seconds", min_seconds)
     if (folder := absolute(output)).exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise OutputError(f"{output} exists, and a study needs a folder of its own", "output-exists")
@@ -148,7 +148,8 @@ class _Shelf:
         threshold_jnd = Viewers(PROTOCOLS[protocol].task).threshold_jnd
         settings = material.settings_near([step * threshold_jnd for step in PROTOCOLS[protocol].steps])
         if len(settings) < _LEAST_COPIES:
-            raise InputError(f"{material.encoder} gives it too few copies near the threshold", "too-plain")
+            cause = f"{material.encoder} gives too few copies near the threshold of {protocol}"
+            raise InputError(f"{cause}; leave this source out, or try other encoder options", "too-plain")
         frames, height, width, _ = shape = material.frames(None).shape
         stimuli = [self._stimulus(source, material, shape, setting) for setting in (None, *settings, CONTROL)]
         return Scene(

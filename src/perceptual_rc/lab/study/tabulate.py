@@ -1,6 +1,5 @@
 """A study's answers as rows. Training and fillers are left out."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -16,21 +15,26 @@ def rows_of_study(store: Store) -> list[Row]:
 
 
 def rows_of(design: Design, subject: Subject, answers: Sequence[Answer]) -> Iterator[Row]:
-    differs: dict[int, dict[bisection.Pair, bool]] = defaultdict(dict)
-    for answer in answers:
-        if (trial := answer.trial).role in ("training", "filler"):
-            continue
-        yield (row := _row(design, subject, answer))
-        if trial.protocol == "jnd" and trial.role == "test":
-            scene = design.scenes["jnd"][trial.scene]
-            differs[trial.scene][trial.other, trial.stimulus] = bool(row.correct)
-            if (steps := bisection.points_of(scene.control - 1, differs[trial.scene])) is not None:
-                point = replace(row, role="point", other="", side="", correct=None, seconds=None, jnd=None)
-                for level, step in enumerate(steps, 1):
-                    stimulus = scene.stimuli[step]
-                    yield replace(point, stimulus=stimulus.name, setting=stimulus.setting, level=level)
-                if not steps:
-                    yield replace(point, stimulus="", setting=None)
+    counted = [answer for answer in answers if answer.trial.role not in ("training", "filler")]
+    yield from (_row(design, subject, answer) for answer in counted)
+    yield from _points(design, subject, [answer for answer in counted if answer.trial.protocol == "jnd"])
+
+
+def _points(design: Design, subject: Subject, answers: Sequence[Answer]) -> list[Row]:
+    """None until every search has ended: those that end first are the ones in which the subject saw least."""
+    points = []
+    for number, scene in enumerate(design.scenes.get("jnd", [])):
+        own = [answer for answer in answers if (answer.trial.scene, answer.trial.role) == (number, "test")]
+        differs = {(each.trial.other, each.trial.stimulus): each.response == "different" for each in own}
+        if (steps := bisection.points_of(scene.control - 1, differs)) is None:
+            return []
+        unseen = replace(_row(design, subject, own[0]), role="point", stimulus="", side="", setting=None)
+        unseen = replace(unseen, correct=None, seconds=None, jnd=None)
+        found = [(level, scene.stimuli[step]) for level, step in enumerate(steps, 1)]
+        points += [replace(unseen, stimulus=each.name, setting=each.setting, level=level) for level, each in found] or [
+            unseen
+        ]
+    return points
 
 
 def _row(design: Design, subject: Subject, answer: Answer) -> Row:

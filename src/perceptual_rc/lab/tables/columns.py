@@ -15,7 +15,6 @@ _OTHER_NAMES = {
     "clip item",
     "setting": "qf qp crf quality first_jnd_qf first_jnd_qp jnd_qf jnd_qp",
     "level": "jnd_level",
-    "jnd": "distortion",
     "score": "rating vote grade opinion opinion_score value",
     "reference_score": "ref_score source_score",
     "correct": "is_correct hit",
@@ -27,24 +26,37 @@ _OTHER_NAMES = {
 }
 FIELDS = list(dict.fromkeys([*COLUMNS, *_OTHER_NAMES]))
 
-SUMMARY = re.compile(r"(grand|sub)?totals?|sum|mean|average|avg|median|d?mos|sd|std(ev|dev)?|ci(95)?|min|max|count|n")
-REMARK = re.compile(r"(unnamed\d+)?|id|index|row|no|nr|bitrate|width|height|fps|duration|hrc|age|date|notes?|comments?")
+SUMMARY = re.compile(
+    r"((grand|sub)?totals?|sum|mean|average|avg|median|d?mos|count|n)(opinion)?(scores?|ratings?)?"
+    r"|sd|(std|st|standard)(ev|dev|deviation|err|error)?|variance|(95)?(ci|confidenceinterval)(95)?"
+)
+REMARK = re.compile(
+    r"(unnamed\d+)?|id|index|row|no|nr|age|date|notes?|comments?|timestamp|(response|reaction)?time|rt|duration"
+    r"|trial|session|order|repeat|repetition|anchor(q[fp])?"
+)
+CONDITION = re.compile(
+    r"condition|hrc|codec|encoder|format|method|algorithm|preset|(bit)?rate|[km]bps|bpp|resolution|width|height|fps"
+    r"|distortion(type|level)?|q[fp]|crf|quality|image|picture|video|clip"
+)
 
 
 def plain(name: str) -> str:
-    """Without case, spaces, punctuation, or a remark in brackets."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
+    """Without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def places(header: list[str], chosen: Mapping[str, str]) -> dict[str, int]:
     """Where each field is. `chosen` gives the user's own names for some."""
     if unknown := chosen.keys() - set(FIELDS):
         raise UsageError(f"column takes {', '.join(COLUMNS)}, not {min(unknown)!r}")
-    names, taken = list(map(plain, header)), set(map(plain, chosen.values()))
+    bare = [plain(re.sub(r"\(.*\)|\[.*\]", "", name)) for name in header]  # "Score (1-5)", but not "Rater (1)"
+    names = [name if bare.count(name) == 1 else plain(whole) for name, whole in zip(bare, header, strict=True)]
+    taken = set(map(plain, chosen.values()))
     found: dict[str, int] = {}
     for field in FIELDS:
         usual = [name for name in map(plain, [field, *_OTHER_NAMES.get(field, "").split()]) if name not in taken]
         for name in [plain(chosen[field])] if field in chosen else usual:
-            if name in names:
-                found.setdefault(field, names.index(name))
+            for known in (names, list(map(plain, header))):
+                if name in known:
+                    found.setdefault(field, known.index(name))
     return found

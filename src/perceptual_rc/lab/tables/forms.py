@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
-from perceptual_rc.base.errors import InputError
 from perceptual_rc.lab.rows import FORCED_CHOICES, KNOWN_PROTOCOLS, ROLES, Row
-from perceptual_rc.lab.tables.columns import REMARK, SUMMARY, plain
+from perceptual_rc.lab.tables import layout
+from perceptual_rc.lab.tables.columns import plain
 from perceptual_rc.lab.tables.files import Line
-from perceptual_rc.lab.tables.table import Table, is_blank, is_number
+from perceptual_rc.lab.tables.table import Table, is_blank
 
 Found = Iterator[tuple[Row, Line, int]]
 
@@ -23,58 +23,59 @@ _WORDS = {
     "medium": ("stills", "video"),
     "side": ("left", "right"),
 }
-_TRUTHS = {
-    **dict.fromkeys(["yes", "y", "true", "t", "correct"], 1.0),
-    **dict.fromkeys(["no", "n", "false", "f", "wrong", "incorrect"], 0.0),
-    "notsure": 0.5,
-}
-_LEAST_WIDE_COLUMNS = 3
 _NO_NAME = re.compile(r"|NaN|#?[Nn]/[Aa]|#[A-Z/0]+[!?]")  # NA may be initials, and Nan a name
 
 
 def answers_in(table: Table, protocol: str | None) -> Found:
-    if "dlevel_left" in table.places:
+    places = table.places
+    if "dlevel_left" in places:
         return _triplets(table, protocol or "toggle")
-    if {"score", "correct"} & table.places.keys():
-        return _long(table, protocol or ("ratings" if "score" in table.places else "choices"))
-    if "samples" in table.places:
+    if {"score", "correct"} & places.keys():
+        return _long(table, protocol or ("ratings" if "score" in places else "choices"))
+    if "samples" in places:
         return _listed_points(table)
-    if "setting" in table.places and len(_value_places(table)) < _LEAST_WIDE_COLUMNS:
-        return _points(table)
-    return _wide(table, protocol or "ratings")
+    if protocol == "jnd" and "jnd" in places and "setting" not in places:
+        places["setting"] = places.pop("jnd")
+    is_long = {"subject", "source"} <= places.keys() or len(layout.answer_places(table)) < 2
+    return _points(table) if "setting" in places and is_long else _wide(table, protocol or "ratings")
 
 
 def _long(table: Table, protocol: str) -> Found:
     """An answer a line."""
-    table.require("subject", "source" if "setting" in table.places and "stimulus" not in table.places else "stimulus")
+    named_by = layout.name_places(table)
+    table.require("subject", *["stimulus"] * (not named_by))
+    layout.note_doubtful_repeats(table, named_by)
     for line in table.lines:
-        row = _described(table, line, protocol)
-        row = (
-            row if "stimulus" in table.places else replace(row, stimulus=f"{row.source}, {table.text(line, 'setting')}")
-        )
+        row = replace(_described(table, line, protocol), stimulus=_name(line, named_by))
         field = "setting" if row.role == "point" else _answer_field(row.protocol, "correct")
         table.require(field)
         value = _value(table, line, table.places[field], field)
         if value is not None or row.role == "point":
-            _require_filled(table, line, ["subject", "source" if row.role == "point" else "stimulus"])
+            _require_filled(table, line, ["subject", "source", *["stimulus"] * (row.role != "point")])
             yield _with(row, field, value), line, table.places[field]
 
 
 def _wide(table: Table, protocol: str) -> Found:
     """A column a subject. Where the lines name subjects, a column a stimulus."""
-    field = _answer_field(protocol, "setting")
-    item = "source" if protocol == "jnd" else "stimulus"
-    down, across = ("subject", item) if "subject" in table.places else (item, "subject")
+    field, item = _answer_field(protocol, "setting"), "source" if protocol == "jnd" else "stimulus"
+    down, across = ("subject", item) if layout.lines_are_subjects(table) else (item, "subject")
+    if down == "subject" and "source" in table.places and plain(table.header[table.places["source"]]).startswith("ref"):
+        del table.places["source"]  # it holds the scores of the reference
     if down not in table.places:
-        table.places[down] = table.places.get("source", table.places.get("stimulus", table.places.get("name", 0)))
-    if len(value_places := _value_places(table)) < 2 or across in table.places:
-        table.require("score")
-    value_places = _like_the_others(table, value_places)
-    table.require_distinct(value_places)
+        named = [table.places[each] for each in ("source", "stimulus") if each in table.places and down != "subject"]
+        table.places[down] = named[0] if named else table.places.get("name", 0)
+        if not named:
+            table.notes.append(f"each line is taken for a {down}; if not so, give --column {across}=NAME")
+    places = layout.subject_places(table) if across == "subject" else layout.answer_places(table)
+    if len(places) < 2 or across in table.places:
+        table.require(field)
+    table.require_distinct(places)
+    layout.note_the_rest(table, places)
+    named_by = layout.name_places(table) if down == "stimulus" else []
     for line in table.lines:
-        row = replace(_described(table, line, protocol), name="")
+        row = replace(_described(table, line, protocol), name="", stimulus=_name(line, named_by))
         row = replace(row, role="point") if protocol == "jnd" else row
-        for place in value_places:
+        for place in places:
             if (value := _value(table, line, place, field)) is not None:
                 _require_filled(table, line, [down])
                 yield _with(_with(row, across, table.header[place]), field, value), line, place
@@ -145,6 +146,10 @@ def _described(table: Table, line: Line, protocol: str) -> Row:
     return Row(**values, setting_name=table.text(line, "setting_name").casefold() or named)
 
 
+def _name(line: Line, places: list[int]) -> str:
+    return ", ".join(filter(None, (line[1][place] for place in places)))
+
+
 def _answer_field(protocol: str, of_jnd: str) -> str:
     return of_jnd if protocol == "jnd" else "correct" if protocol in FORCED_CHOICES else "score"
 
@@ -156,8 +161,8 @@ def _with(row: Row, field: str, value: Any) -> Row:
 def _value(table: Table, line: Line, place: int | None, field: str) -> float | None:
     if field != "correct" or place is None:
         return table.number(line, place)
-    if (word := plain(line[1][place])) in _TRUTHS:
-        return _TRUTHS[word]
+    if (word := plain(line[1][place])) in layout.TRUTHS:
+        return layout.TRUTHS[word]
     if (value := table.number(line, place)) not in (None, 0, 0.5, 1):
         table.refuse(line, place, "is not 1 or 0, yes or no")
     return value
@@ -167,26 +172,3 @@ def _require_filled(table: Table, line: Line, fields: Collection[str]) -> None:
     for field in fields:
         if field in table.places and _NO_NAME.fullmatch(table.text(line, field)):
             table.refuse(line, table.places[field], f"names no {field}, but the line has an answer")
-
-
-def _value_places(table: Table) -> list[int]:
-    def holds_answers(place: int) -> bool:
-        name, cells = plain(table.header[place]), [cells[place] for _, cells in table.lines]
-        is_named_so = not SUMMARY.fullmatch(name) and not REMARK.fullmatch(name)
-        is_letter = len(name) == 1 and name == chr(ord(plain(table.header[place - 1])[:1] or "\0") + 1)  # M, N, O
-        return (is_named_so or is_letter) and any(is_number(cell) or plain(cell) in _TRUTHS for cell in cells)
-
-    return [place for place in range(len(table.header)) if place not in table.places.values() and holds_answers(place)]
-
-
-def _like_the_others(table: Table, places: list[int]) -> list[int]:
-    """Among s1, s2 and s3, a column of numbers under another name is no subject."""
-    shapes = [re.sub(r"\d+", "0", plain(table.header[place])) for place in places]
-    ((usual, count),) = Counter(shapes).most_common(1)
-    if count < max(_LEAST_WIDE_COLUMNS, 0.7 * len(places)):
-        return places
-    odd = [place for place, shape in zip(places, shapes, strict=True) if "0" not in shape and shape != usual]
-    if odd and "0" not in usual:
-        raise InputError(f"its header has {usual!r} more than once", "bad-table")
-    table.notes += [f"column {table.header[place]} is named unlike the others, and is left out" for place in odd]
-    return [place for place in places if place not in odd]

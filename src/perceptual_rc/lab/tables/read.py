@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 from perceptual_rc.audience._checks import as_choice, as_finite
 from perceptual_rc.base.errors import InputError, UsageError, naming
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.lab.rows import KNOWN_PROTOCOLS, RATING_SCALES, Row
+from perceptual_rc.lab.rows import KNOWN_PROTOCOLS, RATING_SCALES, Row, grouped
 from perceptual_rc.lab.study.store import Store
 from perceptual_rc.lab.study.tabulate import rows_of_study
 from perceptual_rc.lab.tables.forms import answers_in
@@ -76,6 +76,7 @@ def _from_table(table: Table, protocol: str | None, options: TableOptions) -> An
             if score is not None and not low <= score <= high:
                 table.refuse(line, at, f"is off the scale from {low:g} to {high:g}; --scale states another")
     _unify_case(answers)
+    _part_namesakes(answers)
     if name := options.get("setting_name"):
         answers.rows = [replace(row, setting_name=name.casefold()) for row in answers.rows]
     if pattern := options.get("reference"):
@@ -92,15 +93,31 @@ def _unify_case(answers: Answers) -> None:
             answers.rows = [replace(row, **{kind: first[getattr(row, kind).casefold()]}) for row in answers.rows]
 
 
+def _part_namesakes(answers: Answers) -> None:
+    labs = {
+        subject: {row.lab for row in own} for subject, own in grouped(answers.rows, lambda row: row.subject).items()
+    }
+    if shared := [subject for subject in labs if len(labs[subject] - {""}) > 1]:
+        answers.warnings.append(f"subject {shared[0]} is in several labs, and is taken for another person in each")
+        answers.rows = [replace(row, subject=f"{row.lab}: {row.subject}") for row in answers.rows]
+
+
 def _mark_references(answers: Answers, pattern: str) -> None:
     if not (
         names := {row.stimulus for row in answers.rows if fnmatch.fnmatch(row.stimulus.casefold(), pattern.casefold())}
     ):
         raise InputError(f"no stimulus matches {pattern!r}; * stands for any text", "bad-table")
     answers.rows = [replace(row, role="reference") if row.stimulus in names else row for row in answers.rows]
+    for own in grouped((row for row in answers.rows if row.role == "reference"), lambda row: row.source).values():
+        if len(both := list(dict.fromkeys(row.stimulus for row in own))) > 1:
+            raise InputError(
+                f"{both[0]} and {both[1]} both match {pattern!r}; a source column must part them", "bad-table"
+            )
 
 
 def _add_jnds(answers: Answers, table: Table) -> None:
+    if "distortion" in table.header:  # as JPEG AIC has it
+        table.places.setdefault("jnd", table.header.index("distortion"))
     table.require("stimulus", "jnd")
     jnds = {table.text(line, "stimulus").casefold(): table.number(line, table.places["jnd"]) for line in table.lines}
     names = {row.stimulus for row in answers.rows}

@@ -30,7 +30,7 @@ class Table:
         self.places = places(self.header, column)
         if missing := column.keys() - self.places.keys():
             raise InputError(f"it has no column {column[min(missing)]!r}", "bad-table")
-        self._header_number = header_number
+        self._header_number, self._has_summaries = header_number, False
         self.require_distinct(list(self.places.values()))
         self.lines = [self._padded(line) for line in rest if line[1] != self.header and not self._is_summary(line)]
         numbers = (cell for _, cells in self.lines for cell in cells if "," in cell and _NUMBER.fullmatch(cell))
@@ -79,8 +79,10 @@ class Table:
     def _is_summary(self, line: Line) -> bool:
         first = next(filter(None, line[1]))
         words = [cell for cell in line[1] if not is_blank(cell) and not is_number(cell)]
-        is_summary = words == [first] and len(first) > 1 and bool(SUMMARY.fullmatch(plain(first)))
+        is_extreme = plain(first) in ("min", "max", "minimum", "maximum") and self._has_summaries  # or it is a person
+        is_summary = words == [first] and len(first) > 1 and (is_extreme or bool(SUMMARY.fullmatch(plain(first))))
         if is_summary:
+            self._has_summaries = True
             self.notes.append(f"line {line[0]} ({first}) sums up the others, and is left out")
         return is_summary
 

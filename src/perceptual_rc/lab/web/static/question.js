@@ -31,7 +31,7 @@ export async function ask(trial, stage, swapMs, signal) {
   [question.textContent, feedback.textContent] = [trial.question, ""];
   [form.hidden, answers.inert, replay.hidden] = [false, false, !trial.frame_seconds];
   form.dataset.number = trial.number;
-  form.addEventListener("input", update, { signal });
+  for (const type of ["input", "pointerdown"]) form.addEventListener(type, update, { signal });
   replay.addEventListener("click", play, { signal });
   onKey("r", () => replay.hidden || replay.click(), signal);
   onKey("Enter", () => (document.activeElement === replay ? replay : next).click(), signal);
@@ -84,7 +84,7 @@ function offerSliders(names) {
   const sliders = [...answers.querySelectorAll("input")];
   sliders.forEach((slider, place) => {
     slider.ariaLabel = names[place];
-    slider.oninput = () => slider.classList.add("moved");
+    slider.oninput = slider.onpointerdown = () => slider.classList.add("moved");
   });
   return () => (sliders.every((slider) => slider.matches(".moved")) ? sliders.map((slider) => +slider.value) : null);
 }

@@ -11,6 +11,8 @@ const forms = document.forms;
 let [introduced, swapMs] = [null, 0];
 
 addEventListener("submit", (event) => event.preventDefault());
+// A key that is held down must not rush past a warning.
+addEventListener("keydown", (event) => event.repeat && ["Enter", " "].includes(event.key) && event.preventDefault());
 
 async function request(path, body) {
   const options = body && { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
@@ -55,8 +57,12 @@ const screenNow = () => ({ pixel_ratio: devicePixelRatio, width_px: Math.max(scr
 
 async function measure() {
   const { card, distance } = forms.screen.elements;
-  card.oninput = () => (document.getElementById("card").style.width = `${card.value}px`);
+  card.oninput = () => {
+    document.getElementById("card").style.width = `${card.value}px`;
+    card.setCustomValidity("");
+  };
   card.oninput();
+  card.setCustomValidity("Move this until the box matches your card.");
   await filledIn(forms.screen);
   await request("screen", { card_px: card.value * devicePixelRatio, distance_cm: +distance.value, ...screenNow() });
 }
