@@ -122,3 +122,9 @@ def test_a_resized_still_is_checked_against_its_resized_source(run):
     run("encode", "a.png", "--uniform", "--width", 150, "-o", "a.jpg")
     status, (line,), _ = run("compare", "a.png", "a.jpg", "--plan", "plan.json", "--json")
     assert (status, json.loads(line)["jnd"]) == (0, json.loads(Path("plan.json").read_text())["jnd"])
+
+
+@pytest.mark.parametrize("change", [{"jnd": None}, {"setting_name": "speed"}, {"width": "wide"}])
+def test_a_plan_with_a_changed_value_is_refused(change):
+    with pytest.raises(prc.InputError, match="values was changed"):
+        prc.Plan.from_dict(json.loads(STORED.read_text()) | change)

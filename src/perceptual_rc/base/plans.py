@@ -52,11 +52,11 @@ class Plan:
             if (version := values["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"the plan has format {version}, from a newer release", "bad-plan")
             arguments, expected = values["ffmpeg_arguments"], Result.from_dict(values)
-            if not isinstance(expected.setting, int | float) or not isinstance(arguments, list | None):
+            if not _is_whole(expected) or not isinstance(arguments, list | None):
                 raise TypeError
             return cls(expected=expected, target=dict(values["target"]), _ffmpeg_arguments=arguments)
         except (LookupError, TypeError, ValueError) as error:
-            raise InputError("it is not a plan", "bad-plan") from error
+            raise InputError("it is not a plan, or one of its values was changed", "bad-plan") from error
 
     def ffmpeg_command(self, output: StrPath) -> str:
         """Quoted for a POSIX shell. It copies the other tracks, and never replaces a file."""
@@ -97,6 +97,17 @@ class Plan:
     def _require_video(self, export: str) -> None:
         if not self.expected.shots:
             raise UsageError(f"only a video's plan gives {export}")
+
+
+def _is_whole(expected: Result) -> bool:
+    numbers = [expected.setting, expected.jnd, expected.noticed_by, *expected.noticed_by_interval]
+    numbers += [shot.setting for shot in expected.shots]
+    counts = [expected.width, expected.height, *(n for shot in expected.shots for n in (shot.start_frame, shot.frames))]
+    return (
+        all(isinstance(each, int | float) for each in numbers)
+        and all(isinstance(each, int) for each in counts)
+        and (not expected.shots or (expected.codec, expected.setting_name) in _AV1AN)
+    )
 
 
 def has_zones(codec: str, rate_control: str) -> bool:

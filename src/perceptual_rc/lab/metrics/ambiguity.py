@@ -1,13 +1,11 @@
 """Measure metrics' ambiguity intervals on the user's own pictures."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.audience._checks import as_count, as_positive, as_share
@@ -15,9 +13,10 @@ from perceptual_rc.base.errors import UsageError, naming
 from perceptual_rc.base.events import Listener, Meter, ignore
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.lab.metrics.accuracy import accuracy
-from perceptual_rc.lab.metrics.intervals import gap_verdicts, half_widths, reaches
+from perceptual_rc.lab.metrics.intervals import reaches
 from perceptual_rc.lab.metrics.ladders import PAPER_DISTORTIONS, as_distortions, ladder
-from perceptual_rc.lab.metrics.scorers import BUILT_IN, OURS, Metrics, Scorer, measurable
+from perceptual_rc.lab.metrics.scorers import BUILT_IN, Metrics, Scorer, measurable
+from perceptual_rc.lab.metrics.summary import Walked, curve, summed_up
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
 from perceptual_rc.video.libvmaf import LEAST_SIDE_PX
 from perceptual_rc.vision.model import STILL_MODEL
@@ -25,16 +24,6 @@ from perceptual_rc.vision.viewing import range_warnings
 
 _USUAL_GAPS = {"psnr": 0.5, "vmaf": 2}
 _USUAL_PPDS = (37.84, 75.68)  # a desktop screen, and twice as far from it
-
-
-@dataclass(frozen=True)
-class _Walked:
-    source: str
-    distortion: str
-    strengths: list[float]
-    bits_per_pixel: list[float | None]
-    scores: dict[str, np.ndarray]  # (distance, version)
-    ends: np.ndarray  # (distance, k, version, better or worse)
 
 
 def ambiguity(
@@ -73,13 +62,13 @@ def ambiguity(
             )
     rated = accuracy(scores, scorer, ppds[0], warnings) if scores else None
 
-    def walked(source: str, distortion: str) -> _Walked:
+    def walked(source: str, distortion: str) -> Walked:
         with naming(source):
             strengths, copies, bits = map(list, zip(*ladder(pictures[source], distortion, versions), strict=True))
             ends = np.array([reaches(copies, each, ks) for each in ppds])
-            return _Walked(source, distortion, strengths, bits, scorer.scores(pictures[source], copies, ppds), ends)
+            return Walked(source, distortion, strengths, bits, scorer.scores(pictures[source], copies, ppds), ends)
 
-    ladders: list[_Walked] = []
+    ladders: list[Walked] = []
     meter = Meter(progress or ignore, len(pictures) * len(distortions))
     with ThreadPoolExecutor(resolve_jobs(jobs)) as pool:
         for each in pool.map(lambda pair: walked(*pair), itertools.product(pictures, distortions)):
@@ -88,9 +77,9 @@ def ambiguity(
     return {
         "sources": list(pictures),
         "model": STILL_MODEL,
-        **_summed_up(ladders, ppds, ks, gaps),
+        **summed_up(ladders, ppds, ks, gaps),
         "accuracy": rated,
-        "curves": [_curve(each, name) for each in ladders for name in scorer.names],
+        "curves": [curve(each, name) for each in ladders for name in scorer.names],
         "warnings": warnings,
     }
 
@@ -101,46 +90,3 @@ def _listed(name: str, value: Any) -> list[Any]:
     ):
         raise UsageError(f"the list of {name} is empty")
     return values
-
-
-def _summed_up(
-    ladders: Sequence[_Walked], ppds: Sequence[float], ks: Sequence[float], gaps: Mapping[str, float]
-) -> dict[str, Any]:
-    """Widths are shares of all that a metric read in this run."""
-    ranges = {name: float(np.ptp(np.hstack([each.scores[name] for each in ladders]))) for name in ladders[0].scores}
-    intervals, verdicts, tests = [], [], []
-    for (distance, ppd), (strictness, k), (distortion, own) in itertools.product(
-        enumerate(ppds), enumerate(ks), _by_distortion(ladders)
-    ):
-        case, shares = {"distortion": distortion, "ppd": ppd, "k": k}, {}
-        for name, span in ranges.items():
-            walks = [(each.scores[name][distance], each.ends[distance, strictness]) for each in own]
-            widths = np.concatenate([half_widths(*walk).sum(axis=1) for walk in walks])
-            share = shares[name] = widths / (span or 1)
-            sums = {"mean": share.mean(), "max": share.max(), "sd": share.std(), "mean_in_units": widths.mean()}
-            intervals.append(
-                {"metric": name, **case, "circular": name == OURS} | {key: float(sums[key]) for key in sums}
-            )
-            if name in gaps and (counts := np.sum([gap_verdicts(*walk, gaps[name]) for walk in walks], axis=0)).any():
-                seen, unseen, undecided = (counts / counts.sum()).tolist()
-                verdicts.append(
-                    {"metric": name, "gap": gaps[name], **case, "seen": seen, "unseen": unseen, "undecided": undecided}
-                )
-        for first, second in itertools.combinations([name for name in shares if name != OURS], 2):
-            is_varied = np.ptp([shares[first], shares[second]]) > 0
-            p = float(stats.mannwhitneyu(shares[first], shares[second]).pvalue) if is_varied else 1.0
-            tests.append({"first": first, "second": second, **case, "p": p})
-    return {"ranges": ranges, "intervals": intervals, "gaps": verdicts, "width_tests": tests}
-
-
-def _by_distortion(ladders: Sequence[_Walked]) -> Iterator[tuple[str, Sequence[_Walked]]]:
-    for name in dict.fromkeys(each.distortion for each in ladders):
-        yield name, [each for each in ladders if each.distortion == name]
-    yield "all", ladders
-
-
-def _curve(walked: _Walked, metric: str) -> dict[str, Any]:
-    """At the first distance and the first k."""
-    scores = walked.scores[metric][0]
-    named = {key: getattr(walked, key) for key in ("source", "distortion", "strengths", "bits_per_pixel")}
-    return named | {"metric": metric, "scores": scores.tolist(), "intervals": scores[walked.ends[0, 0]].tolist()}

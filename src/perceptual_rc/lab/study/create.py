@@ -1,7 +1,6 @@
 """Make a study from the user's own pictures or clips."""
 
 import functools
-import itertools
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Mapping
@@ -21,16 +20,17 @@ from perceptual_rc.base.losses import split_list
 from perceptual_rc.images.formats import named_codecs
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
 from perceptual_rc.lab.study.describe import describe
-from perceptual_rc.lab.study.design import MEASURED_PPDS, Design, Scene, Stimulus
-from perceptual_rc.lab.study.materials import CONTROL, Clip, Material, Still
+from perceptual_rc.lab.study.design import Design, Scene
+from perceptual_rc.lab.study.materials import Clip, Material, Still
 from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.lab.study.schedule import expected_trials
+from perceptual_rc.lab.study.shelf import Shelf
 from perceptual_rc.lab.study.store import write_design
 from perceptual_rc.vision.model import MOVING_MODEL, STILL_MODEL
 from perceptual_rc.vision.viewing import Viewing
 
 _VIDEO_BOX, _CLIP_SECONDS = (960, 540), 3
-_LEAST_SIDE_PX, _LEAST_COPIES = 128, 3
+_LEAST_SIDE_PX = 128
 
 # A source's frames, and what is shown of it under a crop.
 _Opened = tuple[np.ndarray, Callable[[tuple[int, int]], Material]]
@@ -78,7 +78,7 @@ def create_study(
     )
     scenes: dict[str, list[Scene]] = {name: [] for name in PROTOCOLS if name in named}
     described: list[dict[str, Any]] = []
-    shelf = _Shelf(partial, ppd)
+    shelf = Shelf(partial, ppd)
     try:
         with write_errors(folder):
             (partial / "stimuli").mkdir(parents=True)
@@ -135,45 +135,6 @@ def _open_clip(
     seconds = _CLIP_SECONDS if clip_seconds is None else as_positive("clip_seconds", clip_seconds, 30)
     clip = Clip(Excerpt(path, request, seconds, ppd, resolve_jobs(None)))
     return clip.frames(None), lambda _: clip
-
-
-class _Shelf:
-    """Writes each stimulus once, though several protocols may show it."""
-
-    def __init__(self, folder: Path, ppd: float) -> None:
-        self._folder, self._ppds, self._numbers = folder, sorted({*MEASURED_PPDS, ppd}), itertools.count()
-        self._stimuli: dict[tuple[str, tuple[int, ...], float | None], Stimulus] = {}
-
-    def scene(self, source: str, material: Material, protocol: str) -> Scene:
-        threshold_jnd = Viewers(PROTOCOLS[protocol].task).threshold_jnd
-        settings = material.settings_near([step * threshold_jnd for step in PROTOCOLS[protocol].steps])
-        if len(settings) < _LEAST_COPIES:
-            cause = f"{material.encoder} gives too few copies near the threshold of {protocol}"
-            raise InputError(f"{cause}; leave this source out, or try other encoder options", "too-plain")
-        frames, height, width, _ = shape = material.frames(None).shape
-        stimuli = [self._stimulus(source, material, shape, setting) for setting in (None, *settings, CONTROL)]
-        return Scene(
-            source=source,
-            width=width,
-            height=height,
-            frames=frames,
-            frame_seconds=material.frame_seconds,
-            stimuli=stimuli,
-        )
-
-    def _stimulus(self, source: str, material: Material, shape: tuple[int, ...], setting: float | None) -> Stimulus:
-        if (key := (source, shape, setting)) not in self._stimuli:
-            file = f"stimuli/{next(self._numbers)}{material.extension}"
-            material.save(material.frames(setting), self._folder / file)
-            jnds = [0.0] * len(self._ppds) if setting is None else material.jnds(setting, self._ppds)
-            kind = {None: "source", CONTROL: "control"}.get(setting) or f"{material.setting_name} {setting:g}"
-            self._stimuli[key] = Stimulus(
-                name=f"{source}, {kind}",
-                file=file,
-                setting=None if setting == CONTROL else setting,
-                jnd_by_ppd=list(zip(self._ppds, jnds, strict=True)),
-            )
-        return self._stimuli[key]
 
 
 def _summary(design: Design) -> dict[str, Any]:
