@@ -1,8 +1,10 @@
 """Measure metrics' ambiguity intervals on the user's own pictures."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,10 +44,7 @@ def ambiguity(
 ) -> dict[str, Any]:
     """Keywords are named like the flags. A metric may be a function of a source and its copy, as 8-bit RGB arrays."""
     scorer, distortions, size = Scorer(metric), as_distortions(distortion), as_crop(crop, LEAST_SIDE_PX)
-    ppds, ks = (
-        [as_positive("ppd", each) for each in _listed("ppd", ppd)],
-        [as_share("k", each) for each in _listed("k", k)],
-    )
+    ppds, ks = _listed("ppd", ppd, as_positive), _listed("k", k, as_share)
     if (versions := as_count("versions", versions)) < 3:
         raise UsageError(f"versions must be 3 or more, not {versions}")
     if unknown := set(gap or ()).difference(scorer.names):
@@ -53,27 +52,24 @@ def ambiguity(
     gaps = {name: as_positive("gap", each) for name, each in (gap or _USUAL_GAPS).items() if name in scorer.names}
     paths, warnings = find_sources(sources)
     warnings += [warning for each in ppds for warning in range_warnings(each)]
-    pictures = {}
-    for name, path in paths.items():
-        with naming(name):
-            pixels = srgb_pixels(path)
-            pictures[name] = measurable(
-                hardest_crop(pixels, size, ppds[0]) if pixels[..., 0].size > np.prod(size) else pixels
-            )
+    pictures = {name: _picture(name, path, size, ppds[0]) for name, path in paths.items()}
     rated = accuracy(scores, scorer, ppds[0], warnings) if scores else None
 
     def walked(source: str, distortion: str) -> Walked:
         with naming(source):
             strengths, copies, bits = map(list, zip(*ladder(pictures[source], distortion, versions), strict=True))
-            ends = np.array([reaches(copies, each, ks) for each in ppds])
+            ends = np.array([reaches(copies, each, ks, is_over) for each in ppds])
             return Walked(source, distortion, strengths, bits, scorer.scores(pictures[source], copies, ppds), ends)
 
     ladders: list[Walked] = []
-    meter = Meter(progress or ignore, len(pictures) * len(distortions))
+    meter, is_over = Meter(progress or ignore, len(pictures) * len(distortions)), threading.Event()
     with ThreadPoolExecutor(resolve_jobs(jobs)) as pool:
-        for each in pool.map(lambda pair: walked(*pair), itertools.product(pictures, distortions)):
-            ladders.append(each)
-            meter.report(f"{each.source}, {each.distortion}", len(ladders))
+        try:
+            for each in pool.map(lambda pair: walked(*pair), itertools.product(pictures, distortions)):
+                ladders.append(each)
+                meter.report(f"{each.source}, {each.distortion}", len(ladders))
+        finally:
+            is_over.set()
     return {
         "sources": list(pictures),
         "model": STILL_MODEL,
@@ -84,9 +80,14 @@ def ambiguity(
     }
 
 
-def _listed(name: str, value: Any) -> list[Any]:
-    if not (
-        values := list(dict.fromkeys(value)) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    ):
+def _listed(name: str, value: object, checked: Callable[[str, object], float]) -> list[float]:
+    given = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not (values := list(dict.fromkeys(checked(name, each) for each in given))):
         raise UsageError(f"the list of {name} is empty")
     return values
+
+
+def _picture(name: str, path: Path, size: tuple[int, int], ppd: float) -> np.ndarray:
+    with naming(name):
+        pixels = srgb_pixels(path)
+        return measurable(hardest_crop(pixels, size, ppd) if pixels[..., 0].size > np.prod(size) else pixels)

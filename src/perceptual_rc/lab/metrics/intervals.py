@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from perceptual_rc.base.clock import Flag
+from perceptual_rc.base.errors import CancelledError
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.vision.viewing import Viewing
@@ -19,10 +21,12 @@ def reach(start: int, count: int, is_told_apart: Callable[[int], bool]) -> tuple
     return better, worse
 
 
-def reaches(versions: Sequence[np.ndarray], ppd: float, ks: Sequence[float]) -> np.ndarray:
+def reaches(versions: Sequence[np.ndarray], ppd: float, ks: Sequence[float], cancel: Flag) -> np.ndarray:
     """(k, version, better or worse). Two differ where more than a share k of their pixels would be detected."""
 
     def around(start: int) -> list[tuple[int, int]]:
+        if cancel.is_set():
+            raise CancelledError("it was cancelled")
         judge = Judge(Picture(versions[start]), Viewing(ppd=ppd))
         share = functools.cache(lambda other: np.mean(judge.pixel_jnd(Picture(versions[other])) > _HALF_DETECT_JND))
         return [reach(start, len(versions), lambda other, k=k: share(other) > k) for k in ks]  # type: ignore[misc]

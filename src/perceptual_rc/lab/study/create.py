@@ -72,13 +72,10 @@ def create_study(
         else functools.partial(_open_still, format=format or "jpeg")
     )
 
-    partial, meter = (
-        folder.with_name(f"{OWN_PREFIX}-{secrets.token_hex(6)}.partial"),
-        Meter(progress or ignore, len(paths)),
-    )
+    partial = folder.with_name(f"{OWN_PREFIX}-{secrets.token_hex(6)}.partial")
     scenes: dict[str, list[Scene]] = {name: [] for name in PROTOCOLS if name in named}
     described: list[dict[str, Any]] = []
-    shelf = Shelf(partial, ppd)
+    shelf, meter = Shelf(partial, ppd), Meter(progress or ignore, len(paths))
     try:
         with write_errors(folder):
             (partial / "stimuli").mkdir(parents=True)
