@@ -31,15 +31,16 @@ def threads(data: Path) -> None:
     photos = [read_rgb(path)[:512, :512] for path in picture_paths(data, "small")[:20]]
     calls = [(photo, format) for photo in photos for format in ("jpeg", "jpeg", "jpeg", "jpeg", "webp")]
 
-    def run(count: int) -> tuple[float, list[bytes]]:
+    def run(pool: ThreadPoolExecutor) -> tuple[float, list[bytes]]:
         started = time.perf_counter()
-        with ThreadPoolExecutor(count) as pool:
-            digests = list(pool.map(lambda c: hashlib.sha256(prc.encode_image(c[0], format=c[1]).data).digest(), calls))
+        digests = list(pool.map(lambda c: hashlib.sha256(prc.encode_image(c[0], format=c[1]).data).digest(), calls))
         return time.perf_counter() - started, digests
 
-    turns = [(run(1), run(2)) for _ in range(3)]
+    with ThreadPoolExecutor(1) as single, ThreadPoolExecutor(2) as double:
+        turns = [(run(single), run(double)) for _ in range(3)]
     print(f"Two threads: {np.median([one[0] / two[0] for one, two in turns]):.2f}× one", flush=True)
-    rounds = [(run(8)[1] == turns[0][0][1], resident_megabytes()) for _ in range(CALLS // len(calls))]
+    with ThreadPoolExecutor(8) as pool:
+        rounds = [(run(pool)[1] == turns[0][0][1], resident_megabytes()) for _ in range(CALLS // len(calls))]
     print(f"{CALLS} calls on 8 threads, as (same bytes, MB) after each {len(calls)}: {rounds}", flush=True)
 
 
