@@ -26,7 +26,10 @@ def visible(folder):
 def test_a_stopped_run_leaves_whole_files_and_the_next_does_only_the_rest(tmp_path, stop):
     source, output = fill(tmp_path / "in", 16), tmp_path / "out"
     command = [sys.executable, "-m", "perceptual_rc", "encode", source, "-o", output, "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, process_group=0) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+    with subprocess.Popen(command, process_group=0, **pipes) as process:
+        signal.signal(signal.SIGINT, inherited)
         first = json.loads(process.stdout.readline())
         os.killpg(process.pid, stop)
         errors = process.communicate(timeout=30)[1]

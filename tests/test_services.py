@@ -142,3 +142,10 @@ def test_a_package_registers_its_codec_through_an_entry_point(tmp_path):
     assert "out/a.png: png colours" in run("in", "-o", "out", "--format", "palette").stdout
     assert "b.png: png colours" in run("in/a.bmp", "-o", "b.png").stdout
     assert "zz (absent:Codec) doesn't load" in run("in", "-o", "out", "--format", "zz").stderr
+
+
+def test_a_cancelled_call_writes_nothing_even_with_no_work_to_do(tmp_path):
+    (cancel := threading.Event()).set()
+    with pytest.raises(prc.CancelledError):
+        prc.encode_image(prc.encode_image(photo(), format="jpeg").data, tmp_path / "a.jpg", cancel=cancel)
+    assert not list(tmp_path.iterdir())

@@ -9,10 +9,10 @@ from typing import Any, Unpack
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss, check_on_miss
-from perceptual_rc.base.clock import Deadline, Flag, listener_of
+from perceptual_rc.base.clock import Deadline, Flag, listener_of, stop_if_cancelled
 from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.events import Listener, Progress
+from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination, StrPath
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
@@ -96,7 +96,7 @@ def encode_image(
         if destination and len(job.codecs) == 1:
             _named_for(destination, job.codecs[0].extensions).require_free()  # before the long work
         result = job.run()
-        manner.progress(Progress(message="delivering"))  # the last moment to cancel
+        stop_if_cancelled(cancel)
 
     if destination:
         extensions = [ext for codec in job.codecs if codec.format == result.format for ext in codec.extensions]

@@ -41,6 +41,11 @@ class Deadline:
 NO_DEADLINE = Deadline()
 
 
+def stop_if_cancelled(cancel: Flag | None) -> None:
+    if cancel is not None and cancel.is_set():
+        raise CancelledError("it was cancelled")
+
+
 def listener_of(progress: Listener | None, cancel: Flag | None) -> Listener:
     """All work reports its progress often, so that is where it learns that it is cancelled."""
     if progress is not None and not callable(progress):
@@ -52,7 +57,6 @@ def listener_of(progress: Listener | None, cancel: Flag | None) -> Listener:
 
     def listen(event: Progress) -> None:
         (progress or ignore)(event)
-        if cancel.is_set():
-            raise CancelledError("it was cancelled")
+        stop_if_cancelled(cancel)
 
     return listen

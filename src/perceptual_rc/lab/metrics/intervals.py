@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from perceptual_rc.base.clock import Flag
-from perceptual_rc.base.errors import CancelledError
+from perceptual_rc.base.clock import Flag, stop_if_cancelled
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.vision.viewing import Viewing
@@ -25,8 +24,7 @@ def reaches(versions: Sequence[np.ndarray], ppd: float, ks: Sequence[float], can
     """(k, version, better or worse). Two differ where more than a share k of their pixels would be detected."""
 
     def around(start: int) -> list[tuple[int, int]]:
-        if cancel.is_set():
-            raise CancelledError("it was cancelled")
+        stop_if_cancelled(cancel)
         judge = Judge(Picture(versions[start]), Viewing(ppd=ppd))
         share = functools.cache(lambda other: np.mean(judge.pixel_jnd(Picture(versions[other])) > _HALF_DETECT_JND))
         return [reach(start, len(versions), lambda other, k=k: share(other) > k) for k in ks]  # type: ignore[misc]
