@@ -31,7 +31,7 @@ def test_avif_has_ten_bits_unless_told(keywords, dtype):
 @pytest.mark.parametrize("format", ["webp", "avif"])
 def test_no_lever_touches_a_lossless_file(format):
     result = prc.encode_image(stripes(), format=format, max_jnd=0.0001)
-    assert np.array_equal(imagecodecs.imread(result.data, codec=format), stripes())
+    assert np.array_equal(getattr(imagecodecs, f"{format}_decode")(result.data), stripes())
 
 
 def test_effort_sets_the_encoder_and_an_option_overrules_it():

@@ -88,9 +88,9 @@ class Excerpt:
 def write_rgb(path: Path, frames: np.ndarray, rate: float) -> None:
     """Losslessly, as FFV1."""
     with path.open("wb") as file, av.open(file, "w", "matroska") as container:
-        stream = container.add_stream("ffv1", max(1, round(rate)))
+        height, width = frames.shape[1:3]
+        stream = container.add_stream("ffv1", max(1, round(rate)), width=width, height=height, pix_fmt="bgr0")
         assert isinstance(stream, av.VideoStream)
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], "bgr0"
         for pixels in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
         container.mux(stream.encode(None))

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import functools
 import io
 import re
 import unicodedata
@@ -48,7 +49,8 @@ def _decoded(data: bytes, notes: list[str]) -> str:
 
 def _split(text: str, delimiter: str) -> list[Line]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    lines = [(reader.line_num, list(map(_text, cells))) for cells in reader]
+    as_text = functools.cache(_text)  # most cells repeat
+    lines = [(reader.line_num, list(map(as_text, cells))) for cells in reader]
     return [line for line in lines if any(line[1])]
 
 
