@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from distributed import Client
 
@@ -33,3 +35,16 @@ def test_a_library_gives_the_same_files_though_a_worker_is_killed(two_workers, t
             workers[0].kill()
     list(prc.encode_many(source, tmp_path / "near"))
     assert contents(tmp_path / "far") == contents(tmp_path / "near")
+
+
+def test_a_task_that_was_killed_while_writing_and_ran_again_leaves_nothing(tmp_path):
+    class Retrying(ThreadPoolExecutor):
+        def submit(self, work):
+            stage = work.args[0].destination.stage
+            stage.with_name(f"{stage.name}-0.partial").write_text("half")
+            return super().submit(work)
+
+    with Retrying(1) as executor:
+        results = list(prc.encode_many(fill(tmp_path / "in", 2), tmp_path / "out", executor=executor))
+    assert [result.status for result in results] == ["encoded"] * 2
+    assert not list((tmp_path / "out").rglob("*.partial"))

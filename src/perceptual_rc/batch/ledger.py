@@ -43,7 +43,7 @@ class Ledger:
         # Whoever holds a journal owns the unfinished files that are named after it.
         owner = os.fsencode(absolute(journal_path)) if journal_path else secrets.token_bytes()
         self._prefix = f"{OWN_PREFIX}-{hashlib.sha256(owner).hexdigest()[:8]}-"
-        self._stages = (f"{self._prefix}{run}{n}" for run in [secrets.token_hex(4)] for n in itertools.count())
+        self._stages = (f"{self._prefix}{run}{n:010}" for run in [secrets.token_hex(4)] for n in itertools.count())
 
     def items(self, folder: Folder, codecs: Sequence[Codec]) -> Iterator[Item]:
         mirror, output = self._tree.mirror(folder.path), self._tree.output_folder(folder.path)

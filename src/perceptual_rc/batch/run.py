@@ -94,13 +94,14 @@ class Run:
                 yield forecast.guess(each)
 
     def _worked(self, work: Iterable[Item | Result], tally: Tally) -> Iterator[Result]:
-        threads = ThreadPoolExecutor(self.workers.slots)
+        threads, folders = ThreadPoolExecutor(self.workers.slots), set[Path]()
         try:
             for item in work:
                 if isinstance(item, Result):
                     yield item
                     continue
                 destination = self.ledger.destination(item)
+                folders.add(item.copy.parent)
                 task = Task(
                     absolute(item.source), destination, self.options, self.video_jobs, self.in_place, self.dry_run
                 )
@@ -112,7 +113,7 @@ class Run:
             self.workers.stop()
             threads.shutdown()
             self.workers.close()
-            for folder in {item.copy.parent for item, _ in self._pending.values() if not self.dry_run}:
+            for folder in () if self.dry_run else folders:  # even a task that succeeded may have been killed once
                 self.ledger.sweep(folder)
 
     def _attempt(self, task: Task, progress: Listener) -> Outcome:
