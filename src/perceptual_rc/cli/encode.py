@@ -1,8 +1,10 @@
 """`perceptual-rc encode`"""
 
 import contextlib
+import io
 import os
 import signal
+import sys
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
@@ -13,12 +15,12 @@ import click
 import perceptual_rc as prc
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, STRIPPABLE
+from perceptual_rc.base.pipes import Pipe
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.config import load_defaults
 from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json
 from perceptual_rc.cli.progress import shown_progress
-from perceptual_rc.cli.standard_input import StandardInput
 
 _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 
@@ -99,7 +101,7 @@ def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **option
 def _results(
     sources: Sequence[str], output: str | None, progress: Listener | None, options: dict[str, Any]
 ) -> Generator["prc.Result", None, None]:
-    standard_input = StandardInput()
+    standard_input = Pipe(sys.stdin.buffer if "-" in sources else io.BytesIO())
     is_piped = list(sources) == ["-"] and standard_input.holds_y4m()
     if is_piped and (output is None or _is_folder(output)):
         raise prc.UsageError("for Y4M on standard input, OUT must name a file")
@@ -112,7 +114,7 @@ def _results(
         foreign = ["format"] if is_piped or is_video(sources[0]) else VIDEO_ONLY * Path(sources[0]).is_file()
         options.update({name: None for name in foreign if not flags.was_typed(name)})
     if output is None or not (is_piped or _names_one_file(sources, output)):
-        paths = [path for source in sources for path in (standard_input.paths() if source == "-" else [source])]
+        paths = [path for source in sources for path in (_listed(standard_input) if source == "-" else [source])]
         yield from prc.encode_many(paths, output, progress=progress, **options)
         return
     from perceptual_rc.batch.encode_one import encode_one
@@ -120,6 +122,12 @@ def _results(
     if idle := [name for name in _FOR_MANY if options.pop(name) and flags.was_typed(name)]:
         raise prc.UsageError(f"{idle[0]} has no effect when OUT is a file")
     yield encode_one(sources[0], output, pipe=standard_input if is_piped else None, progress=progress, **options)
+
+
+def _listed(pipe: Pipe) -> list[str]:
+    """A path a line, or as `find -print0` gives them."""
+    data = b"".join(iter(lambda: pipe.read(io.DEFAULT_BUFFER_SIZE), b"")).removeprefix(b"\xef\xbb\xbf")
+    return [os.fsdecode(path) for path in (data.split(b"\0") if b"\0" in data else data.splitlines()) if path.strip()]
 
 
 def _is_folder(output: str) -> bool:

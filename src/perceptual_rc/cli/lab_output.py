@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from perceptual_rc.base.files import Destination
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.output import complain, say, say_json
-from perceptual_rc.report.document import Block, html, terminal_lines
+
+if TYPE_CHECKING:
+    from perceptual_rc.report.document import Block
 
 report = click.option(
     "--report", metavar="FILE.html", callback=flags.ending_in(".html"), help="Write a page with plots."
@@ -22,7 +24,9 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value not in ((), {})}
 
 
-def show(found: Mapping[str, Any], blocks: Iterable[Block], as_json: bool, report: Path | None = None) -> None:
+def show(found: Mapping[str, Any], blocks: Iterable["Block"], as_json: bool, report: Path | None = None) -> None:
+    from perceptual_rc.report.document import html, terminal_lines
+
     blocks, warnings = list(blocks), [f"warning: {warning}" for warning in found["warnings"]]
     try:
         if report:

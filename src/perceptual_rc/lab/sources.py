@@ -55,6 +55,11 @@ def srgb_pixels(path: Path) -> np.ndarray:
     return picture.with_depth(8).pixels
 
 
+def lossy_settings(codec: Codec) -> list[float]:
+    """Dearest first."""
+    return [step.setting for step in reversed(codec.grid) if not step.lossless]
+
+
 def round_trip(picture: Picture, codec: Codec, setting: float, options: Mapping[str, Any]) -> tuple[Picture, int]:
     """The stock encoder's copy, and its bytes."""
     data = codec.encode(codec.prepare(picture), setting, options)

@@ -3,10 +3,10 @@
 import base64
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from importlib import resources
 from typing import TYPE_CHECKING
 
 from perceptual_rc.base.text import printable
+from perceptual_rc.report.templates import rendered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,12 +63,8 @@ def terminal_lines(blocks: Iterable[Block]) -> Iterator[str]:
 
 
 def html(blocks: Iterable[Block]) -> bytes:
-    import jinja2
-
-    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    pages.filters |= {"printable": printable, "drawn": _drawn}
-    template = pages.from_string(resources.files(__package__).joinpath("document.html").read_text("utf-8"))
-    return template.render(blocks=[(type(block).__name__, block) for block in blocks]).encode()
+    kinds_and_blocks = [(type(block).__name__, block) for block in blocks]
+    return rendered("document.html", {"drawn": _drawn}, blocks=kinds_and_blocks).encode()
 
 
 def _grid_lines(grid: Grid) -> Iterator[str]:

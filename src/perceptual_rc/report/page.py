@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,8 +9,8 @@ from perceptual_rc.audience import Target
 from perceptual_rc.base.errors import Error
 from perceptual_rc.base.results import Result
 from perceptual_rc.base.sizes import size_text
-from perceptual_rc.base.text import printable
 from perceptual_rc.report.summary import Summary
+from perceptual_rc.report.templates import rendered
 
 if TYPE_CHECKING:
     from perceptual_rc.report.preview import Preview
@@ -61,15 +60,13 @@ class Page:
             call.preview = self._preview(result, file)
 
     def html(self) -> str:
-        import jinja2
-
         for call in self._calls:
             result = call.result
             if call.preview is None and result.output and result.output != result.source and not result.dry_run:
                 call.preview = self._preview(result, Path(result.output))
-        pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-        pages.filters |= {"size": size_text, "printable": printable}
-        return pages.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8")).render(
+        return rendered(
+            "page.html",
+            {"size": size_text},
             target=self._target,
             summary=self._summary,
             by_format=sorted(self._by_format.items()),

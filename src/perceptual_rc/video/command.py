@@ -29,7 +29,7 @@ def ffmpeg_arguments(
     options |= {name: str(tag) for name, tag in tags.items() if tag != UNTAGGED}
     options |= {"color_range": str(coded.range)} if coded.range else {}
     options |= {"filter": chain} if (chain := ",".join(map("=".join, _filters(recipe)))) else {}
-    options |= {"tag": "hvc1"} if encoder.codec == "hevc" and recipe.container != "mkv" else {}
+    options |= {"tag": recipe.codec_tag} if recipe.codec_tag else {}
     if keyframes:
         options["force_key_frames"] = "expr:" + _any_of(keyframes)
     video = {"c": encoder.name, "pix_fmt": coded.pix_fmt, "fps_mode": "passthrough", **options, **tuning.options}

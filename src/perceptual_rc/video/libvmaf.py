@@ -63,9 +63,9 @@ def _run(source: np.ndarray, copies: Sequence[np.ndarray], options: dict[str, st
         each.link_to(metric, 0, pad)
     metric.link_to(sink)
     graph.configure()
-    for number, copy in enumerate([*copies, None]):
-        for each, pixels in zip(inputs, (copy, source), strict=True):
-            each.push(None if copy is None or pixels is None else _frame(pixels, number))
+    for number, pair in enumerate([*((copy, source) for copy in copies), (None, None)]):
+        for each, pixels in zip(inputs, pair, strict=True):
+            each.push(None if pixels is None else _frame(pixels, number))
         with contextlib.suppress(av.BlockingIOError, av.EOFError):
             while True:
                 sink.pull()

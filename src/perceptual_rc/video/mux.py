@@ -101,8 +101,8 @@ def add_video(output: OutputContainer, recipe: Recipe, setting: float, threads: 
     assert isinstance(stream, av.VideoStream)
     stream.time_base = recipe.source.time_base
     recipe.configure(stream.codec_context, setting, threads)
-    if recipe.encoder.codec == "hevc" and recipe.container in ("mp4", "mov"):
-        stream.codec_context.codec_tag = "hvc1"
+    if recipe.codec_tag:
+        stream.codec_context.codec_tag = recipe.codec_tag
     recipe.encoder.open(stream.codec_context)
     stream.metadata["encoder"] = OUR_TAG
     stream.set_display_matrix(recipe.source.display_matrix)

@@ -9,30 +9,17 @@ import av
 
 from perceptual_rc.base.errors import InputError, OutputError
 from perceptual_rc.base.files import Destination, Readable
+from perceptual_rc.base.pipes import Pipe
 from perceptual_rc.base.results import Result
 from perceptual_rc.video.live import Live
 from perceptual_rc.video.source import as_fraction
 from perceptual_rc.video.tracks import MUXERS
 
-_SIGNATURE = b"YUV4MPEG2 "
-
-
-class _Counted:
-    def __init__(self, head: bytes, rest: Readable) -> None:
-        self.size_bytes, self._head, self._rest = 0, head, rest
-
-    def read(self, size: int) -> bytes:
-        data, self._head = self._head[:size] or self._rest.read(size), self._head[size:]
-        self.size_bytes += len(data)
-        return data
-
 
 def encode_piped(pipe: Readable, destination: Destination, container: str, open_live: Callable[..., Live]) -> Result:
     """`open_live` takes the container, and what the stream's header says."""
-    head = pipe.read(len(_SIGNATURE))
-    if head != _SIGNATURE:
+    if not (counted := Pipe(pipe)).holds_y4m():
         raise InputError("a video that is no path must be a binary stream of Y4M", "not-a-video")
-    counted = _Counted(head, pipe)
     options = {"movflags": "+faststart"} if container in ("mp4", "mov") else {}
     with destination.writing() as file, _reading(counted) as source:
         stream, end = source.streams.video[0], 0
@@ -57,7 +44,7 @@ def encode_piped(pipe: Readable, destination: Destination, container: str, open_
 
 
 @contextlib.contextmanager
-def _reading(pipe: _Counted) -> Iterator[av.container.InputContainer]:
+def _reading(pipe: Pipe) -> Iterator[av.container.InputContainer]:
     try:
         source = av.open(pipe, "r", format="yuv4mpegpipe")
     except av.FFmpegError as error:

@@ -29,6 +29,11 @@ class Recipe:
     dropped: tuple[str, ...] = ()  # that are only reported
     warnings: tuple[str, ...] = ()
 
+    @property
+    def codec_tag(self) -> str | None:
+        """Where FFmpeg's own is not the one that Apple's players take."""
+        return "hvc1" if self.encoder.codec == "hevc" and self.container in ("mp4", "mov") else None
+
     def ppd(self, viewing: Viewing) -> float:
         source = replace(self.source, pixel_aspect=None) if self.has_square_pixels else self.source
         return viewing.video_ppd(*source.shown_size(self.viewed))

@@ -21,7 +21,7 @@ _SPREAD = np.array([1, 2, 2, 2, 1]) / 8  # how far a pattern masks its neighbour
 _DOUBLE = np.array([[0.1, 0.8, 0.1], [0.0, 0.5, 0.5]])  # taps for even and for odd samples
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
-_compiled: Callable[[_Function], _Function] = numba.njit(cache=True, nogil=True)
+compiled: Callable[[_Function], _Function] = numba.njit(cache=True, nogil=True)
 
 
 class Cells(NamedTuple):
@@ -161,7 +161,7 @@ def _held_light(video: Afterimage) -> Light:
     return Light(codes, video.tone_curve, video.to_opponent)
 
 
-@_compiled
+@compiled
 def _enlarged(plane: np.ndarray, height: int, width: int) -> np.ndarray:
     """Bilinear. Halved chroma lies on the even columns and between the rows."""
     rows, columns = plane.shape
@@ -174,7 +174,7 @@ def _enlarged(plane: np.ndarray, height: int, width: int) -> np.ndarray:
     return out
 
 
-@_compiled
+@compiled
 def _filter(fine: np.ndarray, taps: np.ndarray, step: int) -> np.ndarray:
     channels, height, width = fine.shape
     out = np.zeros((channels, -(-height // step), -(-width // step)), np.float32)
@@ -187,7 +187,7 @@ def _filter(fine: np.ndarray, taps: np.ndarray, step: int) -> np.ndarray:
     return out
 
 
-@_compiled
+@compiled
 def _cells(fine: np.ndarray, coarse: np.ndarray, is_last: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     magnitude, square, coarser = np.zeros_like(coarse), np.zeros_like(coarse), np.zeros_like(coarse)
     for c, y, x in np.ndindex(coarse.shape):
@@ -204,7 +204,7 @@ def _cells(fine: np.ndarray, coarse: np.ndarray, is_last: bool) -> tuple[np.ndar
     return magnitude, square, coarser
 
 
-@_compiled
+@compiled
 def _weights(
     nits: np.ndarray, contrast: np.ndarray, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
 ) -> np.ndarray:
@@ -224,7 +224,7 @@ def _weights(
     return weights
 
 
-@_compiled
+@compiled
 def _energy(square: np.ndarray, weights: np.ndarray, saturation: float, tile_cells: int) -> np.ndarray:
     channels, rows, columns = square.shape
     energy = np.zeros((-(-rows // tile_cells), -(-columns // tile_cells), channels), np.float32)
@@ -234,6 +234,6 @@ def _energy(square: np.ndarray, weights: np.ndarray, saturation: float, tile_cel
     return energy
 
 
-@_compiled
+@compiled
 def _at(plane: np.ndarray, c: int, y: int, x: int) -> np.float32:
     return np.float32(plane[c, min(max(y, 0), plane.shape[1] - 1), min(max(x, 0), plane.shape[2] - 1)])

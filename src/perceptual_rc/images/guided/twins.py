@@ -1,19 +1,13 @@
 """The JPEG kernels in plain loops: their definition, and the tests' oracle."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
-import numba
 import numpy as np
 
 from perceptual_rc.images.guided.kernels import AC_BANDS, UNIT
 from perceptual_rc.images.guided.weights import COSINES, TO_RGB
+from perceptual_rc.vision.twins import compiled
 
 _END_OF_BLOCK, _SIXTEEN_ZEROS, _LARGEST_VALUE = 0x00, 0xF0, 1023
 ZIGZAG = np.array(sorted(range(64), key=lambda k: (k // 8 + k % 8, k // 8 if (k // 8 + k % 8) % 2 else k % 8)))
-
-_Function = TypeVar("_Function", bound=Callable[..., object])
-_compiled: Callable[[_Function], _Function] = numba.njit(cache=True, nogil=True)
 
 
 def transform(pixels: np.ndarray, chroma_px: int) -> list[np.ndarray]:
@@ -53,7 +47,7 @@ def quantise(
     return counts
 
 
-@_compiled
+@compiled
 def _cheapest(exact: np.ndarray, weight: np.ndarray, out: np.ndarray, symbols: np.ndarray, counts: np.ndarray) -> None:
     """`costs` has, for each place, the least cost of a block whose last value is there, less that of an empty one."""
     costs, befores, values = np.full(64, np.inf), np.zeros(64, np.int64), np.zeros(64, np.int64)
@@ -79,6 +73,6 @@ def _cheapest(exact: np.ndarray, weight: np.ndarray, out: np.ndarray, symbols: n
         place = befores[place]
 
 
-@_compiled
+@compiled
 def _symbol(run: int, value: int) -> int:
     return run % 16 * 16 + int(np.log2(value)) + 1

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from operator import attrgetter
 from statistics import fmean
 from typing import Any
 
@@ -19,7 +20,7 @@ def agreement(rows: Sequence[Row]) -> list[dict[str, Any]]:
     """Between each two labs, and between all labs and the crowd, on the conditions that both saw."""
     found = []
     for kind in ("lab", "panel"):
-        groups = grouped(rows, lambda row, kind=kind: getattr(row, kind))  # type: ignore[misc]
+        groups = grouped(rows, attrgetter(kind))
         means = {name: _condition_means(groups[name]) for name in sorted(groups, reverse=kind == "panel") if name}
         for first, second in itertools.combinations(means, 2):
             points = [[mean, means[second][key]] for key, mean in means[first].items() if key in means[second]]
@@ -40,7 +41,7 @@ def bias(rows: Sequence[Row]) -> list[dict[str, Any]]:
     """One-way ANOVA, with each subject's mean in a group as one value."""
     found = []
     for factor, field in _FACTORS.items():
-        groups = grouped(rows, lambda row, field=field: getattr(row, field))  # type: ignore[misc]
+        groups = grouped(rows, attrgetter(field))
         values = {name: list(subject_means(groups[name]).values()) for name in sorted(groups) if name}
         if len(values) < 2 or not any(map(np.ptp, values.values())):
             continue

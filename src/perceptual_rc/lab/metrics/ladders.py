@@ -10,7 +10,7 @@ from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.losses import split_list
 from perceptual_rc.images.codecs import CODECS
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.lab.sources import round_trip
+from perceptual_rc.lab.sources import lossy_settings, round_trip
 
 PAPER_DISTORTIONS = ("jpeg", "jpeg2000", "blur", "white-noise", "poisson-noise")
 
@@ -39,7 +39,7 @@ def ladder(source: np.ndarray, distortion: str, count: int) -> list[Version]:
         copies = (np.rint(pixels).clip(0, 255).astype(np.uint8) for pixels in damaged)
         return [Version(strength, copy, None) for strength, copy in zip(strengths, copies, strict=True)]
     codec, versions = CODECS[distortion], []
-    settings = [step.setting for step in reversed(codec.grid) if not step.lossless]
+    settings = lossy_settings(codec)
     for index in np.unique(np.linspace(0, len(settings) - 1, count).round().astype(int)):
         copy, size_bytes = round_trip(Picture(source), codec, settings[index], codec.options)
         versions.append(Version(settings[index], copy.pixels, 8 * size_bytes / (copy.width * copy.height)))

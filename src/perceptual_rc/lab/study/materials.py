@@ -13,7 +13,7 @@ from PIL import Image
 from perceptual_rc.images.codecs import Codec, resolve_options
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.lab.sources import as_jpeg, round_trip
+from perceptual_rc.lab.sources import as_jpeg, lossy_settings, round_trip
 from perceptual_rc.vision.viewing import Viewing
 
 if TYPE_CHECKING:
@@ -48,13 +48,15 @@ class Material(ABC):
     def settings_near(self, jnds: Sequence[float]) -> list[float]:
         """Each is cheaper and worse than the one before, so there may be fewer than were asked for."""
 
+        jnd_of = functools.cache(self.jnd)
+
         def nearest(jnd: float) -> float:
-            above = bisect.bisect_left(self.grid, jnd, key=self.jnd)
-            return min(self.grid[max(0, above - 1) : above + 1], key=lambda setting: abs(self.jnd(setting) - jnd))
+            above = bisect.bisect_left(self.grid, jnd, key=jnd_of)
+            return min(self.grid[max(0, above - 1) : above + 1], key=lambda setting: abs(jnd_of(setting) - jnd))
 
         settings: list[float] = []
         for setting in sorted(set(map(nearest, jnds)), key=self.grid.index):
-            if self.jnd(setting) > max(map(self.jnd, settings), default=0):
+            if jnd_of(setting) > (jnd_of(settings[-1]) if settings else 0):
                 settings.append(setting)
         return settings
 
@@ -64,7 +66,7 @@ class Still(Material):
 
     def __init__(self, pixels: np.ndarray, codec: Codec, options: Mapping[str, Any], ppd: float) -> None:
         self._picture, self._codec, self._options = Picture(pixels), codec, resolve_options(codec, options)
-        self.grid = [step.setting for step in reversed(codec.grid) if not step.lossless]
+        self.grid = lossy_settings(codec)
         self.encoder, self.setting_name = codec.format, codec.setting_name
         self._judge = functools.cache(lambda ppd: Judge(self._picture, Viewing(ppd=ppd)))
         self._ppd, self._copies = ppd, {CONTROL: as_jpeg(self._picture, _CONTROL_QUALITY)}

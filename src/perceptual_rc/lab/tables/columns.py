@@ -50,13 +50,14 @@ def places(header: list[str], chosen: Mapping[str, str]) -> dict[str, int]:
     if unknown := chosen.keys() - set(FIELDS):
         raise UsageError(f"column takes {', '.join(COLUMNS)}, not {min(unknown)!r}")
     bare = [plain(re.sub(r"\(.*\)|\[.*\]", "", name)) for name in header]  # "Score (1-5)", but not "Rater (1)"
-    names = [name if bare.count(name) == 1 else plain(whole) for name, whole in zip(bare, header, strict=True)]
+    wholes = list(map(plain, header))
+    names = [name if bare.count(name) == 1 else whole for name, whole in zip(bare, wholes, strict=True)]
     taken = set(map(plain, chosen.values()))
     found: dict[str, int] = {}
     for field in FIELDS:
         usual = [name for name in map(plain, [field, *_OTHER_NAMES.get(field, "").split()]) if name not in taken]
         for name in [plain(chosen[field])] if field in chosen else usual:
-            for known in (names, list(map(plain, header))):
+            for known in (names, wholes):
                 if name in known:
                     found.setdefault(field, known.index(name))
     return found
