@@ -16,7 +16,8 @@ namespace {
 using Held = py::array_t<uint16_t, py::array::c_style>;
 using Bands = std::vector<Floats>;
 using LightArrays = std::tuple<py::array, std::optional<Floats>, Floats>;
-using AfterimageArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats>;
+using AfterimageArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats, bool>;
+using TuningArrays = std::tuple<Floats, Floats, Floats, std::optional<Floats>, std::optional<Floats>>;
 
 Sample sample_of(const py::array& pixels) {
   if (py::isinstance<py::array_t<uint8_t>>(pixels)) return Sample::u8;
@@ -41,11 +42,11 @@ Plane frame_plane_of(const py::array& samples, int shift) {
   return plane_of(samples);
 }
 
-Display display_of(const std::optional<Floats>& tone_curve, const Floats& to_opponent) {
+Display display_of(const std::optional<Floats>& tone_curve, const Floats& to_opponent, bool is_bt1886 = false) {
   require(!tone_curve || tone_curve->size() >= 2, "a tone curve needs two points");
   require(shape_of(to_opponent) == Shape{kChannels, 4}, "to_opponent must be 3x4");
   return {tone_curve ? tone_curve->data() : nullptr, tone_curve ? static_cast<int>(tone_curve->size()) : 0,
-          to_opponent.data()};
+          to_opponent.data(), is_bt1886};
 }
 
 Light light_of(const LightArrays& arrays) {
@@ -55,9 +56,10 @@ Light light_of(const LightArrays& arrays) {
 }
 
 Afterimage afterimage_of(const AfterimageArrays& arrays) {
-  const auto& [luma, shift, held, to_rgb, tone_curve, to_opponent] = arrays;
+  const auto& [luma, shift, held, to_rgb, tone_curve, to_opponent, is_bt1886] = arrays;
   require(shape_of(to_rgb) == Shape{3, 4}, "to_rgb must be 3x4");
-  Afterimage video = {frame_plane_of(luma, shift), shift, {}, to_rgb.data(), display_of(tone_curve, to_opponent)};
+  Afterimage video = {frame_plane_of(luma, shift), shift, {}, to_rgb.data(),
+                      display_of(tone_curve, to_opponent, is_bt1886)};
   for (int i = 0; i < 3; ++i) {
     video.held[i] = frame_plane_of(held[i], 0);
     for (int axis = 0; axis < 2; ++axis)
@@ -65,6 +67,19 @@ Afterimage afterimage_of(const AfterimageArrays& arrays) {
               "a held plane has the wrong size");
   }
   return video;
+}
+
+Tuning tuning_of(const TuningArrays& arrays, int channels) {
+  const auto& [sensitivity, masking, mask_exponent, smooth_gain, smooth_masking] = arrays;
+  const Shape between_channels = {kBands, channels, channels};
+  require(shape_of(sensitivity) == Shape{kBands, channels, 3} && shape_of(masking) == between_channels &&
+              shape_of(mask_exponent) == Shape{channels},
+          "the tuning has the wrong shape");
+  if (!smooth_gain) return {sensitivity.data(), masking.data(), mask_exponent.data(), nullptr, nullptr};
+  require(shape_of(*smooth_gain) == Shape{kBands, channels, 2} && smooth_masking &&
+              shape_of(*smooth_masking) == between_channels,
+          "the tuning of smooth areas has the wrong shape");
+  return {sensitivity.data(), masking.data(), mask_exponent.data(), smooth_gain->data(), smooth_masking->data()};
 }
 
 const Plane& picture_of(const Light& light) { return light.pixels; }
@@ -89,15 +104,11 @@ std::array<float*, kBands> cells_of(Bands& bands, const Plane& picture, int chan
 }
 
 template <class Kernel, class Source, class... Threads>
-Bands run_weigh(Kernel kernel, int channels, const Source& ref, const Floats& sensitivity, const Floats& masking,
-                const Floats& mask_exponent, Threads... threads) {
-  require(shape_of(sensitivity) == Shape{kBands, channels, 3} &&
-              shape_of(masking) == Shape{kBands, channels, channels} && shape_of(mask_exponent) == Shape{channels},
-          "the tuning has the wrong shape");
+Bands run_weigh(Kernel kernel, int channels, const Source& ref, const TuningArrays& arrays, Threads... threads) {
+  const Tuning tuning = tuning_of(arrays, channels);
   Bands weights;
   for (int band = 0; band < kBands; ++band) weights.emplace_back(cells_shape(picture_of(ref), band, channels));
   const auto out = cells_of(weights, picture_of(ref), channels);
-  const Tuning tuning = {sensitivity.data(), masking.data(), mask_exponent.data()};
   {
     py::gil_scoped_release released;
     kernel(ref, tuning, out.data(), threads...);
@@ -125,9 +136,8 @@ Bands run_pool(Kernel kernel, int channels, const Source& ref, const Source& dis
   return energy;
 }
 
-Bands weigh(const Kernels& kernels, const LightArrays& ref, const Floats& sensitivity, const Floats& masking,
-            const Floats& mask_exponent, int threads) {
-  return run_weigh(kernels.weigh, kChannels, light_of(ref), sensitivity, masking, mask_exponent, threads);
+Bands weigh(const Kernels& kernels, const LightArrays& ref, const TuningArrays& tuning, int threads) {
+  return run_weigh(kernels.weigh, kChannels, light_of(ref), tuning, threads);
 }
 
 Bands pool(const Kernels& kernels, const LightArrays& ref, const LightArrays& dist, Bands weights, float saturation,
@@ -153,9 +163,8 @@ void gather_flicker(const Kernels& kernels, const AfterimageArrays& ref_arrays, 
   kernels.gather_flicker(ref, dist, share, out.data());
 }
 
-Bands weigh_moving(const Kernels& kernels, const AfterimageArrays& ref, const Floats& sensitivity, const Floats& masking,
-                   const Floats& mask_exponent) {
-  return run_weigh(kernels.weigh_moving, kMovingChannels, afterimage_of(ref), sensitivity, masking, mask_exponent);
+Bands weigh_moving(const Kernels& kernels, const AfterimageArrays& ref, const TuningArrays& tuning) {
+  return run_weigh(kernels.weigh_moving, kMovingChannels, afterimage_of(ref), tuning);
 }
 
 Bands pool_moving(const Kernels& kernels, const AfterimageArrays& ref_arrays, const AfterimageArrays& dist_arrays,
@@ -165,9 +174,8 @@ Bands pool_moving(const Kernels& kernels, const AfterimageArrays& ref_arrays, co
   return run_pool(kernels.pool_moving, kMovingChannels, ref, dist, weights, squares.data(), saturation, tile_px);
 }
 
-Bands weigh_frame(const Kernels& kernels, const AfterimageArrays& ref, const Floats& sensitivity, const Floats& masking,
-                  const Floats& mask_exponent) {
-  return run_weigh(kernels.weigh_frame, kChannels, afterimage_of(ref), sensitivity, masking, mask_exponent);
+Bands weigh_frame(const Kernels& kernels, const AfterimageArrays& ref, const TuningArrays& tuning) {
+  return run_weigh(kernels.weigh_frame, kChannels, afterimage_of(ref), tuning);
 }
 
 Bands pool_frame(const Kernels& kernels, const AfterimageArrays& ref, const AfterimageArrays& dist, Bands weights,
@@ -201,7 +209,7 @@ void in_parallel(int count, void (*task)(const void* context, int i), const void
 PYBIND11_MODULE(_native, module) {
   using namespace py::literals;
   py::class_<Kernels>(module, "Kernels")
-      .def("weigh", weigh, "ref"_a, "sensitivity"_a, "masking"_a, "mask_exponent"_a, "threads"_a = 1)
+      .def("weigh", weigh, "ref"_a, "tuning"_a, "threads"_a = 1)
       .def("pool", pool, "ref"_a, "dist"_a, "weights"_a, "saturation"_a, "tile_px"_a, "threads"_a = 1)
       .def("follow", follow, "samples"_a, "shift"_a, "rate"_a, "held"_a.noconvert())
       .def("gather_flicker", gather_flicker, "ref"_a, "dist"_a, "share"_a, "flicker"_a.noconvert())

@@ -52,6 +52,10 @@ class Weigher {
 
   static V blur(V a, V b, V c, V d, V e) { return 0.125f * (a + e) + 0.25f * (b + c + d); }
 
+  static V stops_of(V log_nits) {
+    return at_most(at_least(log_nits - kMidLog2Nits, kAdaptationStops[0]), kAdaptationStops[1]);
+  }
+
   float* contrast(int y, int channel) const {
     return contrast_[clamp(y, 0, rows_ - 1) % kBlurRows * kPlanes + channel];
   }
@@ -69,7 +73,7 @@ class Weigher {
       for (int i = 0; i < kBlurRows; ++i) in[i] = contrast(y - 2 + i, c);
       float *log_gain = log_gains[c] = scratch_[2 * c], *mask = masks[c] = scratch_[2 * c + 1];
       for (int x = 0; x < columns; x += LANES) {
-        const V stops = at_most(at_least(load(log_nits + x) - kMidLog2Nits, kAdaptationStops[0]), kAdaptationStops[1]);
+        const V stops = stops_of(load(log_nits + x));
         const V log_sensitivity = base + stops * (slope + stops * bend);
         const V busy = blur(load(in[0] + x), load(in[1] + x), load(in[2] + x), load(in[3] + x), load(in[4] + x));
         store(log_gain + x, 2.0f * (log_sensitivity - load(log_nits + x)));
@@ -79,17 +83,41 @@ class Weigher {
     }
     float* out = job_.weights[band_] + std::ptrdiff_t{y} * kPlanes * stride;
     for (int c = 0; c < kPlanes; ++c) {
-      V by[kPlanes];
-      for (int other = 0; other < kPlanes; ++other) by[other] = splat(job_.tuning.masking[(band_ * kPlanes + c) * kPlanes + other]);
-      for (int x = 0; x < columns; x += LANES) {
-        __builtin_prefetch(out + c * stride + x + kFetchAheadBytes / sizeof(float), 1);
-        V masked = splat(1);
-        for (int other = 0; other < kPlanes; ++other) masked += by[other] * load(masks[other] + x);
-        store(out + c * stride + x, exp2(load(log_gains[c] + x)) / masked);
+      if (job_.tuning.smooth_gain)
+        write<true>(c, log_nits, log_gains[c], masks, out + c * stride);
+      else
+        write<false>(c, log_nits, log_gains[c], masks, out + c * stride);
+      for (int x = columns; x < stride; ++x) out[c * stride + x] = 0;
+    }
+  }
+
+  template <bool SeesSmooth>
+  void write(int channel, const float* log_nits, const float* log_gain, float* const* masks, float* out) const {
+    const int at = band_ * kPlanes + channel;
+    V by[kPlanes], smooth_by[kPlanes], smooth_base, smooth_slope;
+    const float* mask[kPlanes];
+    for (int other = 0; other < kPlanes; ++other) {
+      mask[other] = masks[other], by[other] = splat(job_.tuning.masking[at * kPlanes + other]);
+      if constexpr (SeesSmooth) smooth_by[other] = splat(job_.tuning.smooth_masking[at * kPlanes + other]);
+    }
+    if constexpr (SeesSmooth)
+      smooth_base = splat(job_.tuning.smooth_gain[2 * at]), smooth_slope = splat(job_.tuning.smooth_gain[2 * at + 1]);
+    for (int x = 0, columns = columns_; x < columns; x += LANES) {
+      __builtin_prefetch(out + x + kFetchAheadBytes / sizeof(float), 1);
+      V masked = splat(1), textured = splat(1);
+      for (int other = 0; other < kPlanes; ++other) {
+        masked += by[other] * load(mask[other] + x);
+        if constexpr (SeesSmooth) textured += smooth_by[other] * load(mask[other] + x);
+      }
+      if constexpr (SeesSmooth) {
+        textured = at_most(textured, 1e6f);  // or the products below could overflow
+        textured *= textured;
+        const V smooth = exp2(smooth_base + smooth_slope * stops_of(load(log_nits + x)));
+        store(out + x, exp2(load(log_gain + x)) * ((textured + smooth * masked) / (masked * textured)));
+      } else {
+        store(out + x, exp2(load(log_gain + x)) / masked);
       }
     }
-    for (int c = 0; c < kPlanes; ++c)
-      for (int x = columns; x < stride; ++x) out[c * stride + x] = 0;
   }
 
   const int band_, columns_, rows_, bottom_;

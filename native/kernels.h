@@ -23,6 +23,7 @@ struct Display {
   const float* tone_curve;  // null for sRGB
   int tone_points;
   const float* to_opponent;  // 3x4: linear RGB and 1 -> channels, in cd/m2
+  bool is_bt1886;            // in place of sRGB
 };
 
 // A still: rows of interleaved code values.
@@ -45,9 +46,11 @@ inline constexpr float kMidLog2Nits = 5, kAdaptationStops[2] = {-6, 3};
 
 // The fitted model at one viewing distance.
 struct Tuning {
-  const float* sensitivity;  // [band][channel][3]: log2 sensitivity, as a quadratic in stops from mid luminance
-  const float* masking;      // [band][masked channel][masking channel]
-  const float* mask_exponent;  // [channel]
+  const float* sensitivity;     // [band][channel][3]: log2 sensitivity, as a quadratic in stops from mid luminance
+  const float* masking;         // [band][masked channel][masking channel]
+  const float* mask_exponent;   // [channel]
+  const float* smooth_gain;     // [band][channel][2]: log2 of the further weight in smooth areas, linear in stops; or null
+  const float* smooth_masking;  // like `masking`, for that weight
 };
 
 // A cell is 2x2 samples of a band. weights[band] is [cell row][channel][padded cell column].

@@ -12,6 +12,11 @@ inline V srgb_to_linear(V code) {
   return code > 0.04045f ? curved : code * (1 / 12.92f);
 }
 
+// ITU-R BT.1886 at a contrast of 1000, from the screen's black to its white. Within 0.15% of the light.
+inline V bt1886_to_linear(V code) {
+  return code * polynomial(code, {-0.14697814f, 0.4786165f, -0.68759188f, 0.82660135f, 0.48912912f, 0.039977028f});
+}
+
 inline V within_unit(V code) { return at_most(at_least(code, 0), 1); }
 
 template <class Work>
@@ -59,6 +64,7 @@ class Screen {
  private:
   template <int Count, class Fetch, class Take>
   void each_linear(Fetch fetch, Take take) const {
+    if (display_.is_bt1886) return each<Count>(fetch, [](V code) { return bt1886_to_linear(code); }, take);
     if (!display_.tone_curve) return each<Count>(fetch, [](V code) { return srgb_to_linear(code); }, take);
     each<Count>(fetch, [this](V code) { return through_tone_curve(code); }, take);
   }

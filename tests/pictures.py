@@ -37,3 +37,13 @@ def noisy(pixels, sigma, seed=0) -> np.ndarray:
 def stripes(side=64) -> np.ndarray:
     """One pixel of red, then one of green."""
     return np.tile(np.array([[[255, 0, 0], [0, 160, 0]]], np.uint8), (side, side // 2, 1))
+
+
+def ramp(first, last, size=(384, 256)) -> np.ndarray:
+    """Unrounded codes, from left to right. Each end is grey, or a colour."""
+    ends = (np.broadcast_to(end, 3) for end in (first, last))
+    return np.tile(np.linspace(*ends, size[0]), (size[1], 1, 1))
+
+
+def gradient(first, last, dither=0.5, size=(384, 256), seed=0) -> np.ndarray:
+    return noisy(ramp(first, last, size), dither, seed)

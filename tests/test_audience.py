@@ -67,9 +67,10 @@ def test_toggle_follows_the_thurstone_scale():
 
 
 def test_the_fitted_curves_keep_their_values():
-    assert audience.noticed_by(1) == pytest.approx(0.289, abs=1e-3)
-    assert audience.delta_mos(1) == pytest.approx(0.621, abs=1e-3)
+    assert audience.noticed_by(1) == pytest.approx(0.303, abs=1e-3)
+    assert audience.delta_mos(1) == pytest.approx(0.654, abs=1e-3)
     assert [audience.level(jnd) for jnd in (1, 2, 3, 4, 6, 8)] == [0, 1, 2, 3, 4, 5]
+    assert audience.noticed_by(0.74, video=True) == pytest.approx(0.25, abs=0.005)
 
 
 @pytest.mark.parametrize("task", TASKS)

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from perceptual_rc import audience
+from perceptual_rc import Viewing, audience
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._verdict import judge, patch_limit_jnd
 from perceptual_rc.base.errors import UsageError
@@ -25,7 +25,7 @@ def test_a_verdict_holds_the_readings_as_plain_values():
         "limited_by": "max_jnd",
         "task": "toggle",
         "ppd": 38,
-        "model": "still-1",
+        "model": "still-2",
         "basis": "bridged",
     }
 
@@ -57,19 +57,20 @@ def test_the_patch_limit_rises_with_the_limit_and_stays_above_it_where_mos_satur
 
 
 @pytest.mark.parametrize(
-    ("task", "ppd", "peak_nits", "basis"),
+    ("task", "ppd", "screen", "basis"),
     [
-        ("toggle", 37.84, 200, "bridged"),
-        ("toggle", 40, 200, "bridged"),
-        ("toggle", 24, 200, "assumed"),
-        ("toggle", 94, 200, "assumed"),
-        ("toggle", 37.84, 1000, "assumed"),
-        ("side-by-side", 37.84, 200, "assumed"),
-        ("flicker", 37.84, 200, "assumed"),
+        ("toggle", 37.84, {}, "bridged"),
+        ("toggle", 40, {}, "bridged"),
+        ("toggle", 24, {}, "assumed"),
+        ("toggle", 94, {}, "assumed"),
+        ("toggle", 37.84, {"peak_nits": 1000}, "assumed"),
+        ("toggle", 37.84, {"room": "dim"}, "assumed"),
+        ("side-by-side", 37.84, {}, "assumed"),
+        ("flicker", 37.84, {}, "assumed"),
     ],
 )
-def test_only_the_calibrated_conditions_are_bridged(task, ppd, peak_nits, basis):
-    assert judge(Target(task=task), 1, 1, ppd, peak_nits).basis == basis
+def test_only_the_calibrated_conditions_are_bridged(task, ppd, screen, basis):
+    assert judge(Target(task=task, viewing=Viewing(**screen)), 1, 1, ppd).basis == basis
 
 
 def test_a_broken_measurement_gets_no_verdict():

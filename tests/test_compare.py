@@ -15,10 +15,10 @@ def waves():
     return (128 + 60 * np.dstack([np.sin(x / 9 + y / 40), np.cos(y / 17), np.sin((x - y) / 5)])).astype(np.uint8)
 
 
-@pytest.mark.parametrize(("ppd", "jnd"), [(12, 5.9981), (37.84, 4.465), (120, 0.4133)])
-def test_a_released_model_keeps_its_scores(ppd, jnd):
-    seen = prc.compare(waves(), waves() // 16 * 16 + 8, ppd=ppd)
-    assert (seen.model, seen.jnd) == ("still-1", pytest.approx(jnd, rel=0.005))
+@pytest.mark.parametrize(("version", "jnds"), [(1, [5.9981, 4.465, 0.4133]), (2, [7.9824, 4.7648, 0.4156])])
+def test_a_released_model_keeps_its_scores(version, jnds):
+    seen = [prc.compare(waves(), waves() // 16 * 16 + 8, ppd=ppd, model_version=version) for ppd in (12, 37.84, 120)]
+    assert (seen[0].model, [each.jnd for each in seen]) == (f"still-{version}", pytest.approx(jnds, rel=0.005))
 
 
 @pytest.mark.parametrize("size", [(1, 1), (7, 9), (17, 1), (65, 63), (300, 200)])

@@ -17,11 +17,12 @@ def compared(folder, ref, dist, options=None, **how):
     return prc.compare(*paths, **options or {})
 
 
-def test_a_released_model_keeps_its_scores(tmp_path):
+@pytest.mark.parametrize(("version", "jnd"), [(1, 4.7801), (2, 5.2651)])
+def test_a_released_model_keeps_its_scores(tmp_path, version, jnd):
     ref = [np.roll(waves()[..., 0], 3 * at, axis=1)[..., None].repeat(3, axis=2) for at in range(12)]
     dist = [picture // 16 * 16 + at for at, picture in enumerate(ref)]
-    seen = compared(tmp_path, ref, dist, {"ppd": 37.84}, pix_fmt="bgr0")
-    assert (seen.model, seen.jnd) == ("moving-1", pytest.approx(4.7801, rel=0.01))
+    seen = compared(tmp_path, ref, dist, {"ppd": 37.84, "model_version": version}, pix_fmt="bgr0")
+    assert (seen.model, seen.jnd) == (f"moving-{version}", pytest.approx(jnd, rel=0.01))
 
 
 @pytest.mark.parametrize("rate", [12, 60])
@@ -42,7 +43,7 @@ def test_flicker_is_seen_where_a_steady_shift_is_not(tmp_path):
 
 def test_half_a_second_of_damage_in_ten_fails_and_is_located(tmp_path):
     ref = clips.pan(250, (96, 64))
-    dist = [through_jpeg(picture, 30) if 150 <= at < 162 else picture for at, picture in enumerate(ref)]
+    dist = [through_jpeg(picture, 20) if 150 <= at < 162 else picture for at, picture in enumerate(ref)]
     seen = compared(tmp_path, ref, dist, {"ppd": 38})
     worst = max(seen.timeline, key=lambda window: window.jnd)
     assert not seen.target_met

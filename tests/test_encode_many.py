@@ -80,7 +80,7 @@ def test_a_second_run_does_nothing_again(encode, library):
     assert all(result.to_dict() == first[name].to_dict() | {"resumed": True} for name, result in again.items())
 
 
-def test_a_change_of_content_option_version_or_output_is_done_again(encode, monkeypatch):
+def test_a_change_of_content_option_version_or_output_is_done_again(encode):
     def redone(**options):
         return {name for name, result in encode(**options).items() if not result.resumed and result.status == "encoded"}
 
@@ -91,8 +91,9 @@ def test_a_change_of_content_option_version_or_output_is_done_again(encode, monk
     Path("out/001.webp").unlink()
     assert redone() == {"000.png", "001.png"}
     assert redone(encoder_option={"method": 2}) == everything
-    monkeypatch.setattr("perceptual_rc.batch.options.STILL_MODEL", "still-2")
-    assert redone(encoder_option={"method": 2}) == everything
+    assert redone(encoder_option={"method": 2}, model_version=2) == set()
+    assert redone(encoder_option={"method": 2}, model_version=1) == everything
+    assert redone(encoder_option={"method": 2}, model_version=1, room="dim") == everything
 
 
 def test_a_moved_library_resumes(encode):

@@ -5,11 +5,11 @@ import pytest
 
 import perceptual_rc as prc
 from perceptual_rc.vision import motion, twins
-from perceptual_rc.vision.display import shown
+from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
-from perceptual_rc.vision.model import load_model
+from perceptual_rc.vision.model import load_model, load_moving_model
 from perceptual_rc.vision.signal import SRGB, ColourSpace, Signal
-from tests.pictures import photo, through_jpeg
+from tests.pictures import gradient, photo, through_jpeg
 
 # The native sRGB curve, log2 and exp2 are polynomials.
 WEIGHT_TOLERANCE = 0.02
@@ -31,9 +31,9 @@ def random_pixels(rng, shape, dtype, is_extreme):
     return (codes * (1 if dtype is np.float32 else np.iinfo(dtype).max)).astype(dtype)
 
 
-def assert_agree(native, ref, dist, ppd, tile_px=128):
-    model, lights = load_model(), (shown(ref, 200), shown(dist, 200))
-    ours, theirs = (kernels.weigh(lights[0], *model.tuning(ppd)) for kernels in (native, twins))
+def assert_agree(native, ref, dist, ppd, tile_px=128, version=2):
+    model, lights = load_model(version), (Display().light(ref), Display().light(dist))
+    ours, theirs = (kernels.weigh(lights[0], model.tuning(ppd, 0.5)) for kernels in (native, twins))
     for padded, plain in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(padded[..., : plain.shape[2]], plain, rtol=WEIGHT_TOLERANCE)
     sums = native.pool(*lights, ours, model.saturation, tile_px), twins.pool(*lights, theirs, model.saturation, tile_px)
@@ -59,15 +59,22 @@ def test_kernels_agree_on_a_photo_against_its_grey_copy(native, colour, tile_px)
     assert_agree(native, Signal(pixels, colour), Signal(through_jpeg(pixels, 50)[..., 1], colour), 38, tile_px)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_kernels_agree_on_a_smooth_gradient(native, version):
+    assert_agree(
+        native, Signal(gradient(30, 90, size=(150, 131))), Signal(gradient(30, 90, 0, (150, 131))), 38, 128, version
+    )
+
+
 @pytest.mark.parametrize(("ref", "dist"), [(0, 255), (255, 0), (0, 1)])
 def test_kernels_agree_on_flat_black_and_white(native, ref, dist):
     assert_agree(native, *(Signal(np.full((33, 35, 3), code, np.uint8)) for code in (ref, dist)), 38)
 
 
 def test_weights_of_another_picture_are_refused(native):
-    small, large = (shown(Signal(photo(side, side)), 200) for side in (32, 200))
+    small, large = (Display().light(Signal(photo(side, side))) for side in (32, 200))
     with pytest.raises(ValueError, match="another picture"):
-        native.pool(large, large, native.weigh(small, *load_model().tuning(38)), 1, 128)
+        native.pool(large, large, native.weigh(small, load_model().tuning(38, 0)), 1, 128)
 
 
 @pytest.mark.parametrize("backend", [*native_kernels(), "numba"])
@@ -97,11 +104,11 @@ def test_kernels_agree_on_video(native, size, bits, chroma_steps, is_extreme, mo
         return [random_pixels(rng, shape, dtype, is_extreme) >> -bits % 8 for shape in shapes]
 
     pairs = [motion.FramePair(planes(), planes(), 1 / 25) for _ in range(4)]
-    codings = (motion.Coding(bits, is_extreme, (0.2126, 0.0722), GAMMA_18 if bits == 10 else SRGB),) * 2
+    codings = (motion.Coding(bits, is_extreme, (0.2126, 0.0722), GAMMA_18 if bits == 10 else SRGB, bits == 8),) * 2
 
     def patches(kernels):
         monkeypatch.setattr(motion, "chosen_kernels", lambda: kernels)
-        return motion.watch(pairs, codings, 38, 200).patches
+        return motion.watch(pairs, codings, 38, Display(follows_bt1886=not is_extreme), load_moving_model()).patches
 
     assert patches(native) == pytest.approx(patches(twins), rel=JND_TOLERANCE)
 
@@ -109,10 +116,10 @@ def test_kernels_agree_on_video(native, size, bits, chroma_steps, is_extreme, mo
 @pytest.mark.parametrize(("height", "width"), [(1301, 1025), (897, 900)])
 def test_threads_change_no_bit(native, height, width):
     rng, model = np.random.default_rng(0), load_model()
-    ref, dist = (shown(Signal(random_pixels(rng, (height, width, 3), np.uint8, False)), 200) for _ in range(2))
+    ref, dist = (Display().light(Signal(random_pixels(rng, (height, width, 3), np.uint8, False))) for _ in range(2))
 
     def results(threads):
-        weights = native.weigh(ref, *model.tuning(38), threads)
+        weights = native.weigh(ref, model.tuning(38, 0), threads)
         return [*weights, *(band for px in (1, 128) for band in native.pool(ref, dist, weights, 30, px, threads))]
 
     for alone, shared in zip(results(1), results(5), strict=True):

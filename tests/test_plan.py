@@ -68,7 +68,7 @@ def test_a_plan_of_format_1_opens_and_exports():
     assert values.items() <= json.loads(json.dumps(plan.to_dict())).items()
     assert plan.zones() == "--crf 20 --zones 0,13,crf=20/14,27,crf=26"
     assert plan.av1an_zones() == "0 14 x264 --crf 20 --preset medium\n14 28 x264 --crf 26 --preset medium\n"
-    assert prc.Target.from_dict(plan.target) == prc.Target(viewing=prc.Viewing(ppd=38))
+    assert prc.Target.from_dict(plan.target) == prc.Target(viewing=prc.Viewing(ppd=38), model_version=1)
     assert prc.Plan.from_dict(values | {"codec": "hevc"}).zones().endswith("0,13,b=1.0000/14,27,b=0.5000")
 
 

@@ -34,6 +34,9 @@ def test_a_screen_of_ones_own():
         {"shown_width": "wide"},
         {"resolution": (1920,)},
         {"peak_nits": -1},
+        {"room": "cave"},
+        {"ambient_lux": -1},
+        {"room": "dim", "ambient_lux": 5},
         {"ppd": 40, "shown_width": 800},
     ],
 )

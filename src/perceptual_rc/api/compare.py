@@ -39,7 +39,7 @@ class Reference:
                 self._judge = video_judge(ref, self._target, ignore)
             else:
                 picture = read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref)
-                self._judge = Judge(picture, self._target.viewing)
+                self._judge = Judge(picture, self._target._conditions)
 
     def compare(self, dist: Source, *, scale: bool = False) -> Comparison:
         """With `scale`, `dist` is first brought to the source's size."""

@@ -28,6 +28,8 @@ class ViewerOptions(BoundOptions, total=False):
     viewing: Viewing | str | None
     ppd: float | None
     shown_width: int | Literal["fit"] | None
+    room: str | None
+    model_version: int | None
 
 
 class TargetOptions(ViewerOptions, total=False):
@@ -69,6 +71,8 @@ def resolve_target(target: Target | None, options: TargetOptions | ViewerOptions
         raise UsageError(f"{min(limits)} belongs inside the target, not beside it")
     if "audience" in given:
         given.setdefault("task", None)
-    screen = {name: given.pop(name) for name in ("ppd", "shown_width") if name in given}
+    screen: dict[str, Any] = {name: given.pop(name) for name in ("ppd", "shown_width", "room") if name in given}
+    if "room" in screen:
+        screen["ambient_lux"] = None
     resolved = Target(**given) if target is None else dataclasses.replace(target, **given)
     return dataclasses.replace(resolved, viewing=dataclasses.replace(resolved.viewing, **screen))

@@ -42,4 +42,6 @@ def plan(source: Source, **keywords: Any) -> Plan:
             result = replace(result, bytes_in=len(stored) if stored else None, _data=None)
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     expected = replace(result, source=name, dry_run=True, seconds=time.perf_counter() - started)
-    return Plan(expected=expected, target=target.to_dict(), _ffmpeg_arguments=arguments)
+    return Plan(
+        expected=expected, target=replace(target, model_version=target._version).to_dict(), _ffmpeg_arguments=arguments
+    )

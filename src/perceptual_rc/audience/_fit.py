@@ -1,12 +1,11 @@
-"""The fitted and the assumed figures, as `benchmarks/fit_audience.py` writes them."""
+"""The fitted and the assumed figures of each version of the model, as `benchmarks/fit_audience.py` writes them."""
 
-import json
-from importlib import resources
 from typing import Any
 
-FIT: dict[str, Any] = json.loads((resources.files(__package__) / "audience-1.json").read_text(encoding="utf-8"))
+from perceptual_rc.base.models import as_model_version, fitted
+
+TASKS = ("side-by-side", "toggle", "flicker")
 
 
-def medium_fit(video: bool) -> dict[str, Any]:
-    """How far viewers differ, and the steps that they see."""
-    return dict(FIT["video" if video else "stills"])
+def fit_of(model_version: int | None) -> dict[str, Any]:
+    return fitted(__package__, "audience", as_model_version(model_version))

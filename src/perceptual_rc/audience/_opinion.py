@@ -3,28 +3,34 @@
 import math
 
 from perceptual_rc.audience._checks import as_jnd
-from perceptual_rc.audience._fit import FIT
+from perceptual_rc.audience._fit import fit_of
 from perceptual_rc.audience._uncertainty import INTERVAL_QUANTILES, opinion_factor
 
-MOS_SPAN: float = FIT["delta_mos"]["span"]
-_SCALE_JND: float = FIT["delta_mos"]["scale_jnd"]
-_SHAPE: float = FIT["delta_mos"]["shape"]
-_SATURATED_JND = 100 * _SCALE_JND  # the curve is flat long before; the power must not overflow
+MOS_SPAN = 4.0
+_SATURATED_SCALES = 100  # the curve is flat long before; the power must not overflow
 
 
-def delta_mos(jnd: float) -> float:
+def delta_mos(jnd: float, *, model_version: int | None = None) -> float:
     """The source's mean opinion score less the copy's, on a five-point scale."""
-    return MOS_SPAN * -math.expm1(-math.pow(min(as_jnd(jnd), _SATURATED_JND) / _SCALE_JND, _SHAPE))
+    scale_jnd, shape = _curve(model_version)
+    return MOS_SPAN * -math.expm1(-math.pow(min(as_jnd(jnd) / scale_jnd, _SATURATED_SCALES), shape))
 
 
-def delta_mos_interval(jnd: float) -> tuple[float, float]:
+def delta_mos_interval(jnd: float, *, model_version: int | None = None) -> tuple[float, float]:
     """A 90% interval for one picture, from the errors of the vision model and the curve, and how pictures differ."""
-    low, high = (delta_mos(as_jnd(jnd) * opinion_factor(quantile)) for quantile in INTERVAL_QUANTILES)
+    ends_jnd = (as_jnd(jnd) * opinion_factor(quantile, model_version) for quantile in INTERVAL_QUANTILES)
+    low, high = (delta_mos(end, model_version=model_version) for end in ends_jnd)
     return low, high
 
 
-def jnd_costing(lost_mos: float) -> float:
+def jnd_costing(lost_mos: float, model_version: int) -> float:
     """Infinite for a loss that the scale has no room for."""
     if lost_mos >= MOS_SPAN:
         return math.inf
-    return _SCALE_JND * math.pow(-math.log1p(-lost_mos / MOS_SPAN), 1 / _SHAPE)
+    scale_jnd, shape = _curve(model_version)
+    return scale_jnd * math.pow(-math.log1p(-lost_mos / MOS_SPAN), 1 / shape)
+
+
+def _curve(model_version: int | None) -> tuple[float, float]:
+    curve = fit_of(model_version)["delta_mos"]
+    return curve["scale_jnd"], curve["shape"]

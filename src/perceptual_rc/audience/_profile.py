@@ -3,13 +3,14 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, TypeAlias
 
 from perceptual_rc.audience._checks import as_choice, as_finite, as_positive
-from perceptual_rc.audience._fit import FIT
+from perceptual_rc.audience._fit import TASKS
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath, open_source
+from perceptual_rc.base.models import as_model_version
 
 FORMAT_VERSION = 1
 
@@ -28,6 +29,7 @@ class Profile:
     log_sd: float
     picture_log_sd: float  # how far one picture's threshold lies from `threshold_jnd`
     simulated: bool
+    model_version: int = 1  # on whose scale the threshold lies; profiles of version 1 don't say
 
     def is_of(self, video: bool) -> bool:
         return (self.medium == "video") == video
@@ -58,7 +60,7 @@ def _checked(values: object) -> Profile:
         raise UsageError("it is not a profile from `study calibrate`")
     if as_positive("format_version", values["format_version"]) > FORMAT_VERSION:
         raise UsageError(f"it has format {values['format_version']}, from a newer release")
-    if missing := [field.name for field in fields(Profile) if field.name not in values]:
+    if missing := [field.name for field in fields(Profile) if field.default is MISSING and field.name not in values]:
         raise UsageError(f"it has no {missing[0]}")
     threshold_jnd, interval = as_positive("threshold_jnd", values["threshold_jnd"], 100), values["threshold_interval"]
     if not isinstance(interval, list | tuple) or len(interval) != 2:
@@ -71,11 +73,12 @@ def _checked(values: object) -> Profile:
     if not 0 <= as_finite("picture_log_sd", values["picture_log_sd"]) < 10:
         raise UsageError(f"picture_log_sd must be from 0 to 10, not {values['picture_log_sd']!r}")
     return Profile(
-        task=as_choice("task", values["task"], FIT["tasks"]),
+        task=as_choice("task", values["task"], TASKS),
         medium=as_choice("medium", values["medium"], ("stills", "video")),
         threshold_jnd=threshold_jnd,
         threshold_interval=(low, high),
         log_sd=as_positive("log_sd", values["log_sd"], 10),
         picture_log_sd=float(values["picture_log_sd"]),
         simulated=values["simulated"],
+        model_version=as_model_version(values.get("model_version") or 1),
     )

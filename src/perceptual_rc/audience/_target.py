@@ -5,11 +5,14 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, Self
 
 from perceptual_rc.audience._checks import as_choice, as_count, as_positive, as_share
+from perceptual_rc.audience._fit import TASKS
 from perceptual_rc.audience._opinion import MOS_SPAN, jnd_costing
 from perceptual_rc.audience._profile import Audience, Profile, as_profile
 from perceptual_rc.audience._uncertainty import jnd_factor, opinion_factor
-from perceptual_rc.audience._viewers import DEFAULT_TASK, TASKS, Viewers
+from perceptual_rc.audience._viewers import DEFAULT_TASK, Viewers
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.models import as_model_version
+from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing, as_viewing
 
 _DEFAULT_NOTICED_BY = 0.25
@@ -28,6 +31,7 @@ class Target:
         task: How people compare: "side-by-side", "toggle" or "flicker". By default the audience's, or the first.
         audience: Your own viewers: a profile from `study calibrate`, as a path or a dictionary.
         viewing: A `Viewing`, or the name of a preset.
+        model_version: 1 or 2. By default the one that the audience was measured with, or else the newest.
 
     Raises:
         UsageError: A value is of the wrong kind or out of range.
@@ -41,6 +45,7 @@ class Target:
     task: str
     viewing: Viewing
     audience: Profile | None = None  # for targets that were pickled without one
+    model_version: int | None = None
     _is_video: ClassVar[bool] = False
 
     # Written by hand, so that the arguments can have wider types than the fields.
@@ -55,11 +60,16 @@ class Target:
         task: str | None = None,
         viewing: Viewing | str = "desktop",
         audience: Audience | None = None,
+        model_version: int | None = None,
     ) -> None:
         profile = as_profile(audience)
         task = as_choice("task", (profile.task if profile else DEFAULT_TASK) if task is None else task, TASKS)
         if profile and task != profile.task:
             raise UsageError(f"task is {task}, but the audience was measured under {profile.task}")
+        model_version = None if model_version is None else as_model_version(model_version)
+        if profile and model_version not in (None, profile.model_version):
+            measured = f"the audience was measured with version {profile.model_version}"
+            raise UsageError(f"model_version is {model_version}, but {measured}, and its threshold holds only there")
         if all(limit is None for limit in (noticed_by, max_jnd, max_delta_mos, max_level)):
             noticed_by = _DEFAULT_NOTICED_BY
         vars(self).update(
@@ -71,6 +81,7 @@ class Target:
             task=task,
             viewing=as_viewing(viewing),
             audience=profile,
+            model_version=model_version,
         )
         if self.limit_jnd <= 0:
             raise UsageError(f"{self.limited_by} is too small to be told from 0")
@@ -99,19 +110,27 @@ class Target:
         return cls(**given)
 
     @property
+    def _version(self) -> int:
+        return self.audience.model_version if self.audience else as_model_version(self.model_version)
+
+    @property
+    def _conditions(self) -> Conditions:
+        return Conditions(self.viewing, self._version)
+
+    @property
     def _viewers(self) -> Viewers:
-        return Viewers(self.task, self._is_video, self.audience)
+        return Viewers(self.task, self._is_video, self.audience, self._version)
 
     def _limits_jnd(self) -> dict[str, float]:
         quantile = 0.5 if self.confidence is None else self.confidence
-        doubt = self._viewers.doubt(quantile)
+        doubt, version = self._viewers.doubt(quantile), self._version
         limits = {}
         if self.noticed_by is not None:
             limits["noticed_by"] = self._viewers.jnd_noticed_by(self.noticed_by) / doubt
         if self.max_jnd is not None:
-            limits["max_jnd"] = self.max_jnd / jnd_factor(quantile)
+            limits["max_jnd"] = self.max_jnd / jnd_factor(quantile, version)
         if self.max_delta_mos is not None:
-            limits["max_delta_mos"] = jnd_costing(self.max_delta_mos) / opinion_factor(quantile)
+            limits["max_delta_mos"] = jnd_costing(self.max_delta_mos, version) / opinion_factor(quantile, version)
         if self.max_level is not None:
             limits["max_level"] = self._viewers.level_start_jnd(self.max_level + 1) / doubt
         return limits

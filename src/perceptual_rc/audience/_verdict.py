@@ -6,40 +6,38 @@ from perceptual_rc.audience._checks import as_jnd
 from perceptual_rc.audience._opinion import delta_mos, jnd_costing
 from perceptual_rc.audience._preference import delta_mos_threshold
 from perceptual_rc.audience._target import Target
+from perceptual_rc.base.models import model_name
 from perceptual_rc.base.results import Seen
-from perceptual_rc.vision.model import MOVING_MODEL, STILL_MODEL
-from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
+from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS, OFFICE_LUX
 
 _BRIDGED_PPD = 37.84
 _BRIDGED_PPD_TOLERANCE = 0.1
 _PATCH_ALLOWANCE_MOS = delta_mos_threshold(0.75)
 
 
-def judge(
-    target: Target, jnd: float, worst_patch_jnd: float, ppd: float, peak_nits: float = CALIBRATED_PEAK_NITS
-) -> Seen:
+def judge(target: Target, jnd: float, worst_patch_jnd: float, ppd: float) -> Seen:
     jnd, worst_patch_jnd = as_jnd(jnd), as_jnd(worst_patch_jnd)
-    viewers = target._viewers
+    viewers, display = target._viewers, target._conditions.display
     is_bridged = (
         not viewers.video
         and not viewers.profile
         and target.task == "toggle"
         and math.isclose(ppd, _BRIDGED_PPD, rel_tol=_BRIDGED_PPD_TOLERANCE)
-        and peak_nits == CALIBRATED_PEAK_NITS
+        and (display.peak_nits, display.ambient_lux) == (CALIBRATED_PEAK_NITS, OFFICE_LUX)
     )
     return Seen(
         jnd=jnd,
         worst_patch_jnd=worst_patch_jnd,
         noticed_by=viewers.noticed_by(jnd),
         noticed_by_interval=viewers.noticed_by_interval(jnd),
-        delta_mos=delta_mos(jnd),
+        delta_mos=delta_mos(jnd, model_version=viewers.model_version),
         level=viewers.level(jnd),
         target_met=load(target, jnd, worst_patch_jnd) <= 1,
         limit_jnd=target.limit_jnd,
         limited_by=target.limited_by,
         task=target.task,
         ppd=float(ppd),
-        model=MOVING_MODEL if viewers.video else STILL_MODEL,
+        model=model_name(viewers.model_version, viewers.video),
         basis="study" if viewers.studied else "bridged" if is_bridged else "assumed",
     )
 
@@ -51,5 +49,5 @@ def load(target: Target, jnd: float, worst_patch_jnd: float) -> float:
 
 def patch_limit_jnd(target: Target) -> float:
     """One patch may exceed the limit, but not by double, nor by so much that people would prefer the rest to it."""
-    limit_jnd = target.limit_jnd
-    return min(2 * limit_jnd, jnd_costing(delta_mos(limit_jnd) + _PATCH_ALLOWANCE_MOS))
+    limit_jnd, version = target.limit_jnd, target._version
+    return min(2 * limit_jnd, jnd_costing(delta_mos(limit_jnd, model_version=version) + _PATCH_ALLOWANCE_MOS, version))

@@ -4,13 +4,14 @@ import bisect
 import math
 import sys
 from dataclasses import dataclass
+from typing import Any
 
 from perceptual_rc.audience._checks import as_choice, as_jnd
-from perceptual_rc.audience._fit import FIT, medium_fit
+from perceptual_rc.audience._fit import TASKS, fit_of
 from perceptual_rc.audience._profile import Profile
 from perceptual_rc.audience._uncertainty import INTERVAL_QUANTILES, NORMAL, study_factor, threshold_factor
+from perceptual_rc.base.models import NEWEST_MODEL
 
-TASKS = tuple(FIT["tasks"])
 DEFAULT_TASK = "side-by-side"
 
 _Z_PER_JND = NORMAL.inv_cdf(0.75)  # the unit: at 1 JND, 75% of forced choices are right
@@ -23,6 +24,7 @@ class Viewers:
     task: str = DEFAULT_TASK
     video: bool = False
     profile: Profile | None = None
+    model_version: int = NEWEST_MODEL
 
     def __post_init__(self) -> None:
         as_choice("task", self.task, TASKS)
@@ -34,7 +36,11 @@ class Viewers:
     @property
     def threshold_jnd(self) -> float:
         """The distance that half of them notice."""
-        return self.profile.threshold_jnd if self.profile else float(FIT["tasks"][self.task]["median_jnd"])
+        if self.profile:
+            return self.profile.threshold_jnd
+        assumed_jnd = fit_of(self.model_version)["tasks"][self.task]["median_jnd"]
+        is_anchored = self.task == "side-by-side" and "side_by_side_jnd" in self._medium_fit
+        return float(self._medium_fit["side_by_side_jnd"] if is_anchored else assumed_jnd)
 
     def noticed_by(self, jnd: float) -> float:
         thresholds = as_jnd(jnd) / self.threshold_jnd
@@ -55,7 +61,9 @@ class Viewers:
 
     def doubt(self, quantile: float) -> float:
         """By what factor a distance may be larger, in units of their threshold, than it was measured."""
-        return study_factor(quantile, self.studied) if self.studied else threshold_factor(quantile, self.task)
+        if self.studied:
+            return study_factor(quantile, self.studied)
+        return threshold_factor(quantile, self.task, self.model_version)
 
     def level(self, jnd: float) -> int:
         jnd, beyond = as_jnd(jnd), 2
@@ -65,13 +73,18 @@ class Viewers:
 
     def level_start_jnd(self, step: int) -> float:
         """Past the levels that most subjects reached, the last measured step repeats."""
-        starts: list[float] = medium_fit(self.video)["level_starts_in_thresholds"]
+        starts: list[float] = self._medium_fit["level_starts_in_thresholds"]
         measured = min(step, len(starts))
         return self.threshold_jnd * (starts[measured - 1] + (step - measured) * (starts[-1] - starts[-2]))
+
+    @property
+    def _medium_fit(self) -> dict[str, Any]:
+        """How far viewers differ, and the steps that they see."""
+        return dict(fit_of(self.model_version)["video" if self.video else "stills"])
 
     @property
     def _log_sd(self) -> float | None:
         """None where the share follows Thurstone's scale, and not log-normal thresholds."""
         if self.studied:
             return self.studied.log_sd
-        return medium_fit(self.video)["viewer_log_sd"] if self.task == "side-by-side" else None
+        return self._medium_fit["viewer_log_sd"] if self.task == "side-by-side" else None

@@ -9,6 +9,7 @@ from typing import Any
 
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.models import version_of
 from perceptual_rc.base.results import Result, Shot
 
 FORMAT_VERSION = 1
@@ -32,7 +33,7 @@ _AV1AN = {
 class Plan:
     """`expected` is what our own encoders gave at these settings. Another program's file is unverified until compared.
 
-    `target` is as `Target.to_dict` gives it.
+    `target` is as `Target.to_dict` gives it, with the version of the model that the plan was made with.
     """
 
     expected: Result
@@ -42,7 +43,8 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """As plain values: the keys of a result, and a few more."""
         line = {key: value for key, value in self.expected.to_dict().items() if key not in ("status", "output")}
-        own = {"target": dict(self.target), "ffmpeg_arguments": self._ffmpeg_arguments}
+        target = {key: value for key, value in self.target.items() if key != "model_version"}  # `model` says it
+        own = {"target": target, "ffmpeg_arguments": self._ffmpeg_arguments}
         return {"format_version": FORMAT_VERSION, "verified": False, **line, **own}
 
     @classmethod
@@ -54,7 +56,10 @@ class Plan:
             arguments, expected = values["ffmpeg_arguments"], Result.from_dict(values)
             if not _is_whole(expected) or not isinstance(arguments, list | None):
                 raise TypeError
-            return cls(expected=expected, target=dict(values["target"]), _ffmpeg_arguments=arguments)
+            target = dict(values["target"], model_version=version_of(expected.model))
+            return cls(expected=expected, target=target, _ffmpeg_arguments=arguments)
+        except UsageError as error:
+            raise InputError(str(error), "bad-plan") from error
         except (LookupError, TypeError, ValueError) as error:
             raise InputError("it is not a plan, or one of its values was changed", "bad-plan") from error
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import metadata
@@ -14,16 +15,18 @@ from perceptual_rc.base.effort import resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
+from perceptual_rc.base.models import model_name
 from perceptual_rc.base.version import __version__
 from perceptual_rc.images.codecs import Codec, resolve_options
 from perceptual_rc.images.formats import named_codecs
-from perceptual_rc.vision.model import MOVING_MODEL, STILL_MODEL
 
 VIDEO_ONLY = (
     *("codec", "container", "preset", "pix_fmt", "rate_control"),
     *("keyframe_interval", "max_bitrate", "buffer_size"),
 )
 _LIBRARIES = ("av", "imagecodecs", "pillow", "pillow-heif")
+# Fields that older journals were written without. The names of the models stand for the version.
+_NOT_IN_KEY = re.compile(r", (audience|room|ambient_lux)=None|, model_version=\w+")
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,10 @@ class Options:
     def key(self) -> str:
         """Of everything but the source that decides a result."""
         codecs = [(type(codec).__module__, type(codec).__name__, codec.encoder, codec.grid) for codec in self.codecs]
-        versions = __version__, STILL_MODEL, MOVING_MODEL, list(map(_version, _LIBRARIES))
+        models = [model_name(self.shared["target"]._version, video) for video in (False, True)]
+        versions = __version__, *models, list(map(_version, _LIBRARIES))
         text = repr((sorted(self.shared.items()), sorted(self.video.items()), codecs, versions))
-        text = text.replace(", audience=None", "")  # as it reads in journals from before targets had one
+        text = _NOT_IN_KEY.sub("", text)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -47,6 +47,8 @@ def _gaps(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
 )
 @click.option("--scores", metavar="TABLE", help="Columns ref, dist and mos or dmos, for each metric's PLCC.")
 @click.option("--crop", metavar="WxH", help="The part taken from a larger picture.  [default: 768x640]")
+@flags.room
+@flags.model_version
 @flags.jobs
 @lab_output.report
 @lab_output.as_json

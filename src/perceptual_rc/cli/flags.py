@@ -9,8 +9,9 @@ import click
 from perceptual_rc.base.bounds import Bounds
 from perceptual_rc.base.effort import EFFORTS
 from perceptual_rc.base.losses import LOSSES
+from perceptual_rc.base.models import NEWEST_MODEL
 from perceptual_rc.cli.output import complain
-from perceptual_rc.vision.viewing import PRESETS
+from perceptual_rc.vision.viewing import PRESETS, ROOMS_LUX
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -77,12 +78,22 @@ limit = together(
     click.option("--confidence", metavar="P", help="Hold the limit this surely, not just at the central estimate."),
 )
 
+model_version = click.option(
+    "--model-version", type=int, metavar="N", help=f"Of the vision and audience models.  [default: {NEWEST_MODEL}]"
+)
+
+room = click.option(
+    "--room", metavar="|".join(ROOMS_LUX), help="The light around the screen.  [default: dim for phone and tv]"
+)
+
 viewers = together(
     click.option("--task", metavar="side-by-side|toggle|flicker", help="How people compare.  [default: side-by-side]"),
     click.option("--audience", metavar="PROFILE.json", callback=_profile, help="Your viewers, from `study calibrate`."),
     click.option("--viewing", metavar="|".join(PRESETS), help="The screen.  [default: desktop]"),
     click.option("--shown-width", metavar="PX|fit", callback=_shown_width, help="Width on screen, in device pixels."),
     click.option("--ppd", type=float, metavar="N", help="Picture pixels per degree, in place of a screen."),
+    room,
+    model_version,
 )
 
 video_encoder = together(

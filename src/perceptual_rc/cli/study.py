@@ -44,6 +44,8 @@ def study() -> None:
 @click.option("--clip-seconds", type=float, metavar="S", help="For video.  [default: 3]")
 @click.option("--ppd", type=float, metavar="N", help="What you expect of the subjects' screens.  [default: 37.84]")
 @click.option("--min-seconds", type=float, metavar="S", help="The least time to look.  [default: the protocol's]")
+@flags.room
+@flags.model_version
 @lab_output.as_json
 def create(sources: tuple[str, ...], output: str, as_json: bool, **options: Any) -> None:
     """Make a study from pictures or clips, with stimuli around the expected threshold."""
@@ -89,6 +91,7 @@ def analyze(answers: str, report: Path | None, as_json: bool, **options: Any) ->
 @study.command()
 @_answers
 @click.option("-o", "--output", metavar="PROFILE.json", callback=flags.ending_in(".json"), help="For --audience.")
+@click.option("--model-version", type=int, metavar="N", help="The one that gave a table's JNDs.  [default: the newest]")
 @_overwrite
 @lab_output.report
 @lab_output.as_json

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from perceptual_rc.audience import Target
+from perceptual_rc.audience._verdict import load
 from perceptual_rc.base.clock import NO_DEADLINE, Deadline
 from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.errors import SkippedError
@@ -12,6 +13,7 @@ from perceptual_rc.base.events import Listener
 from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.images.codecs import Codec, is_built_in
 from perceptual_rc.images.colour import flatten
+from perceptual_rc.images.dither import dithered
 from perceptual_rc.images.guided.codec import GuidedJpeg
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.levers import lever_options, pace_for
@@ -19,6 +21,8 @@ from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.scout import Scouting, scout
 from perceptual_rc.images.trials import Candidate, Timer, Trials
 from perceptual_rc.search import Ending
+
+_DITHERED_SHARE = 0.5  # of the limit: patches that read more than this in the nearest miss get dither
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ def open_trials(picture: Picture, codecs: Sequence[Codec], manner: Manner, coded
             refusals.append(refusal)
             continue
         if flattens not in analysed:
-            judge = Judge(shown, manner.target.viewing, manner.threads)
+            judge = Judge(shown, manner.target._conditions, manner.threads)
             analysed[flattens] = judge, scout(judge)
         judge, scouting = analysed[flattens]
         pace = pace_for(codec, manner.effort, scouting, manner.deadline.seconds_left / len(codecs))
@@ -88,7 +92,23 @@ def choose(opened: Sequence[Trials], manner: Manner, size_budget: float) -> Choi
             continue
         candidate, ending = trials.best(target, manner.exact, manner.effort, size_budget)
         results.append((trials, candidate, ending))
+        if ending in ("plateau", "exhausted") and (retrial := _with_dither(trials, candidate, manner)):
+            candidate, ending = retrial.best(target, manner.exact, manner.effort, size_budget)
+            results.append((retrial, candidate, ending))
         if ending == "found":
             size_budget = min(size_budget, len(candidate.data))
     best = min(results, key=lambda result: result[1].rank(target, result[2]))
-    return Choice(*best, probes=sum(len(trials.made) for trials in opened))
+    return Choice(*best, probes=sum(len(trials.made) for trials, *_ in results))
+
+
+def _with_dither(trials: Trials, nearest: Candidate, manner: Manner) -> Trials | None:
+    """A second search, for a format of 8 bits whose own rounding may be what no setting can mend."""
+    codec, judge, target = trials.codec, trials.judge, manner.target
+    is_ours = is_built_in(codec) or isinstance(codec, GuidedJpeg)
+    if manner.uniform or target._version == 1 or not is_ours or codec.max_bits > 8:
+        return None
+    noisy = dithered(judge.picture, nearest.distance.patches > _DITHERED_SHARE * target.limit_jnd)
+    distance = judge.distance(noisy)
+    if load(target, distance.jnd, distance.worst_patch_jnd) > 1 or not trials.timer.allows_another(have_pass=False):
+        return None
+    return trials.of_dithered(codec.prepare(noisy))

@@ -18,6 +18,8 @@ def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | Non
     trials, candidate = choice.trials, choice.candidate
     lost = _lost_metadata(wanted, trials.picture)
     warnings = [*trials.judge.warnings, *(f"{trials.codec.format} could not hold {text}" for text in lost.values())]
+    if trials.is_dithered:
+        warnings.append(f"it was dithered, since its gradients show bands in the 8 bits of {trials.codec.format}")
     if wanted.remains.is_ours:
         warnings.append(SECOND_GENERATION)
     if bytes_in and len(candidate.data) > bytes_in:
@@ -44,7 +46,7 @@ def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | Non
 
 def kept(source: Picture, data: bytes, target: Target, reason: str, reason_code: str, probes: int) -> Result:
     format, viewing = source.format or "unknown", target.viewing
-    seen = judge(target, 0, 0, viewing.picture_ppd(source.width, source.height), viewing.peak_nits)
+    seen = judge(target, 0, 0, viewing.picture_ppd(source.width, source.height))
     return Result(
         **vars(replace(seen, target_met=reason_code not in MISSES)),
         status="kept",

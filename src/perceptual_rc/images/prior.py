@@ -1,14 +1,12 @@
 """A guess, from a picture's traits, at how visible each setting will be and at which subsampling is cheaper."""
 
-import functools
-import json
 import math
 from collections.abc import Sequence
-from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from perceptual_rc.base.models import fitted
 from perceptual_rc.images.codecs import Codec, Step, is_built_in
 from perceptual_rc.images.guided.codec import GuidedJpeg
 
@@ -20,10 +18,10 @@ _HARMLESS_COLOUR_SHARE = 0.4  # of the limit
 
 
 def expected_log_jnd(
-    codec: Codec, steps: Sequence[Step], subsampling: str | None, traits: Sequence[float]
+    codec: Codec, steps: Sequence[Step], subsampling: str | None, traits: Sequence[float], model_version: int
 ) -> np.ndarray:
     """Strictly falling along `steps`."""
-    if (prior := _prior_of(codec)) is None:
+    if (prior := _prior_of(codec, model_version)) is None:
         return np.linspace(*_GENERIC_LOG_JND, len(steps))
     curves = prior["curves"]
     at_knots = np.array(curves.get(subsampling or "only") or curves["4:4:4"]) @ [1, *traits]
@@ -32,11 +30,11 @@ def expected_log_jnd(
     return np.asarray(np.minimum.accumulate(curve) - 1e-3 * np.arange(len(steps)))
 
 
-def is_subsampling_cheaper(codec: Codec, traits: Sequence[float], limit_jnd: float) -> bool:
+def is_subsampling_cheaper(codec: Codec, traits: Sequence[float], limit_jnd: float, model_version: int) -> bool:
     """4:2:0 pays until its own loss takes too much of the limit."""
     if codec.format == "jpeg" and math.hypot(*map(math.exp, traits[-2:])) < _HARMLESS_COLOUR_SHARE * limit_jnd:
         return True  # the scout is itself a 4:2:0 JPEG, and here the fit extrapolates badly
-    prior = _prior_of(codec) or _priors()["jpeg"]
+    prior = _prior_of(codec, model_version) or _priors(model_version)["jpeg"]
     return bool(np.dot(prior["log_size_ratio"], subsampling_terms(traits, limit_jnd)) < 0)
 
 
@@ -47,11 +45,10 @@ def subsampling_terms(traits: Sequence[float], limit_jnd: float) -> list[float]:
     return [1, colour_share, fine_share, fine_share**2, coarse_share, math.log(limit_jnd), *traits]
 
 
-def _prior_of(codec: Codec) -> dict[str, Any] | None:
+def _prior_of(codec: Codec, model_version: int) -> dict[str, Any] | None:
     name = GUIDED_JPEG if isinstance(codec, GuidedJpeg) else codec.format if is_built_in(codec) else ""
-    return _priors().get(name)
+    return _priors(model_version).get(name)
 
 
-@functools.cache
-def _priors() -> dict[str, Any]:
-    return dict(json.loads(resources.files(__package__).joinpath("priors.json").read_text()))
+def _priors(model_version: int) -> dict[str, Any]:
+    return fitted(__package__, "priors", model_version)

@@ -24,6 +24,7 @@ from perceptual_rc.vision.analysis import Distance
 # After a rehearsal, the first encode aims under the limit by about its error, and is taken unless it lands far short.
 _REHEARSED = {"aim": 0.91, "near_enough": 0.75}
 _HURRIED = {"aim": 0.65, "near_enough": 0.6}  # where there may be time for one encode only, it had better pass
+_DITHER_LOG_LOAD_A_STEP = 0.2
 _SHARE_OF_REPACKED = 0.97  # a JPEG is not made worse to save less than this
 
 
@@ -82,11 +83,20 @@ class Trials:
         self.codec = codec
         self.picture = held
         self.made: list[Candidate] = []
-        self._scouting = scouting
+        self.is_dithered = False
+        self._scouting, self._given = scouting, given
         self._options = resolve_options(codec, given)
         self._chooses_subsampling = "subsampling" in codec.options and "subsampling" not in given
         self._own_subsampling = codec.own_subsampling if isinstance(codec, GuidedJpeg) else None
         self._progress = progress
+
+    def of_dithered(self, held: Picture) -> "Trials":
+        """The same search, on the picture with dither. Halved chroma would average that away."""
+        codec = GuidedJpeg(self.judge, held, None, None) if isinstance(self.codec, GuidedJpeg) else self.codec
+        given = {"subsampling": "4:4:4", **self._given} if self._chooses_subsampling else self._given
+        trials = Trials(self.judge, self._scouting, codec, held, given, self._progress, self.timer)
+        trials.is_dithered = True
+        return trials
 
     def best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
         """The smallest candidate that passes, or else the nearest miss and why the search ended."""
@@ -120,7 +130,8 @@ class Trials:
         if not self._chooses_subsampling or self.picture.is_grey:
             return [self._options.get("subsampling")]
         choices: list[str | None] = list(dict.fromkeys(["4:2:0", self._own_subsampling or "4:4:4"]))
-        return choices if is_subsampling_cheaper(self.codec, self._scouting.traits, target.limit_jnd) else choices[::-1]
+        is_cheaper = is_subsampling_cheaper(self.codec, self._scouting.traits, target.limit_jnd, target._version)
+        return choices if is_cheaper else choices[::-1]
 
     def cheapest(
         self,
@@ -132,9 +143,11 @@ class Trials:
     ) -> tuple[Candidate, Ending]:
         """Among the lossy steps."""
         steps = [step for step in self.codec.grid if not step.lossless]
-        log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._scouting.traits)
+        log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._scouting.traits, target._version)
         expected, margins = (log_jnds - math.log(target.limit_jnd)).tolist(), {}
-        if self.timer.is_short:
+        if self.is_dithered:  # the noise survives only at the very top of the grid
+            expected = [_DITHER_LOG_LOAD_A_STEP * (len(steps) - 1.5 - index) for index in range(len(steps))]
+        elif self.timer.is_short:
             margins = _HURRIED
         elif rehearsal := rehearsal_for(self.codec, self.judge, self.picture, self._scouting.distance):
 

@@ -46,6 +46,7 @@ class Row:
     correct: float | None = None  # 1 or 0, and 0.5 for "not sure"
     delta_mos: float | None = None
     seconds: float | None = None
+    model_version: float | None = None  # that gave `jnd`
 
 
 COLUMNS = [field.name for field in fields(Row)]

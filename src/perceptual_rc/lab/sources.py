@@ -20,8 +20,8 @@ from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.read import is_picture, read_picture
 from perceptual_rc.vision.code_points import BT709
+from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.pooling import PATCH_PX
-from perceptual_rc.vision.viewing import Viewing
 
 _SCOUTING_QUALITY = 60
 
@@ -70,10 +70,10 @@ def as_jpeg(picture: Picture, quality: int) -> Picture:
     return round_trip(picture, CODECS["jpeg"], quality, CODECS["jpeg"].options)[0]
 
 
-def hardest_crop(pixels: np.ndarray, size: tuple[int, int], ppd: float) -> np.ndarray:
+def hardest_crop(pixels: np.ndarray, size: tuple[int, int], conditions: Conditions) -> np.ndarray:
     """Where the model expects compression to show first."""
     picture, (width, height) = Picture(pixels), size
-    patches = Judge(picture, Viewing(ppd=ppd)).distance(as_jpeg(picture, _SCOUTING_QUALITY)).patches
+    patches = Judge(picture, conditions).distance(as_jpeg(picture, _SCOUTING_QUALITY)).patches
     window = np.minimum(patches.shape, [-(-height // PATCH_PX), -(-width // PATCH_PX)])
     sums = sliding_window_view(patches**2, tuple(window)).sum(axis=(2, 3))
     corner = np.multiply(np.unravel_index(sums.argmax(), sums.shape), PATCH_PX)

@@ -2,6 +2,7 @@
 
 from perceptual_rc.audience._profile import Audience, as_profile
 from perceptual_rc.audience._viewers import Viewers
+from perceptual_rc.base.models import version_of
 from perceptual_rc.base.results import Staircase
 from perceptual_rc.report.figures import new_figure, png_bytes
 
@@ -14,7 +15,7 @@ def draw_staircase(staircase: Staircase, name: str, audience: Audience | None) -
     curve = staircase.curve
     axes.plot([point.setting for point in curve], [point.jnd for point in curve], ".-", color="C0", label="measured")
 
-    viewers = Viewers(staircase.task, staircase.codec is not None, as_profile(audience))
+    viewers = Viewers(staircase.task, staircase.codec is not None, as_profile(audience), version_of(staircase.model))
     starts = [0, *map(viewers.level_start_jnd, range(1, 21))]
     dearer = curve[-1].setting
     for number, point in enumerate(staircase.levels):

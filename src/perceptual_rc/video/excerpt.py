@@ -20,13 +20,13 @@ from perceptual_rc.video.scan import scan
 from perceptual_rc.video.shots import hardest_part, shots
 from perceptual_rc.video.source import describe
 from perceptual_rc.video.trial import try_setting, watch_shots
-from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS, Viewing
+from perceptual_rc.vision.conditions import Conditions
 
 
 class Excerpt:
     """The hardest part of the longest shot."""
 
-    def __init__(self, path: StrPath, request: Request, seconds: float, ppd: float, threads: int) -> None:
+    def __init__(self, path: StrPath, request: Request, seconds: float, conditions: Conditions, threads: int) -> None:
         reel = scan(describe(path), threads, ignore).reel
         if reel.source.is_hdr or reel.source.pixel_aspect not in (None, 1):
             raise SkippedError("HDR, and pixels that are not square, can't be shown pixel for pixel")
@@ -34,7 +34,7 @@ class Excerpt:
         self._reel = hardest_part(shot, count) if len(shot) > count else shot
         self.recipe = recipe_for(reel.source, request)
         self._viewed = list(self.recipe.view(self._reel.frames(threads)))
-        self._viewing, self._threads = Viewing(ppd=ppd), threads
+        self._conditions, self._threads = conditions, threads
         self._copies: dict[float, tuple[bytes, list[bytes], float]] = {}
 
     def jnd(self, setting: float) -> float:
@@ -44,7 +44,7 @@ class Excerpt:
         size, codings = self.recipe.viewed.size, (self.recipe.viewed.coding(), self.recipe.coded.coding())
         frames = zip(self._viewed, self._decoded(setting), strict=True)
         pairs = [(planes_of(source), cropped(planes_of(copy), *size)) for source, copy in frames]
-        return [watch_shots([self._reel], iter(pairs), codings, ppd, CALIBRATED_PEAK_NITS)[0].jnd for ppd in ppds]
+        return [watch_shots([self._reel], iter(pairs), codings, ppd, self._conditions)[0].jnd for ppd in ppds]
 
     def rgb(self, setting: float | None) -> np.ndarray:
         """(frame, row, column, channel), upright. Without a setting, of the source."""
@@ -71,7 +71,7 @@ class Excerpt:
                 [self._reel],
                 self._viewed,
                 setting,
-                viewing=self._viewing,
+                conditions=self._conditions,
                 threads=self._threads,
                 on_packet=lambda packet: packets.append(packet.data),
             )

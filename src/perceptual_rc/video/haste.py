@@ -9,14 +9,14 @@ from perceptual_rc.video.encoders import PRESETS
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.reel import Reel
 from perceptual_rc.video.trial import try_setting
-from perceptual_rc.vision.viewing import Viewing
+from perceptual_rc.vision.conditions import Conditions
 
 _TIMED_FRAMES, _TIMED_SETTING = 12, 24
 _PASSES = 2.2  # more than most shots take, since a miss costs the whole file
 _LADDER = ("ultrafast", "veryfast", "medium", "slow")
 
 
-def hastened(recipe: Recipe, reel: Reel, viewing: Viewing, cores: int, deadline: Deadline) -> Recipe:
+def hastened(recipe: Recipe, reel: Reel, conditions: Conditions, cores: int, deadline: Deadline) -> Recipe:
     """It is never slower than the recipe's own."""
     if deadline.seconds_left == math.inf:
         return recipe
@@ -27,7 +27,7 @@ def hastened(recipe: Recipe, reel: Reel, viewing: Viewing, cores: int, deadline:
     ladder = [*(replace(recipe, tuning=replace(recipe.tuning, preset=name)) for name in faster), recipe]
     for step, candidate in enumerate(ladder):
         started = time.perf_counter()
-        try_setting(candidate, [part], viewed, _TIMED_SETTING, viewing=viewing, threads=1)
+        try_setting(candidate, [part], viewed, _TIMED_SETTING, conditions=conditions, threads=1)
         seconds = _PASSES * (time.perf_counter() - started) * len(reel) / len(part) / cores
         if seconds > deadline.seconds_left:
             return ladder[max(0, step - 1)]

@@ -36,12 +36,17 @@ from perceptual_rc.video.store import Chunk, ChunkStore
 from perceptual_rc.video.tracks import Tracks, tracks_for
 
 _READING_SHARE = 0.05  # of the whole job
+_DEEP_FORMAT = "yuv420p10le"
 
 _Value = TypeVar("_Value")
 
 
 class _SourceStands(Exception):
     """With the reason and its code."""
+
+
+class _NeedsDepth(Exception):
+    """A shot can't meet the limit in 8 bits, and the codec has 10 to offer."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +63,7 @@ class Job:
     executor: Executor | None = None
     progress: Listener
     deadline: Deadline = NO_DEADLINE
+    _is_deepened: bool = False
     _chunks: list[Chunk] = field(default_factory=list)
 
     def run(self, destination: Destination) -> Result:
@@ -66,7 +72,7 @@ class Job:
         if self.dry_run:
             store = ChunkStore(Path(tempfile.mkdtemp()))
         try:
-            result = self._encode(destination, store)
+            result = self._deep_enough(lambda job: job._encode(destination, store))
         except _SourceStands as stands:
             result = self._keep(destination, *stands.args)
         except BaseException as error:
@@ -78,7 +84,17 @@ class Job:
 
     def plan(self) -> tuple[Result, list[str] | None]:
         """What our encoders give, and ffmpeg's arguments for the same."""
-        tracks = tracks_for(recipe_for(self.source, self.request), self.request.allowed_losses)
+        return self._deep_enough(Job._plan)
+
+    def _deep_enough(self, work: Callable[["Job"], _Value]) -> _Value:
+        """All shots share one depth, so one that needs more starts the file again."""
+        try:
+            return work(self)
+        except _NeedsDepth:
+            return work(replace(self, _is_deepened=True, _chunks=[]))
+
+    def _plan(self) -> tuple[Result, list[str] | None]:
+        tracks = tracks_for(self._recipe(self.source), self.request.allowed_losses)
         scanned, tasks = self._tasks()
         with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
             self._settle(tasks, ChunkStore(Path(folder)), math.inf)
@@ -88,7 +104,7 @@ class Job:
         return result, ffmpeg_arguments(tasks[0].recipe, result, tracks.copied, keyframes)
 
     def _encode(self, destination: Destination, store: ChunkStore) -> Result:
-        recipe = recipe_for(self.source, self.request)
+        recipe = self._recipe(self.source)
         is_as_asked = self._is_as_asked(recipe)
         if self.source.is_ours and is_as_asked and not outcome.has_stripped_tags(recipe):
             raise _SourceStands(*ALREADY_ENCODED)
@@ -120,12 +136,20 @@ class Job:
         result = self._described(scanned, tasks, tracks, video_bytes, bytes_out - video_bytes, mux_warnings)
         return replace(result, output=str(destination.path))
 
+    def _recipe(self, source: Source) -> Recipe:
+        return recipe_for(source, replace(self.request, pix_fmt=_DEEP_FORMAT) if self._is_deepened else self.request)
+
+    def _lacks_depth(self, task: Task, chunk: Chunk) -> bool:
+        may_deepen = task.recipe.encoder.plays_deep_anywhere and not self.request.pix_fmt and self.target._version > 1
+        is_at_best = chunk.ending in ("plateau", "exhausted") and not chunk.is_capped
+        return may_deepen and task.recipe.coded.bits == 8 and is_at_best
+
     def _tasks(self) -> tuple[Scan, list[Task]]:
         cores, reading = (1, ignore) if self.executor else (self.jobs, self._report_reading)
         scanned = self._call(_scan, self.source, cores, bounds_in_force(), reading)
-        recipe = recipe_for(scanned.reel.source, self.request)
+        recipe = self._recipe(scanned.reel.source)
         if self.request.preset in (None, *PRESETS):
-            recipe = hastened(recipe, scanned.reel, self.target.viewing, self.jobs, self.deadline)
+            recipe = hastened(recipe, scanned.reel, self.target._conditions, self.jobs, self.deadline)
         tasks = tasks_of(scanned, recipe, self.target, uniform=self.uniform, exact=self.exact, cores=cores)
         return scanned, [replace(task, deadline=self.deadline) for task in tasks]
 
@@ -180,6 +204,8 @@ class Job:
                 video_bytes += chunk.size_bytes
                 if video_bytes >= size_budget:
                     raise _SourceStands(*NO_GAIN)
+                if self._lacks_depth(task, chunk):
+                    raise _NeedsDepth
                 if self.on_miss != "best" and (miss := outcome.miss_of(task, chunk)):
                     self._miss(miss)
 

@@ -55,11 +55,11 @@ class VideoJudge:
                 yield planes_of(ref), cropped([turned(plane, turn) for plane in planes_of(dist)], *viewed.size)
                 meter.report("comparing", number)
 
-        watched = watch_shots(parts, pairs(), (viewed.coding(), brought.coding()), ppd, viewing.peak_nits)
+        watched = watch_shots(parts, pairs(), (viewed.coding(), brought.coding()), ppd, self.target._conditions)
         jnd, patches = max(seen.jnd for seen in watched), np.max([seen.patches for seen in watched], axis=0)
         width, height = source.upright(*viewed.size)
         comparison = Comparison(
-            **vars(judge(self.target, jnd, float(patches.max()), ppd, viewing.peak_nits)),
+            **vars(judge(self.target, jnd, float(patches.max()), ppd)),
             width=int(width),
             height=int(height),
             warnings=(*calibration_warnings(ppd, source, copy.source), *notes),

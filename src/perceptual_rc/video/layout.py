@@ -8,7 +8,7 @@ import av
 import numpy as np
 
 from perceptual_rc.base.errors import SkippedError
-from perceptual_rc.vision.code_points import colour_space
+from perceptual_rc.vision.code_points import CAMERA_CURVES, colour_space
 from perceptual_rc.vision.motion import Coding
 
 RGB, BT709, UNTAGGED, BT601 = 0, 1, 2, 6
@@ -76,8 +76,8 @@ class Layout:
 
     def coding(self) -> Coding:
         """Of a readable layout."""
-        shares = _RED_AND_BLUE_SHARES[self.shown_matrix]
-        return Coding(self.bits, self.range == FULL, shares, colour_space(self.primaries, self.transfer))
+        shares, colour = _RED_AND_BLUE_SHARES[self.shown_matrix], colour_space(self.primaries, self.transfer)
+        return Coding(self.bits, self.range == FULL, shares, colour, self.transfer in CAMERA_CURVES)
 
     def has_luma_of(self, other: "Layout") -> bool:
         return _RED_AND_BLUE_SHARES[self.shown_matrix] == _RED_AND_BLUE_SHARES[other.shown_matrix]

@@ -54,7 +54,7 @@ def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int | None
     worst = max(shot.jnd for shot in shots), max(shot.worst_patch_jnd for shot in shots)
     width, height = recipe.source.upright(*recipe.coded.size)
     result = Result(
-        **vars(judge(target, *worst, recipe.ppd(target.viewing), target.viewing.peak_nits)),
+        **vars(judge(target, *worst, recipe.ppd(target.viewing))),
         format=recipe.container,
         mime_type=CONTAINERS.get(recipe.container, _ANY_TYPE),
         width=int(width),
@@ -76,7 +76,7 @@ def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int | None
 def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_code: str, probes: int) -> Result:
     width, height = source.upright(*source.layout.size)
     ppd = target.viewing.video_ppd(*source.shown_size(source.layout))
-    seen = judge(target, 0, 0, ppd, target.viewing.peak_nits)
+    seen = judge(target, 0, 0, ppd)
     return Result(
         **vars(replace(seen, target_met=reason_code not in MISSES)),
         status="kept",

@@ -21,7 +21,6 @@ from perceptual_rc.video.scan import Scan
 from perceptual_rc.video.settle import Hint, Task, settle
 from perceptual_rc.video.shots import on_grid, shots
 from perceptual_rc.video.store import Chunk, ChunkStore
-from perceptual_rc.vision.model import MOVING_MODEL
 
 _USUAL_PASSES = 1.5
 _REMEMBERED_CHUNKS = 5
@@ -35,7 +34,7 @@ def tasks_of(scanned: Scan, recipe: Recipe, target: Target, *, uniform: bool, ex
     groups = [parts] if uniform else [[shot] for shot in parts]
     interval = recipe.tuning.keyframe_interval
     keyframes = on_grid(reel, interval) if interval else []
-    versions = __version__, av.__version__, av.library_versions, MOVING_MODEL
+    versions = __version__, av.__version__, av.library_versions, target._version
     source = astuple(replace(recipe.source, path=Path(), side_data=frozenset(), extras=frozenset()))
     job = versions, scanned.checksum, source, recipe.encoder.name, recipe.tuning, recipe.viewed, recipe.coded, target
     tasks = []

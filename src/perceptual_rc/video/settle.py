@@ -126,7 +126,7 @@ class _Settler:
         for _ in range(_MOST_PART_PROBES):
             setting = float(self._grid[np.abs(self._grid - settled).argmin()])
             trial = try_setting(
-                task.recipe, [part], viewed, setting, viewing=task.target.viewing, threads=task.threads,
+                task.recipe, [part], viewed, setting, conditions=task.target._conditions, threads=task.threads,
                 on_packet=lambda packet: self._on_packet(),
             )  # fmt: skip
             self._part_probes += 1
@@ -181,7 +181,7 @@ class _Settler:
 
             trial = try_setting(
                 task.recipe, task.shots, task.recipe.view(task.reel.frames(task.threads)), float(self._grid[step]),
-                viewing=task.target.viewing, threads=task.threads, keyframes=task.keyframes, on_packet=keep,
+                conditions=task.target._conditions, threads=task.threads, keyframes=task.keyframes, on_packet=keep,
             )  # fmt: skip
         over_cap = cap_load(cap, sizes, task.reel.seconds.tolist()) if cap else 0
         self._attempts[step] = _Attempt(trial, self._load(trial), over_cap, sum(sizes), max(lags), path)

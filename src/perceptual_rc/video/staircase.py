@@ -21,8 +21,8 @@ _PARTS, _PART_SECONDS = 3, 1.5
 
 def staircase(reel: Reel, recipe: Recipe, targets: Sequence[Target], threads: int, progress: Listener) -> Staircase:
     """`targets` are the levels from 0 up."""
-    viewing, name = targets[0].viewing, recipe.tuning.rate_control
-    parts, ppd, curve = _sample(reel), recipe.ppd(viewing), recipe.encoder.curve
+    conditions, name = targets[0]._conditions, recipe.tuning.rate_control
+    parts, ppd, curve = _sample(reel), recipe.ppd(conditions.viewing), recipe.encoder.curve
     grid = [int(setting) for setting in recipe.encoder.grid(name) if setting == int(setting)]
     tried: dict[int, tuple[float, float, int]] = {}
 
@@ -31,7 +31,10 @@ def staircase(reel: Reel, recipe: Recipe, targets: Sequence[Target], threads: in
             progress(Progress(message=f"trying {recipe.encoder.codec} at {name} {setting}"))
             sizes: list[int] = []
             trial = functools.partial(
-                try_setting, viewing=viewing, threads=threads, on_packet=lambda packet: sizes.append(len(packet.data))
+                try_setting,
+                conditions=conditions,
+                threads=threads,
+                on_packet=lambda packet: sizes.append(len(packet.data)),
             )
             seen = [trial(recipe, [part], recipe.view(part.frames(threads)), setting).watched[0] for part in parts]
             tried[setting] = max(s.jnd for s in seen), max(s.worst_patch_jnd for s in seen), sum(sizes)

@@ -14,8 +14,9 @@ from perceptual_rc.video.layout import cropped, planes_of
 from perceptual_rc.video.packets import Packet
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.reel import Reel
+from perceptual_rc.vision.conditions import Conditions
+from perceptual_rc.vision.model import load_moving_model
 from perceptual_rc.vision.motion import Coding, FramePair, Watched, watch
-from perceptual_rc.vision.viewing import Viewing
 
 Planes = Sequence[np.ndarray]
 _Item = TypeVar("_Item")
@@ -33,7 +34,7 @@ def try_setting(
     viewed: Iterable[av.VideoFrame],
     setting: float,
     *,
-    viewing: Viewing,
+    conditions: Conditions,
     threads: int,
     keyframes: Collection[int] = (),
     on_packet: Callable[[Packet], object] = lambda packet: None,
@@ -63,7 +64,7 @@ def try_setting(
 
     codings = recipe.viewed.coding(), recipe.coded.coding()
     try:
-        watched = watch_shots(shots, pairs(), codings, recipe.ppd(viewing), viewing.peak_nits)
+        watched = watch_shots(shots, pairs(), codings, recipe.ppd(conditions.viewing), conditions)
     except av.FFmpegError as error:
         raise OutputError(f"{recipe.encoder.name} failed: {error.strerror}", "encoder-failed") from error
     return Trial(watched, encoder.extradata or b"")
@@ -74,14 +75,15 @@ def watch_shots(
     frames: Iterator[tuple[Planes, Planes]],
     codings: tuple[Coding, Coding],
     ppd: float,
-    peak_nits: float,
+    conditions: Conditions,
 ) -> list[Watched]:
     """`frames` is read to its end."""
 
     def pairs(shot: Reel) -> Iterator[FramePair]:
         return (FramePair(*pair, seconds) for seconds, pair in zip(shot.seconds.tolist(), frames, strict=False))
 
-    watched = [watch(pairs(shot), codings, ppd, peak_nits) for shot in shots]
+    model = load_moving_model(conditions.model_version)
+    watched = [watch(pairs(shot), codings, ppd, conditions.display, model) for shot in shots]
     deque(frames, maxlen=0)
     return watched
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.vision import pooling
-from perceptual_rc.vision.display import shown
+from perceptual_rc.vision.adaptation import darkness_of_still
+from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import chosen_kernels
-from perceptual_rc.vision.model import Model, load_model
+from perceptual_rc.vision.model import Model
 from perceptual_rc.vision.signal import Signal
-from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +26,13 @@ class Distance:
 class Analysis:
     """Masking comes from the source alone, so each copy costs one pyramid of its error and a weighted sum."""
 
-    def __init__(
-        self,
-        source: Signal,
-        ppd: float,
-        peak_nits: float = CALIBRATED_PEAK_NITS,
-        model: Model | None = None,
-        threads: int = 1,
-    ) -> None:
-        self.model = model or load_model()
+    def __init__(self, source: Signal, ppd: float, display: Display, model: Model, threads: int = 1) -> None:
+        self.model = model
         self._size = source.size
-        self._peak_nits = peak_nits
+        self._display = display
         self._kernels, self._threads = chosen_kernels(), threads
-        self.light = shown(source, peak_nits)
-        self.weights = self._kernels.weigh(self.light, *self.model.tuning(ppd), threads)
+        self.light = display.light(source)
+        self.weights = self._kernels.weigh(self.light, model.tuning(ppd, darkness_of_still(self.light)), threads)
 
     def distance(self, copy: Signal) -> Distance:
         return self.distance_and_window(copy)[0]
@@ -58,5 +51,5 @@ class Analysis:
     def _pool(self, copy: Signal, tile_px: int) -> list[np.ndarray]:
         if copy.size != self._size:
             raise InputError("the sizes differ: {}×{} and {}×{}".format(*self._size, *copy.size), "size-mismatch")
-        light = shown(copy, self._peak_nits)
+        light = self._display.light(copy)
         return self._kernels.pool(self.light, light, self.weights, self.model.saturation, tile_px, self._threads)

@@ -27,8 +27,9 @@ PRIMARIES = {
     22: (0.630, 0.340, 0.295, 0.605, 0.155, 0.077, *_D65),
 }
 GAMMAS = {4: 2.2, 5: 2.8, 8: 1.0, 17: 2.6}
-# The camera curves of video (1, 6, 7, 11, 12, 14, 15) describe no display, and are read as sRGB.
-_READ_AS_SRGB = (0, 1, 2, 6, 7, 11, 12, 13, 14, 15)
+# The camera curves of video describe no display, and nor do 0 and 2, which name none. All but a television read sRGB.
+CAMERA_CURVES = (0, 1, 2, 6, 7, 11, 12, 14, 15)
+_READ_AS_SRGB = (*CAMERA_CURVES, 13)
 
 D50 = np.array([0.9642, 1.0, 0.8249])
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])

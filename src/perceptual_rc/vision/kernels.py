@@ -12,6 +12,7 @@ from perceptual_rc.base.errors import UsageError
 BACKEND_VARIABLE = "PERCEPTUAL_RC_BACKEND"
 CHANNELS = 3  # luminance, red-green, yellow-violet; video adds flicker
 BANDS = 7
+CONTRAST_RATIO = 1000  # of every screen; the native BT.1886 curve is built for it
 _ROW_ALIGN = 16
 
 
@@ -30,20 +31,21 @@ class Afterimage(NamedTuple):
     to_rgb: np.ndarray  # 3×4: held values and 1 -> code values from 0 to 1
     tone_curve: np.ndarray | None
     to_opponent: np.ndarray
+    is_bt1886: bool  # in place of sRGB, where there is no `tone_curve`
 
 
 class Tuning(NamedTuple):
     sensitivity: np.ndarray  # (band, channel, 3)
     masking: np.ndarray  # (band, masked channel, masking channel)
     mask_exponent: np.ndarray  # (channel,)
+    smooth_gain: np.ndarray | None = None  # (band, channel, 2)
+    smooth_masking: np.ndarray | None = None  # like `masking`
 
 
 class Kernels(Protocol):
     """`twins.py` says what each one computes."""
 
-    def weigh(
-        self, ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /, threads: int = 1
-    ) -> list[np.ndarray]: ...
+    def weigh(self, ref: Light, tuning: Tuning, /, threads: int = 1) -> list[np.ndarray]: ...
 
     def pool(
         self,
@@ -60,9 +62,7 @@ class Kernels(Protocol):
 
     def gather_flicker(self, ref: Afterimage, dist: Afterimage, share: float, flicker: list[np.ndarray], /) -> None: ...
 
-    def weigh_moving(
-        self, ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /
-    ) -> list[np.ndarray]: ...
+    def weigh_moving(self, ref: Afterimage, tuning: Tuning, /) -> list[np.ndarray]: ...
 
     def pool_moving(
         self,
@@ -75,9 +75,7 @@ class Kernels(Protocol):
         /,
     ) -> list[np.ndarray]: ...
 
-    def weigh_frame(
-        self, ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, /
-    ) -> list[np.ndarray]: ...
+    def weigh_frame(self, ref: Afterimage, tuning: Tuning, /) -> list[np.ndarray]: ...
 
     def pool_frame(
         self, ref: Afterimage, dist: Afterimage, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from perceptual_rc.vision import pooling
+from perceptual_rc.vision.adaptation import darkness_of_video
 from perceptual_rc.vision.analysis import Distance
-from perceptual_rc.vision.display import to_opponent
+from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import CHANNELS, Afterimage, Kernels, chosen_kernels, empty_flicker
-from perceptual_rc.vision.model import MovingModel, load_moving_model
+from perceptual_rc.vision.model import MovingModel
 from perceptual_rc.vision.signal import ColourSpace
 
 _MOMENT_SECONDS = 0.155  # at least: 4 frames at 24 or 25 a second, 5 at 30, 10 at 60
@@ -33,6 +34,7 @@ class Coding:
     is_full_range: bool
     red_and_blue_shares: tuple[float, float]  # of luma
     colour: ColourSpace
+    has_camera_curve: bool = False  # which leaves the tone curve to the screen
 
     def to_rgb(self) -> np.ndarray:
         """3×4: samples shifted up to 16 bits, and 1 -> code values from 0 to 1."""
@@ -77,17 +79,13 @@ class Watched(Distance):
 
 
 def watch(
-    pairs: Iterable[FramePair],
-    codings: tuple[Coding, Coding],
-    ppd: float,
-    peak_nits: float,
-    model: MovingModel | None = None,
+    pairs: Iterable[FramePair], codings: tuple[Coding, Coding], ppd: float, display: Display, model: MovingModel
 ) -> Watched:
     """One shot, from its first frame. A shot of under half a second is one window."""
-    model, kernels = model or load_moving_model(), chosen_kernels()
+    kernels = chosen_kernels()
     windows, worst_jnd = [], -1.0
     worst_patches = worst_window_patches = np.zeros((1, 1))
-    energies = _energies(moments(pairs, codings, peak_nits, model.fade_seconds, kernels), model, ppd, kernels)
+    energies = _energies(moments(pairs, codings, display, model.fade_seconds, kernels), model, ppd, kernels)
     for start_seconds, end_seconds, energy, areas in _window_means(energies):
         patches = pooling.patch_jnd(model, energy, areas)
         jnd = float(model.jnd(pooling.worst_window_energy(model, energy, areas, patches)))
@@ -101,11 +99,11 @@ def watch(
 def moments(
     pairs: Iterable[FramePair],
     codings: tuple[Coding, Coding],
-    peak_nits: float,
+    display: Display,
     fade_seconds: Sequence[float],
     kernels: Kernels,
 ) -> Iterator[Moment]:
-    source, copy = (_Eye(coding, peak_nits, fade_seconds, kernels) for coding in codings)
+    source, copy = (_Eye(coding, display, fade_seconds, kernels) for coding in codings)
     flicker: list[np.ndarray] = []
     seconds, frames, phase, glimpse = 0.0, 0, 0.0, None
     for pair in pairs:
@@ -123,9 +121,9 @@ def moments(
 
 
 class _Eye:
-    def __init__(self, coding: Coding, peak_nits: float, fade_seconds: Sequence[float], kernels: Kernels) -> None:
-        self._shift = 16 - coding.bits
-        self._display = coding.to_rgb(), coding.colour.tone_curve, to_opponent(coding.colour, peak_nits)
+    def __init__(self, coding: Coding, display: Display, fade_seconds: Sequence[float], kernels: Kernels) -> None:
+        self._shift, is_bt1886 = 16 - coding.bits, display.follows_bt1886 and coding.has_camera_curve
+        self._display = coding.to_rgb(), coding.colour.tone_curve, display.to_opponent(coding.colour), is_bt1886
         self._fade_seconds = fade_seconds
         self._kernels = kernels
         self._held: list[np.ndarray] = []
@@ -152,11 +150,11 @@ class _Energy(NamedTuple):
 
 
 def _energies(seen: Iterable[Moment], model: MovingModel, ppd: float, kernels: Kernels) -> Iterator[_Energy]:
-    still_tuning = model.still_tuning(ppd)
     for held, glimpse, flicker, seconds, frames in seen:
-        weights = kernels.weigh_moving(held[0], *model.moving_tuning(ppd, frames / seconds))
+        darkness = darkness_of_video(held[0])
+        weights = kernels.weigh_moving(held[0], model.moving_tuning(ppd, darkness, frames / seconds))
         sums = kernels.pool_moving(*held, weights, flicker, model.saturation, pooling.PATCH_PX)
-        weights = kernels.weigh_frame(glimpse[0], *still_tuning)
+        weights = kernels.weigh_frame(glimpse[0], model.still_tuning(ppd, darkness))
         followed = kernels.pool_frame(*glimpse, weights, model.saturation, pooling.PATCH_PX)
         for band, frame in zip(sums, followed, strict=True):
             band[..., :CHANNELS] += model.following_share * (frame - band[..., :CHANNELS])

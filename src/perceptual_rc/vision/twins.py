@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import numba
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
-from perceptual_rc.vision.kernels import BANDS, Afterimage, Light
+from perceptual_rc.vision.kernels import BANDS, CONTRAST_RATIO, Afterimage, Light, Tuning
 from perceptual_rc.vision.signal import srgb_to_linear
 
 MID_LOG2_NITS = 5.0
@@ -32,11 +33,9 @@ class Cells(NamedTuple):
     coarser: np.ndarray  # of what the coarser bands hold there
 
 
-def weigh(
-    ref: Light, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray, threads: int = 1
-) -> list[np.ndarray]:
+def weigh(ref: Light, tuning: Tuning, threads: int = 1) -> list[np.ndarray]:
     """For each band, what a squared error weighs in each cell: (row, channel, column)."""
-    return _weigh(planes(ref), sensitivity, masking, mask_exponent)
+    return _weigh(planes(ref), tuning)
 
 
 def pool(
@@ -59,11 +58,9 @@ def gather_flicker(ref: Afterimage, dist: Afterimage, share: float, flicker: lis
         mean[:, 0, : square.shape[1]] = (1 - share) * mean[:, 0, : square.shape[1]] + share * square
 
 
-def weigh_moving(
-    ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
-) -> list[np.ndarray]:
+def weigh_moving(ref: Afterimage, tuning: Tuning) -> list[np.ndarray]:
     """`weigh` on the held picture, with flicker as a fourth channel."""
-    return _weigh(moving_planes(ref), sensitivity, masking, mask_exponent)
+    return _weigh(moving_planes(ref), tuning)
 
 
 def pool_moving(
@@ -78,11 +75,9 @@ def pool_moving(
     return _pool(moving_squares(ref, dist, flicker), weights, saturation, tile_px)
 
 
-def weigh_frame(
-    ref: Afterimage, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
-) -> list[np.ndarray]:
+def weigh_frame(ref: Afterimage, tuning: Tuning) -> list[np.ndarray]:
     """`weigh` on the held picture."""
-    return weigh(_held_light(ref), sensitivity, masking, mask_exponent)
+    return weigh(_held_light(ref), tuning)
 
 
 def pool_frame(
@@ -112,7 +107,7 @@ def flicker_plane(video: Afterimage) -> np.ndarray:
         np.clip(green[0] * luma + green[1:] @ [32768, 32768, 1], 0, 1).astype(np.float32)[..., None]
         for luma in (video.luma * 2.0**video.shift, video.held[0])
     )
-    display = video.tone_curve, video.to_opponent
+    display = _tone_curve(video), video.to_opponent
     return np.asarray(planes(Light(now, *display))[:1] - planes(Light(held, *display))[:1])
 
 
@@ -138,13 +133,19 @@ def surroundings(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     return nits, _filter(cells.magnitude / nits, _SPREAD, 1)
 
 
-def _weigh(
-    source: np.ndarray, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
-) -> list[np.ndarray]:
-    return [
-        _weights(*surroundings(cells), sensitivity[band], masking[band], mask_exponent)
-        for band, cells in enumerate(bands(source))
-    ]
+def _weigh(source: np.ndarray, tuning: Tuning) -> list[np.ndarray]:
+    return [_weights(*surroundings(cells), tuning, band) for band, cells in enumerate(bands(source))]
+
+
+def _weights(nits: np.ndarray, contrast: np.ndarray, tuning: Tuning, band: int) -> np.ndarray:
+    stops = np.clip(np.log2(nits) - MID_LOG2_NITS, *ADAPTATION_STOPS)
+    gain = np.exp2(polyval(stops, tuning.sensitivity[band].T))
+    mask = (gain * contrast).astype(float) ** tuning.mask_exponent[:, None, None]
+    unmasked = 1 / (1 + np.tensordot(tuning.masking[band], mask, 1))
+    if tuning.smooth_gain is not None and tuning.smooth_masking is not None:
+        textured = 1 + np.tensordot(tuning.smooth_masking[band], mask, 1)
+        unmasked += np.exp2(polyval(stops, tuning.smooth_gain[band].T)) / textured**2
+    return np.ascontiguousarray(((gain / nits) ** 2 * unmasked).swapaxes(0, 1), np.float32)
 
 
 def _pool(
@@ -158,7 +159,15 @@ def _pool(
 def _held_light(video: Afterimage) -> Light:
     ycbcr = np.dstack([_enlarged(plane, *video.luma.shape) for plane in video.held])
     codes = np.clip(ycbcr @ video.to_rgb[:, :3].T + video.to_rgb[:, 3], 0, 1).astype(np.float32)
-    return Light(codes, video.tone_curve, video.to_opponent)
+    return Light(codes, _tone_curve(video), video.to_opponent)
+
+
+def _tone_curve(video: Afterimage) -> np.ndarray | None:
+    """That of ITU-R BT.1886 runs here from the screen's own black to its white."""
+    if not video.is_bt1886:
+        return video.tone_curve
+    black = 1 / CONTRAST_RATIO
+    return np.asarray((np.linspace(black ** (1 / 2.4), 1, 4096) ** 2.4 - black) / (1 - black))
 
 
 @compiled
@@ -202,26 +211,6 @@ def _cells(fine: np.ndarray, coarse: np.ndarray, is_last: bool) -> tuple[np.ndar
                 square[c, y, x] += sample**2 / 4
                 coarser[c, y, x] += low / 4
     return magnitude, square, coarser
-
-
-@compiled
-def _weights(
-    nits: np.ndarray, contrast: np.ndarray, sensitivity: np.ndarray, masking: np.ndarray, mask_exponent: np.ndarray
-) -> np.ndarray:
-    channels = len(contrast)
-    weights = np.empty((nits.shape[0], channels, nits.shape[1]), np.float32)
-    gain, mask = np.empty(channels), np.empty(channels)
-    for y, x in np.ndindex(nits.shape):
-        stops = min(max(np.log2(nits[y, x]) - MID_LOG2_NITS, ADAPTATION_STOPS[0]), ADAPTATION_STOPS[1])
-        for c in range(channels):
-            gain[c] = 2 ** (sensitivity[c, 0] + sensitivity[c, 1] * stops + sensitivity[c, 2] * stops**2)
-            mask[c] = (gain[c] * contrast[c, y, x]) ** mask_exponent[c]
-        for c in range(channels):
-            masked = 1.0
-            for other in range(channels):
-                masked += masking[c, other] * mask[other]
-            weights[y, c, x] = (gain[c] / nits[y, x]) ** 2 / masked
-    return weights
 
 
 @compiled

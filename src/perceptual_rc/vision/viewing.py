@@ -4,13 +4,15 @@ import dataclasses
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from perceptual_rc.base.errors import UsageError
 
 MODEL_RANGE_PPD = (8.0, 160.0)
-CALIBRATED_PEAK_NITS = 200.0
+CALIBRATED_PEAK_NITS, OFFICE_LUX = 200.0, 250.0
+ROOMS_LUX = {"office": OFFICE_LUX, "dim": 10.0}  # the dim one is that of ITU-R BT.2035
 _CM_PER_INCH = 2.54
+_GEOMETRY = ("shown_width", "diagonal_inches", "resolution", "distance_cm")
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,15 @@ class _Screen:
     distance_cm: float
     enlarges_small_stills: bool = False
     turns: bool = False
+    room: str = "office"
+    follows_bt1886: bool = False
 
 
 PRESETS = {
     "desktop": _Screen(24, (1920, 1080), 60),
     "laptop": _Screen(14, (2880, 1800), 50),
-    "phone": _Screen(6.1, (2532, 1170), 30, enlarges_small_stills=True, turns=True),
-    "tv": _Screen(55, (3840, 2160), 200, enlarges_small_stills=True),
+    "phone": _Screen(6.1, (2532, 1170), 30, enlarges_small_stills=True, turns=True, room="dim"),
+    "tv": _Screen(55, (3840, 2160), 200, enlarges_small_stills=True, room="dim", follows_bt1886=True),
 }
 
 
@@ -35,7 +39,8 @@ class Viewing:
     """A preset screen, with any of its measures replaced.
 
     `shown_width` is in device pixels, or "fit"; it resizes nothing. `ppd` is picture pixels per degree, and stands
-    in for all the geometry.
+    in for all the geometry. The light that falls on the screen is that of a `room`, "office" or "dim", or else
+    `ambient_lux`; by default, `phone` and `tv` are in a dim room.
     """
 
     preset: str = "desktop"
@@ -46,6 +51,8 @@ class Viewing:
     resolution: tuple[int, int] | None = None
     distance_cm: float | None = None
     peak_nits: float = CALIBRATED_PEAK_NITS
+    room: str | None = None
+    ambient_lux: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.preset, str) or self.preset not in PRESETS:
@@ -62,9 +69,15 @@ class Viewing:
             for side in self.resolution:
                 _require_positive("each side of resolution", side)
             object.__setattr__(self, "resolution", tuple(self.resolution))
-        geometry = ("shown_width", "diagonal_inches", "resolution", "distance_cm")
-        if self.ppd is not None and (unused := [name for name in geometry if getattr(self, name) is not None]):
+        if self.ppd is not None and (unused := [name for name in _GEOMETRY if getattr(self, name) is not None]):
             raise UsageError(f"ppd replaces the screen's geometry, so {unused[0]} would have no effect")
+        if self.room is not None and (not isinstance(self.room, str) or self.room not in ROOMS_LUX):
+            raise UsageError(f"room must be one of {', '.join(ROOMS_LUX)}, not {self.room!r}")
+        if self.ambient_lux is not None:
+            if self.room is not None:
+                raise UsageError("ambient_lux replaces the room, so room would have no effect")
+            if not 0 <= _as_number(self.ambient_lux) < math.inf:
+                raise UsageError(f"ambient_lux must be a number from 0 up, not {self.ambient_lux!r}")
 
     def picture_ppd(self, width: int, height: int) -> float:
         """Pixels per degree of a still of this size, as it is shown."""
@@ -89,6 +102,12 @@ class Viewing:
         return (self if is_placed else dataclasses.replace(self, shown_width="fit")).picture_ppd(width, height)
 
 
+def at_ppd(viewing: Viewing, ppd: float) -> Viewing:
+    """The same screen and room, with `ppd` in place of any geometry."""
+    unset: dict[str, Any] = dict.fromkeys(_GEOMETRY)
+    return dataclasses.replace(viewing, ppd=ppd, **unset)
+
+
 def range_warnings(ppd: float) -> tuple[str, ...]:
     low, high = MODEL_RANGE_PPD
     if low <= ppd <= high:
@@ -101,5 +120,9 @@ def as_viewing(viewing: Viewing | str) -> Viewing:
 
 
 def _require_positive(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if not 0 < _as_number(value) < math.inf:
         raise UsageError(f"{name} must be a number above 0, not {value!r}")
+
+
+def _as_number(value: object) -> float:
+    return float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan

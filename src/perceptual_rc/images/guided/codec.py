@@ -72,7 +72,7 @@ class GuidedJpeg(Jpeg):
             coefficients = chosen_kernels().transform(np.atleast_3d(self._pixels), sampling[0])
             for chroma in coefficients[1:] if subsampling == "4:2:0" else ():
                 np.multiply(chroma, _SHARPENING, out=chroma, casting="unsafe")
-        typical = typical_weights(self._judge.ppd)
+        typical = typical_weights(self._judge.ppd, self._judge.conditions.model_version)
         return [
             Plane(component, each, sampling, self._block_weights[component], typical, source_steps[component])
             for component, each in enumerate(coefficients)

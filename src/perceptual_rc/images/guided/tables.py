@@ -1,12 +1,8 @@
 """Quantisation tables, from what an error typically weighs at a viewing distance."""
 
-import functools
-import json
-from importlib import resources
-from typing import Any
-
 import numpy as np
 
+from perceptual_rc.base.models import fitted
 from perceptual_rc.vision.kernels import BANDS
 
 # Steps that followed the model fully, with an exponent of 0.5, would suit it and no other judge.
@@ -18,9 +14,9 @@ _TABLE_SHARES, _MEAN_SHARES = (1, 0.8, 1), (0.85, 0.7, 0.7)
 _OUTGROWN = 1.5
 
 
-def typical_weights(ppd: float) -> np.ndarray:
+def typical_weights(ppd: float, model_version: int) -> np.ndarray:
     """(Y, Cb or Cr; band): the mean of `block_weights` over many pictures."""
-    fit = _fit()
+    fit = fitted(__package__, "typical", model_version)
     by_distance = np.reshape(fit["log2_weights"], (len(fit["ppds"]), -1)).T
     return np.exp2([np.interp(np.log(ppd), np.log(fit["ppds"]), each) for each in by_distance]).reshape(-1, BANDS)
 
@@ -41,8 +37,3 @@ def whole_steps(wanted: np.ndarray, source_steps: np.ndarray | None) -> np.ndarr
     if source_steps is not None:
         wanted = np.where(wanted < _OUTGROWN * source_steps, source_steps, wanted)
     return np.asarray(np.clip(np.rint(wanted), 1, 255), np.float32)
-
-
-@functools.cache
-def _fit() -> dict[str, Any]:
-    return dict(json.loads(resources.files(__package__).joinpath("typical.json").read_text()))

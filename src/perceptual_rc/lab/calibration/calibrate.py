@@ -13,8 +13,9 @@ from scipy import stats
 from perceptual_rc.audience._checks import as_count
 from perceptual_rc.audience._profile import Profile
 from perceptual_rc.audience._viewers import Viewers
-from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.models import as_model_version
 from perceptual_rc.lab.analysis.screening import failed_checks
 from perceptual_rc.lab.calibration.evidence import Clue, Evidence, against_source, brackets, guess_share, single_answers
 from perceptual_rc.lab.rows import Row
@@ -29,9 +30,17 @@ _TURNBULL_EDGES, _TURNBULL_ROUNDS = 200, 50
 
 
 def calibrate(
-    answers: StrPath, *, protocol: str | None = None, allowed_misses: int = 0, **options: Unpack[TableOptions]
+    answers: StrPath,
+    *,
+    protocol: str | None = None,
+    allowed_misses: int = 0,
+    model_version: int | None = None,
+    **options: Unpack[TableOptions],
 ) -> dict[str, Any]:
-    """A profile, as `audience=` takes it and as its JSON file holds it. Too few answers raise `InputError`."""
+    """A profile, as `audience=` takes it and as its JSON file holds it. Too few answers raise `InputError`.
+
+    `model_version` is that of the JNDs in a table that doesn't say; a study and its exports do.
+    """
     allowed_misses, read = as_count("allowed_misses", allowed_misses), read_answers(answers, protocol, options)
 
     def refuse(cause: str) -> NoReturn:
@@ -69,8 +78,10 @@ def calibrate(
         log_sd=log_sd,
         picture_log_sd=float(np.std(by_source, ddof=1)),
         simulated=any(row.panel == "simulated" for row in rows),
+        model_version=_model_version(rows, model_version),
     )
-    default, fitted = (Viewers(profile.task, profile.medium == "video", each) for each in (None, profile))
+    is_video = profile.medium == "video"
+    default, fitted = (Viewers(profile.task, is_video, each, profile.model_version) for each in (None, profile))
     ppds = [row.ppd for row in rows if row.ppd]
     return asdict(profile) | {
         "threshold_interval": list(profile.threshold_interval),
@@ -87,6 +98,14 @@ def calibrate(
         ],
         "warnings": read.warnings + [f"the answers to {name} are not used; --protocol picks them" for name in unused],
     }
+
+
+def _model_version(rows: Sequence[Row], given: int | None) -> int:
+    versions = {as_model_version(each) for each in (given, *(row.model_version for row in rows)) if each is not None}
+    if len(versions) > 1:
+        listed = " and ".join(map(str, sorted(versions)))
+        raise UsageError(f"the answers and options name model versions {listed}, whose JNDs are not on one scale")
+    return as_model_version(min(versions, default=None))
 
 
 def _interval_factor(evidence: Evidence, subjects: int, sources: int) -> float:

@@ -14,6 +14,7 @@ from perceptual_rc.audience._checks import as_count, as_positive, as_share
 from perceptual_rc.base.errors import UsageError, naming
 from perceptual_rc.base.events import Listener, Meter, ignore
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.models import as_model_version, model_name
 from perceptual_rc.lab.metrics.accuracy import accuracy
 from perceptual_rc.lab.metrics.intervals import reaches
 from perceptual_rc.lab.metrics.ladders import PAPER_DISTORTIONS, as_distortions, ladder
@@ -21,8 +22,8 @@ from perceptual_rc.lab.metrics.scorers import BUILT_IN, Metrics, Scorer, measura
 from perceptual_rc.lab.metrics.summary import Walked, curve, summed_up
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
 from perceptual_rc.video.libvmaf import LEAST_SIDE_PX
-from perceptual_rc.vision.model import STILL_MODEL
-from perceptual_rc.vision.viewing import range_warnings
+from perceptual_rc.vision.conditions import Conditions
+from perceptual_rc.vision.viewing import Viewing, range_warnings
 
 _USUAL_GAPS = {"psnr": 0.5, "vmaf": 2}
 _USUAL_PPDS = (37.84, 75.68)  # a desktop screen, and twice as far from it
@@ -39,11 +40,14 @@ def ambiguity(
     gap: Mapping[str, float] | None = None,
     scores: StrPath | None = None,
     crop: str = "768x640",
+    room: str | None = None,
+    model_version: int | None = None,
     jobs: int | None = None,
     progress: Listener | None = None,
 ) -> dict[str, Any]:
     """Keywords are named like the flags. A metric may be a function of a source and its copy, as 8-bit RGB arrays."""
-    scorer, distortions, size = Scorer(metric), as_distortions(distortion), as_crop(crop, LEAST_SIDE_PX)
+    conditions = Conditions(Viewing(room=room), as_model_version(model_version))
+    scorer, distortions, size = Scorer(metric, conditions), as_distortions(distortion), as_crop(crop, LEAST_SIDE_PX)
     ppds, ks = _listed("ppd", ppd, as_positive), _listed("k", k, as_share)
     if (versions := as_count("versions", versions)) < 3:
         raise UsageError(f"versions must be 3 or more, not {versions}")
@@ -52,13 +56,13 @@ def ambiguity(
     gaps = {name: as_positive("gap", each) for name, each in (gap or _USUAL_GAPS).items() if name in scorer.names}
     paths, warnings = find_sources(sources)
     warnings += [warning for each in ppds for warning in range_warnings(each)]
-    pictures = {name: _picture(name, path, size, ppds[0]) for name, path in paths.items()}
+    pictures = {name: _picture(name, path, size, conditions.at(ppds[0])) for name, path in paths.items()}
     rated = accuracy(scores, scorer, ppds[0], warnings) if scores else None
 
     def walked(source: str, distortion: str) -> Walked:
         with naming(source):
             strengths, copies, bits = map(list, zip(*ladder(pictures[source], distortion, versions), strict=True))
-            ends = np.array([reaches(copies, each, ks, is_over) for each in ppds])
+            ends = np.array([reaches(copies, conditions.at(each), ks, is_over) for each in ppds])
             return Walked(source, distortion, strengths, bits, scorer.scores(pictures[source], copies, ppds), ends)
 
     ladders: list[Walked] = []
@@ -72,7 +76,7 @@ def ambiguity(
             is_over.set()
     return {
         "sources": list(pictures),
-        "model": STILL_MODEL,
+        "model": model_name(conditions.model_version, video=False),
         **summed_up(ladders, ppds, ks, gaps),
         "accuracy": rated,
         "curves": [curve(each, name) for each in ladders for name in scorer.names],
@@ -87,7 +91,7 @@ def _listed(name: str, value: object, checked: Callable[[str, object], float]) -
     return values
 
 
-def _picture(name: str, path: Path, size: tuple[int, int], ppd: float) -> np.ndarray:
+def _picture(name: str, path: Path, size: tuple[int, int], conditions: Conditions) -> np.ndarray:
     with naming(name):
         pixels = srgb_pixels(path)
-        return measurable(hardest_crop(pixels, size, ppd) if pixels[..., 0].size > np.prod(size) else pixels)
+        return measurable(hardest_crop(pixels, size, conditions) if pixels[..., 0].size > np.prod(size) else pixels)

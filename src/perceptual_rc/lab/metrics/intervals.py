@@ -8,7 +8,7 @@ import numpy as np
 from perceptual_rc.base.clock import Flag, stop_if_cancelled
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
-from perceptual_rc.vision.viewing import Viewing
+from perceptual_rc.vision.conditions import Conditions
 
 _HALF_DETECT_JND = 1
 
@@ -20,12 +20,12 @@ def reach(start: int, count: int, is_told_apart: Callable[[int], bool]) -> tuple
     return better, worse
 
 
-def reaches(versions: Sequence[np.ndarray], ppd: float, ks: Sequence[float], cancel: Flag) -> np.ndarray:
+def reaches(versions: Sequence[np.ndarray], conditions: Conditions, ks: Sequence[float], cancel: Flag) -> np.ndarray:
     """(k, version, better or worse). Two differ where more than a share k of their pixels would be detected."""
 
     def around(start: int) -> list[tuple[int, int]]:
         stop_if_cancelled(cancel)
-        judge = Judge(Picture(versions[start]), Viewing(ppd=ppd))
+        judge = Judge(Picture(versions[start]), conditions)
         share = functools.cache(lambda other: np.mean(judge.pixel_jnd(Picture(versions[other])) > _HALF_DETECT_JND))
         return [reach(start, len(versions), lambda other, k=k: share(other) > k) for k in ks]  # type: ignore[misc]
 

@@ -11,7 +11,7 @@ from perceptual_rc.base.losses import split_list
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.video.libvmaf import LEAST_SIDE_PX, METRICS, libvmaf_scores
-from perceptual_rc.vision.viewing import Viewing
+from perceptual_rc.vision.conditions import Conditions
 
 Metric = Callable[[np.ndarray, np.ndarray], float]  # of a source and its copy, as 8-bit RGB
 Metrics = str | Iterable[str | Metric] | Mapping[str, Metric]
@@ -21,7 +21,8 @@ BUILT_IN = (*METRICS, OURS)
 
 
 class Scorer:
-    def __init__(self, metrics: Metrics) -> None:
+    def __init__(self, metrics: Metrics, conditions: Conditions) -> None:
+        self._conditions = conditions
         named = metrics.items() if isinstance(metrics, Mapping) else map(_named, split_list(metrics))  # type: ignore[arg-type]
         self._functions: dict[str, Metric | None] = {}
         for name, function in named:
@@ -41,7 +42,7 @@ class Scorer:
             if function:
                 found[name] = [_called(name, function, source, copy) for copy in copies]
             elif name == OURS:
-                judges = (Judge(Picture(source), Viewing(ppd=ppd)) for ppd in ppds)
+                judges = (Judge(Picture(source), self._conditions.at(ppd)) for ppd in ppds)
                 found[name] = [[judge.distance(Picture(copy)).jnd for copy in copies] for judge in judges]
         return {name: np.broadcast_to(np.array(found[name]), (len(ppds), len(copies))) for name in self.names}
 

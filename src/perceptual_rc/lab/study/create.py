@@ -17,6 +17,7 @@ from perceptual_rc.base.errors import InputError, OutputError, UsageError, namin
 from perceptual_rc.base.events import Listener, Meter, ignore
 from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute, write_errors
 from perceptual_rc.base.losses import split_list
+from perceptual_rc.base.models import as_model_version, model_name
 from perceptual_rc.images.formats import named_codecs
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
 from perceptual_rc.lab.study.describe import describe
@@ -26,7 +27,7 @@ from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.lab.study.schedule import expected_trials
 from perceptual_rc.lab.study.shelf import Shelf
 from perceptual_rc.lab.study.store import write_design
-from perceptual_rc.vision.model import MOVING_MODEL, STILL_MODEL
+from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing
 
 _VIDEO_BOX, _CLIP_SECONDS = (960, 540), 3
@@ -49,11 +50,14 @@ def create_study(
     clip_seconds: float | None = None,
     ppd: float | None = None,
     min_seconds: float | None = None,
+    room: str | None = None,
+    model_version: int | None = None,
     progress: Listener | None = None,
 ) -> dict[str, Any]:
     """Write a new folder, whole or not at all, and describe it. Keywords are named like the flags."""
     named = {as_choice("protocol", name, PROTOCOLS) for name in split_list(protocol) or [""]}
     ppd, size = Viewing(ppd=ppd).picture_ppd(1, 1), as_crop(crop, _LEAST_SIDE_PX) if crop else None
+    conditions = Conditions(Viewing(ppd=ppd, room=room), as_model_version(model_version))
     min_seconds = min_seconds and as_positive("min_seconds", min_seconds)
     if (folder := absolute(output)).exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise OutputError(f"{output} exists, and a study needs a folder of its own", "output-exists")
@@ -75,14 +79,14 @@ def create_study(
     partial = folder.with_name(f"{OWN_PREFIX}-{secrets.token_hex(6)}.partial")
     scenes: dict[str, list[Scene]] = {name: [] for name in PROTOCOLS if name in named}
     described: list[dict[str, Any]] = []
-    shelf, meter = Shelf(partial, ppd), Meter(progress or ignore, len(paths))
+    shelf, meter = Shelf(partial, ppd, conditions.model_version), Meter(progress or ignore, len(paths))
     try:
         with write_errors(folder):
             (partial / "stimuli").mkdir(parents=True)
             for name, path in paths.items():
                 meter.report(name, len(described))
                 with naming(name):
-                    frames, material_for = opener(path, encoder_option or {}, ppd)
+                    frames, material_for = opener(path, encoder_option or {}, conditions)
                     if min(frames.shape[1:3]) < _LEAST_SIDE_PX:
                         raise InputError(f"a source needs {_LEAST_SIDE_PX} pixels a side", "too-small")
                     described.append({"name": name, **describe(frames)})
@@ -93,7 +97,7 @@ def create_study(
                 medium="video" if has_video else "stills",
                 encoder=material.encoder,
                 setting_name=material.setting_name,
-                model=MOVING_MODEL if has_video else STILL_MODEL,
+                model=model_name(conditions.model_version, has_video),
                 ppd=ppd,
                 min_seconds=min_seconds,
                 sources=described,
@@ -106,17 +110,19 @@ def create_study(
     return _summary(design) | {"output": str(output), "warnings": warnings + _doubts(design)}
 
 
-def _open_still(path: Path, options: Mapping[str, Any], ppd: float, *, format: str) -> _Opened:
+def _open_still(path: Path, options: Mapping[str, Any], conditions: Conditions, *, format: str) -> _Opened:
     if len(codecs := named_codecs(format, None)) != 1:
         raise UsageError("a study takes one format")
     pixels = srgb_pixels(path)
-    return pixels[None], functools.cache(lambda size: Still(hardest_crop(pixels, size, ppd), codecs[0], options, ppd))
+    return pixels[None], functools.cache(
+        lambda size: Still(hardest_crop(pixels, size, conditions), codecs[0], options, conditions)
+    )
 
 
 def _open_clip(
     path: Path,
     options: Mapping[str, Any],
-    ppd: float,
+    conditions: Conditions,
     *,
     size: tuple[int, int],
     codec: str | None,
@@ -130,7 +136,7 @@ def _open_clip(
         codec=codec or "h264", rate_control=rate_control or "crf", width=size[0], height=size[1], encoder_option=options
     )
     seconds = _CLIP_SECONDS if clip_seconds is None else as_positive("clip_seconds", clip_seconds, 30)
-    clip = Clip(Excerpt(path, request, seconds, ppd, resolve_jobs(None)))
+    clip = Clip(Excerpt(path, request, seconds, conditions, resolve_jobs(None)))
     return clip.frames(None), lambda _: clip
 
 
@@ -149,7 +155,7 @@ def _summary(design: Design) -> dict[str, Any]:
 def _doubts(design: Design) -> list[str]:
     doubts = ["with one source, the same picture must come twice running"] * (len(design.sources) == 1)
     for protocol, scenes in design.scenes.items():
-        threshold_jnd = Viewers(PROTOCOLS[protocol].task).threshold_jnd
+        threshold_jnd = Viewers(PROTOCOLS[protocol].task, model_version=design.model_version).threshold_jnd
         for scene in scenes:
             best, worst, control = (scene.stimuli[step].jnd(design.ppd) for step in (1, -2, -1))
             if not best < threshold_jnd < worst:

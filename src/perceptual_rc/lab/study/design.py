@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from perceptual_rc.base.models import version_of
+
 MEASURED_PPDS = (12, 20, 28, 38, 48, 60, 76, 95, 120, 160)
 
 
@@ -48,6 +50,10 @@ class Design:
     min_seconds: float | None  # in place of each protocol's own
     sources: list[dict[str, Any]]
     scenes: dict[str, list[Scene]]  # by protocol, in the order in which they run
+
+    @property
+    def model_version(self) -> int:
+        return version_of(self.model)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:

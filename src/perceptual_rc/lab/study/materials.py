@@ -14,7 +14,7 @@ from perceptual_rc.images.codecs import Codec, resolve_options
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.lab.sources import as_jpeg, lossy_settings, round_trip
-from perceptual_rc.vision.viewing import Viewing
+from perceptual_rc.vision.conditions import Conditions
 
 if TYPE_CHECKING:
     from perceptual_rc.video.excerpt import Excerpt
@@ -64,12 +64,13 @@ class Material(ABC):
 class Still(Material):
     extension = ".png"
 
-    def __init__(self, pixels: np.ndarray, codec: Codec, options: Mapping[str, Any], ppd: float) -> None:
+    def __init__(self, pixels: np.ndarray, codec: Codec, options: Mapping[str, Any], conditions: Conditions) -> None:
         self._picture, self._codec, self._options = Picture(pixels), codec, resolve_options(codec, options)
         self.grid = lossy_settings(codec)
         self.encoder, self.setting_name = codec.format, codec.setting_name
-        self._judge = functools.cache(lambda ppd: Judge(self._picture, Viewing(ppd=ppd)))
-        self._ppd, self._copies = ppd, {CONTROL: as_jpeg(self._picture, _CONTROL_QUALITY)}
+        self._judge = functools.cache(lambda ppd: Judge(self._picture, conditions.at(ppd)))
+        self._ppd = conditions.viewing.picture_ppd(1, 1)
+        self._copies = {CONTROL: as_jpeg(self._picture, _CONTROL_QUALITY)}
 
     def jnd(self, setting: float) -> float:
         return self.jnds(setting, [self._ppd])[0]

@@ -15,12 +15,13 @@ _LEAST_COPIES = 3
 class Shelf:
     """Writes each stimulus once, though several protocols may show it."""
 
-    def __init__(self, folder: Path, ppd: float) -> None:
+    def __init__(self, folder: Path, ppd: float, model_version: int) -> None:
+        self._model_version = model_version
         self._folder, self._ppds, self._numbers = folder, sorted({*MEASURED_PPDS, ppd}), itertools.count()
         self._stimuli: dict[tuple[str, tuple[int, ...], float | None], Stimulus] = {}
 
     def scene(self, source: str, material: Material, protocol: str) -> Scene:
-        threshold_jnd = Viewers(PROTOCOLS[protocol].task).threshold_jnd
+        threshold_jnd = Viewers(PROTOCOLS[protocol].task, model_version=self._model_version).threshold_jnd
         settings = material.settings_near([step * threshold_jnd for step in PROTOCOLS[protocol].steps])
         if len(settings) < _LEAST_COPIES:
             cause = f"{material.encoder} gives too few copies near the threshold of {protocol}"

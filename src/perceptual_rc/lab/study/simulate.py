@@ -29,19 +29,22 @@ class Observer:
 
     def respond(self, trial: Trial) -> Response:
         rng, stimuli = self._rng, self._design.scenes[trial.protocol][trial.scene].stimuli
+        version = self._design.model_version
         factor = self._factor * rng.lognormvariate(0, _MOMENT_LOG_SD)
         worse, better = (stimuli[step].jnd(self._ppd) / factor for step in (trial.stimulus, trial.other))
-        copy, source = (5 - delta_mos(jnd) + rng.gauss(0, _OPINION_SD) for jnd in (worse, better))
+        copy, source = (
+            5 - delta_mos(jnd, model_version=version) + rng.gauss(0, _OPINION_SD) for jnd in (worse, better)
+        )
         if trial.protocol == "acr":
             return str(_rounded(copy, 1, 5))
         if trial.protocol == "dcr":
-            return str(_rounded(patch_grade(worse), 1, 9))
+            return str(_rounded(patch_grade(worse, model_version=version), 1, 9))
         if trial.protocol == "dscqs":
             scores = [_rounded(20 * opinion - 10, 0, 100) for opinion in (copy, source)]
             return scores if trial.side == "left" else scores[::-1]
         if trial.protocol == "pair":
             return trial.side if source > copy else SIDES[trial.side == "left"]
-        notices = worse - better > Viewers(PROTOCOLS[trial.protocol].task).threshold_jnd
+        notices = worse - better > Viewers(PROTOCOLS[trial.protocol].task, model_version=version).threshold_jnd
         if rng.random() < _LAPSE_SHARE:
             notices = not notices
         if trial.protocol == "jnd":

@@ -58,6 +58,7 @@ def _row(design: Design, subject: Subject, answer: Answer) -> Row:
         jnd=stimulus.jnd(ppd),
         ppd=ppd,
         seconds=answer.conditions.get("seconds"),
+        model_version=design.model_version,
     )
     if trial.right_answer:
         return replace(row, correct=float(response == trial.right_answer))

@@ -15,7 +15,7 @@ from perceptual_rc.lab.tables.table import Table, is_blank
 Found = Iterator[tuple[Row, Line, int]]
 
 _TEXTS = ("subject", "name", "lab", "source", "stimulus", "other")
-_NUMBERS = ("setting", "level", "jnd", "ppd", "reference_score", "delta_mos", "seconds")
+_NUMBERS = ("setting", "level", "jnd", "ppd", "reference_score", "delta_mos", "seconds", "model_version")
 _WORDS = {
     "protocol": KNOWN_PROTOCOLS,
     "role": ROLES,
@@ -23,6 +23,7 @@ _WORDS = {
     "medium": ("stills", "video"),
     "side": ("left", "right"),
 }
+_EXPORTED = {"protocol", "role", "panel", "medium", "jnd", "ppd"}
 _NO_NAME = re.compile(r"|NaN|#?[Nn]/[Aa]|#[A-Z/0]+[!?]")  # NA may be initials, and Nan a name
 
 
@@ -141,6 +142,8 @@ def _described(table: Table, line: Line, protocol: str) -> Row:
             if word not in words:
                 table.refuse(line, table.places[field], f"is not one of {', '.join(words)}")
             values[field] = word
+    if table.places.keys() >= _EXPORTED and "model_version" not in table.places:
+        values["model_version"] = 1  # a study was exported without that column only before there were others
     header = plain(table.header[table.places["setting"]]) if "setting" in table.places else "setting"
     named = "" if header == "setting" else header.removeprefix("first").removeprefix("jnd")
     return Row(**values, setting_name=table.text(line, "setting_name").casefold() or named)

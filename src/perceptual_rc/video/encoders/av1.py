@@ -21,6 +21,7 @@ class SvtAv1(Encoder):
     presets = ("12", "11", "10", "9", "8", "6", "5", "4", "2", "0")
     curve = AOM_CURVE
     least_size = (8, 8)
+    plays_deep_anywhere = True
 
     def open(self, context: av.VideoCodecContext) -> None:
         """Run as root, SVT-AV1 gives its caller and its threads real-time priority, which starves the whole machine."""

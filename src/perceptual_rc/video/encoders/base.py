@@ -72,6 +72,7 @@ class Encoder(ABC):
     holds_fields = False
     holds_captions = False
     holds_pixel_aspect = False  # in its own headers
+    plays_deep_anywhere = False  # every decoder of it takes 10 bits
 
     @abstractmethod
     def grid(self, rate_control: RateControl) -> Sequence[float]:
