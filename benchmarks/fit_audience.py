@@ -1,118 +1,73 @@
 """Fit the audience model to people's judgements, print the fit and its checks, and write the package's data file.
 
 The threshold studies publish encoder settings and no pixels. Their settings are carried to JND along a typical curve,
-which the bridge (ColorVideoVDP) measures on other pictures and clips.
+which the newest vision model measures on other pictures and clips.
 """
 
 import argparse
-import csv
 import functools
-import hashlib
-import io
 import itertools
 import json
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-import av
 import numpy as np
-import torch
-from PIL import Image
 from scipy import interpolate, optimize, stats
 
-from benchmarks.judges import DESKTOP_PPD, cvvdp_jnd
-from benchmarks.sources import picture_paths, read_rgb
+import perceptual_rc as prc
+from benchmarks.calibration.ratings import PPD
+from benchmarks.calibration.stimuli import through_pillow
+from benchmarks.judges import cvvdp_jnd
+from benchmarks.sources import centre, picture_paths, read_rgb, read_rows
+from benchmarks.video.qp27 import VIDEOSET_PPD, VIDEOSET_QP, at_fixed_qp, large_clips
+from perceptual_rc.audience._opinion import MOS_SPAN
+from perceptual_rc.base.models import NEWEST_MODEL
 
-OUTPUT = Path(__file__).parents[1] / "src/perceptual_rc/audience/audience-1.json"
+OUTPUT = Path(__file__).parents[1] / f"src/perceptual_rc/audience/audience-{NEWEST_MODEL}.json"
 
 # Not fitted here. The vision model's error is against the bridge, on pictures that it was not fitted to.
-VISION_MODEL_ERROR = {"rmse_jnd": 0.2, "at_jnd": 1.3}
+VISION_MODEL_ERROR = {"rmse_jnd": 0.25, "at_jnd": 1.3}
 TASKS = {
     "side-by-side": {"median_jnd": 1.3, "plausible_jnd": [0.8, 1.6]},  # assumed
     "toggle": {"median_jnd": 1.0, "plausible_jnd": [1.0, 1.0]},  # the definition of the unit
     "flicker": {"median_jnd": 0.5, "plausible_jnd": [0.25, 1.0]},  # assumed
 }
 
-MOS_SPAN = 4.0
 NEAR_THRESHOLD_JND = (0.8, 2.0)
 BOOTSTRAP_DRAWS = 500
 MCL_JCI_PPD = 93.0
-VIDEOSET_PPD = 60.0  # assumed; only the shape of the curve is used
-TOYAMA_PPD = DESKTOP_PPD  # assumed
-LIVE_PPD = 30.0
 LIVE_LOWEST_QUALITY = 10
 JPEG_QUALITIES = (4, 8, 13, 20, 30, 50, 75, 95)
-H264_QPS = (14, 22, 30, 38, 46)
-CLIPS = ("park_joy_480x270.y4m", "mobile_cif_pcm.264", "street_1080p.264", "dog_phone_1080p.mp4")
-CLIP_FRAMES = 6
-CLIP_FPS = 30
+H264_QPS = (14, 21, VIDEOSET_QP, 33, 39, 46)
 
-Bridge = Callable[..., float]
+Metric = Callable[[np.ndarray, np.ndarray, float], float]
 Thresholds = dict[str, dict[int, list[float]]]  # source, then level: each subject's threshold in JND
 
 
-def cached_bridge(ref: np.ndarray, dist: np.ndarray, ppd: float, fps: float = 0, *, cache: Path) -> float:
-    key = hashlib.sha256(ref.tobytes() + dist.tobytes() + repr((ref.shape, ppd, fps)).encode()).hexdigest()
-    record = cache / f"{key}.json"
-    if not record.exists():
-        record.write_text(json.dumps(cvvdp_jnd(ref, dist, ppd, fps)))
-    return json.loads(record.read_text())
+def model_jnd(ref: np.ndarray, dist: np.ndarray, ppd: float) -> float:
+    return prc.compare(ref, dist, ppd=ppd).jnd
 
 
-def read_rows(path: Path) -> list[dict[str, str]]:
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def centre(picture: np.ndarray, width: int, height: int) -> np.ndarray:
-    top, left = max(picture.shape[0] - height, 0) // 2, max(picture.shape[1] - width, 0) // 2
-    return np.ascontiguousarray(picture[top : top + height, left : left + width])
-
-
-def through_jpeg(picture: np.ndarray, quality: int) -> np.ndarray:
-    file = io.BytesIO()
-    Image.fromarray(picture).save(file, "JPEG", quality=quality)
-    return np.array(Image.open(file))
-
-
-def through_h264(frames: np.ndarray, qp: int) -> np.ndarray:
-    file = io.BytesIO()
-    with av.open(file, "w", format="h264") as container:
-        stream = container.add_stream("libx264", rate=CLIP_FPS, options={"qp": str(qp), "threads": "1"})
-        stream.height, stream.width = frames.shape[1:3]
-        for frame in frames:
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "rgb24")))
-        container.mux(stream.encode())
-    return first_frames(io.BytesIO(file.getvalue()))
-
-
-def first_frames(clip: Path | io.BytesIO) -> np.ndarray:
-    with av.open(clip) as container:
-        frames = itertools.islice(container.decode(video=0), CLIP_FRAMES)
-        return np.stack([centre(frame.to_ndarray(format="rgb24"), 352, 256) for frame in frames])
-
-
-def jpeg_jnd(data: Path, bridge: Bridge) -> np.ndarray:
+def jpeg_jnd(data: Path) -> np.ndarray:
     """(photo, quality), on window-sized crops."""
-    paths = picture_paths(data, "large") + [path for path in picture_paths(data) if "lossless" in path.name][:3]
-    photos = (centre(read_rgb(path), 768, 640) for path in paths)
-    return np.array([[bridge(ref, through_jpeg(ref, q), MCL_JCI_PPD) for q in JPEG_QUALITIES] for ref in photos])
+    paths = picture_paths(data, "large") + [path for path in picture_paths(data) if "lossless" in path.name]
+    return np.array(
+        [
+            [model_jnd(ref, through_pillow(ref, "JPEG", quality=quality), MCL_JCI_PPD) for quality in JPEG_QUALITIES]
+            for ref in (centre(read_rgb(path), 768, 640) for path in paths)
+        ]
+    )
 
 
-def h264_jnd(data: Path, bridge: Bridge) -> np.ndarray:
-    """(clip, QP). The reference goes through lossless H.264, so that the colour conversion is not counted as loss."""
-    rows = []
-    for name in CLIPS:
-        frames = first_frames(data / "clips" / name)
-        ref = through_h264(frames, 0)
-        rows.append([bridge(ref, through_h264(frames, qp), VIDEOSET_PPD, CLIP_FPS) for qp in H264_QPS])
-    return np.array(rows)
+def h264_jnd(data: Path) -> np.ndarray:
+    """(clip, QP)"""
+    return np.array([[at_fixed_qp(clip, qp, [VIDEOSET_PPD])[0] for qp in H264_QPS] for _, clip in large_clips(data)])
 
 
-def rated_jnd(folder: Path, rows: Iterable[dict[str, str]], ppd: float, bridge: Bridge) -> np.ndarray:
-    return np.array([bridge(read_rgb(folder / row["ref"]), read_rgb(folder / row["dist"]), ppd) for row in rows])
+def rated_jnd(folder: Path, rows: Iterable[dict[str, str]], metric: Metric) -> np.ndarray:
+    pairs = ((read_rgb(folder / row["ref"]), read_rgb(folder / row["dist"])) for row in rows)
+    return np.array([metric(*pair, PPD[folder.name]) for pair in pairs])
 
 
 def typical_curve(strengths: Sequence[float], measured_jnd: np.ndarray) -> Callable[[float], float]:
@@ -163,9 +118,9 @@ def fit_level_starts(thresholds: Thresholds, subjects_run_out: bool) -> list[flo
     return starts
 
 
-def fit_stills(data: Path, bridge: Bridge) -> dict:
+def fit_stills(data: Path) -> dict:
     print("Stills (MCL-JCI)")
-    curve = typical_curve([log_jpeg_scale(quality) for quality in JPEG_QUALITIES], jpeg_jnd(data, bridge))
+    curve = typical_curve([log_jpeg_scale(quality) for quality in JPEG_QUALITIES], jpeg_jnd(data))
 
     def log_jnd(quality: float) -> float:
         return curve(log_jpeg_scale(quality))
@@ -179,13 +134,16 @@ def fit_stills(data: Path, bridge: Bridge) -> dict:
     }
 
 
-def fit_video(data: Path, bridge: Bridge) -> dict:
+def fit_video(data: Path) -> dict:
     print("Video (VideoSet)")
-    log_jnd = typical_curve(H264_QPS, h264_jnd(data, bridge))
+    log_jnd = typical_curve(H264_QPS, measured_jnd := h264_jnd(data))
     print("  typical JND by QP:", ", ".join(f"{qp}: {np.exp(log_jnd(qp)):.2f}" for qp in H264_QPS))
     every = read_thresholds(data / "human/videoset/samples_long.csv", "sequence_index", "qp", log_jnd)
+    log_sd, anchor_jnd = fit_viewer_log_sd(every), np.median(measured_jnd[:, H264_QPS.index(VIDEOSET_QP)])
+    print(f"  a quarter notice at QP {VIDEOSET_QP}, where the median clip has {anchor_jnd:.2f} JND")
     return {
-        "viewer_log_sd": fit_viewer_log_sd(every),
+        "side_by_side_jnd": anchor_jnd * np.exp(stats.norm.ppf(0.75) * log_sd),
+        "viewer_log_sd": log_sd,
         "level_starts_in_thresholds": fit_level_starts(every, subjects_run_out=False),
     }
 
@@ -222,52 +180,48 @@ def fit_weibull(jnd: np.ndarray, lost_mos: np.ndarray) -> np.ndarray:
     return optimize.curve_fit(weibull, jnd, lost_mos, p0=(3, 1.5))[0]
 
 
-def fit_delta_mos(data: Path, bridge: Bridge) -> dict:
+def fit_delta_mos(data: Path) -> dict:
+    """The vision model was fitted to these very ratings, so the errors are those of the bridge, which was not."""
     folder = data / "human/toyama"
     rows = read_rows(folder / "labels.csv")
     source_mos = {row["ref"]: float(row["mos"]) for row in rows if row["dist"] == row["ref"]}
     rows = [row for row in rows if row["dist"] != row["ref"]]
-    jnd = rated_jnd(folder, rows, TOYAMA_PPD, bridge)
+    jnd, bridged = (rated_jnd(folder, rows, metric) for metric in (model_jnd, cvvdp_jnd))
     lost = np.array([source_mos[row["ref"]] - float(row["mos"]) for row in rows])
     groups = [np.flatnonzero([row["ref"] == source for row in rows]) for source in source_mos]
     scale_jnd, shape = fit_weibull(jnd, lost)
+    curve_log_sd, source_log_sd = opinion_errors(bridged, lost, groups)
 
-    # Both errors are shifts along the log JND axis. The curve's is taken where limits lie, at half a point.
-    half_point_log_jnd = []
-    for draw in np.random.default_rng(0).integers(len(groups), size=(BOOTSTRAP_DRAWS, len(groups))):
-        chosen = np.concatenate([groups[index] for index in draw])
-        drawn_scale_jnd, drawn_shape = fit_weibull(jnd[chosen], lost[chosen])
-        half_point_log_jnd.append(np.log(drawn_scale_jnd) + np.log(-np.log1p(-0.5 / MOS_SPAN)) / drawn_shape)
-    own_scales_jnd = [
-        optimize.curve_fit(functools.partial(weibull, shape=shape), jnd[own], lost[own], p0=scale_jnd)[0][0]
-        for own in groups
-    ]
-    curve_log_sd, source_log_sd = np.std(half_point_log_jnd), np.std(np.log(own_scales_jnd), ddof=1)
-
-    held_out = [
-        weibull(jnd[own], *fit_weibull(np.delete(jnd, own), np.delete(lost, own))) - lost[own] for own in groups
-    ]
     reach = np.exp(stats.norm.ppf(0.95) * np.hypot(curve_log_sd, source_log_sd))
     inside = (weibull(jnd / reach, scale_jnd, shape) <= lost) & (lost <= weibull(jnd * reach, scale_jnd, shape))
     print("δMOS (Toyama)")
     print(f"  {len(rows)} copies of {len(groups)} sources: scale {scale_jnd:.3f} JND, shape {shape:.3f}")
     print(f"  log SD of the curve {curve_log_sd:.3f}, between sources {source_log_sd:.3f}")
-    print(f"  check: RMSE {rms(np.concatenate(held_out)):.2f} MOS, each source left out in turn")
+    print(f"  check: RMSE {rms(weibull(jnd, scale_jnd, shape) - lost):.2f} MOS, on the ratings of the fit")
     print(f"  check: {inside.mean():.0%} inside the 90% interval; {np.sum(jnd < 1.5)} copies lie under 1.5 JND")
-    check_on_live(data, bridge, functools.partial(weibull, scale_jnd=scale_jnd, shape=shape))
-    return {
-        "span": MOS_SPAN,
-        "scale_jnd": scale_jnd,
-        "shape": shape,
-        "curve_log_sd": curve_log_sd,
-        "source_log_sd": source_log_sd,
-    }
+    check_on_live(data, functools.partial(weibull, scale_jnd=scale_jnd, shape=shape))
+    return {"scale_jnd": scale_jnd, "shape": shape, "curve_log_sd": curve_log_sd, "source_log_sd": source_log_sd}
 
 
-def check_on_live(data: Path, bridge: Bridge, curve: Callable[[np.ndarray], np.ndarray]) -> None:
+def opinion_errors(jnd: np.ndarray, lost: np.ndarray, groups: list[np.ndarray]) -> tuple[float, float]:
+    """Of the curve, and between sources, as shifts in log JND at half a point, where limits lie."""
+    half_point_log_jnd = []
+    for draw in np.random.default_rng(0).integers(len(groups), size=(BOOTSTRAP_DRAWS, len(groups))):
+        chosen = np.concatenate([groups[index] for index in draw])
+        drawn_scale_jnd, drawn_shape = fit_weibull(jnd[chosen], lost[chosen])
+        half_point_log_jnd.append(np.log(drawn_scale_jnd) + np.log(-np.log1p(-0.5 / MOS_SPAN)) / drawn_shape)
+    scale_jnd, shape = fit_weibull(jnd, lost)
+    own_scales_jnd = [
+        optimize.curve_fit(functools.partial(weibull, shape=shape), jnd[own], lost[own], p0=scale_jnd)[0][0]
+        for own in groups
+    ]
+    return np.std(half_point_log_jnd), np.std(np.log(own_scales_jnd), ddof=1)
+
+
+def check_on_live(data: Path, curve: Callable[[np.ndarray], np.ndarray]) -> None:
     folder = data / "human/live"
     rows = [row for row in read_rows(folder / "labels.csv") if float(row["quality"]) >= LIVE_LOWEST_QUALITY]
-    line = stats.linregress(curve(rated_jnd(folder, rows, LIVE_PPD, bridge)), [float(row["dmos"]) for row in rows])
+    line = stats.linregress(curve(rated_jnd(folder, rows, model_jnd)), [float(row["dmos"]) for row in rows])
     print(
         f"  check: on {len(rows)} LIVE copies, DMOS = {line.slope:.1f} × δMOS {line.intercept:+.1f}, "
         f"PLCC {line.rvalue:.3f} (equal scales would give a slope of {100 / MOS_SPAN:.0f})"
@@ -281,23 +235,14 @@ def rms(values: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument(
-        "--cache",
-        type=Path,
-        default=Path(tempfile.gettempdir(), "audience-bridge"),
-        help="a folder for the bridge's results, so that a rerun takes seconds",
-    )
     arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
-    torch.set_num_threads(1)
-    bridge = functools.partial(cached_bridge, cache=arguments.cache)
     fit = {
         "vision_model_error": VISION_MODEL_ERROR,
         "bridge_error": fit_bridge_error(arguments.data),
         "tasks": TASKS,
-        "stills": fit_stills(arguments.data, bridge),
-        "video": fit_video(arguments.data, bridge),
-        "delta_mos": fit_delta_mos(arguments.data, bridge),
+        "stills": fit_stills(arguments.data),
+        "video": fit_video(arguments.data),
+        "delta_mos": fit_delta_mos(arguments.data),
     }
     rounded = json.loads(json.dumps(fit), parse_float=lambda text: round(float(text), 3))
     OUTPUT.write_text(json.dumps(rounded, indent=2) + "\n")

@@ -105,11 +105,18 @@ def butteraugli(ref: np.ndarray, dist: np.ndarray) -> tuple[float, float]:
 
 def vmaf(ref: Sequence[av.VideoFrame], dist: Sequence[av.VideoFrame], model: str = "vmaf_v0.6.1") -> list[float]:
     """A score a frame, from the libvmaf inside PyAV. Frames share one YUV format; their timestamps are overwritten."""
-    with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "vmaf.json")
-        _run_vmaf(ref, dist, model, log)
-        gc.collect()  # libvmaf writes its log only when the graph is freed
-        return [frame["metrics"]["vmaf"] for frame in json.loads(log.read_text())["frames"]]
+    return _libvmaf("vmaf", ref, dist, model=f"version={model}")
+
+
+def added_cambi(ref: np.ndarray, dist: np.ndarray) -> float:
+    """How much more banding CAMBI finds in the copy than in the source; about 5 is slightly annoying.
+
+    Luma goes in at 10 bits, so that the conversion adds no bands of its own.
+    """
+    frames = [av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format="rgb24") for pixels in (ref, dist)]
+    clips = ([frame.reformat(format="yuv444p10le") for frame in frames] for _ in range(2))
+    before, after = _libvmaf("cambi", *clips, model="", feature="name=cambi")
+    return max(0.0, after - before)
 
 
 class _PixelFormat(ctypes.Structure):
@@ -121,14 +128,22 @@ class _PixelFormat(ctypes.Structure):
     ]
 
 
-def _run_vmaf(ref: Sequence[av.VideoFrame], dist: Sequence[av.VideoFrame], model: str, log: Path) -> None:
+def _libvmaf(key: str, ref: Sequence[av.VideoFrame], dist: Sequence[av.VideoFrame], **options: str) -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "vmaf.json")
+        _run_vmaf(ref, dist, log_fmt="json", log_path=str(log), n_threads="0", **options)
+        gc.collect()  # libvmaf writes its log only when the graph is freed
+        return [frame["metrics"][key] for frame in json.loads(log.read_text())["frames"]]
+
+
+def _run_vmaf(ref: Sequence[av.VideoFrame], dist: Sequence[av.VideoFrame], **options: str) -> None:
     first, tick = ref[0], Fraction(1, 25)
     graph = av.filter.Graph()
     inputs = [
         graph.add_buffer(width=first.width, height=first.height, format=first.format.name, time_base=tick)
         for _ in range(2)
     ]
-    metric = graph.add("libvmaf", model=f"version={model}", log_fmt="json", log_path=str(log), n_threads="0")
+    metric = graph.add("libvmaf", **options)
     sink = graph.add("buffersink")
     for pad, source in enumerate(inputs):
         source.link_to(metric, 0, pad)

@@ -1,7 +1,9 @@
-"""The vision model and other metrics against people's ratings and thresholds. Nothing here was fitted to them."""
+"""The vision model and other metrics against people's ratings and thresholds.
+
+Version 2 was fitted to all of these. `calibration.fit` scores it on ratings whose sources were left out.
+"""
 
 import argparse
-import csv
 import functools
 import json
 from collections.abc import Callable
@@ -9,13 +11,18 @@ from pathlib import Path
 
 import av
 import numpy as np
+from scipy.optimize import brentq
 from scipy.stats import spearmanr
 
 import perceptual_rc as prc
 from benchmarks import judges
-from benchmarks.sources import read_rgb
+from benchmarks.calibration import detection
+from benchmarks.calibration.ratings import PPD, read_ratings
+from benchmarks.sources import read_rgb, read_rows
+from perceptual_rc.base.models import MODEL_VERSIONS
+from perceptual_rc.vision.display import Display
+from perceptual_rc.vision.signal import SRGB, srgb_to_linear
 
-PPD = {"live": 30.5, "toyama": judges.DESKTOP_PPD, "konjnd": 24.0}  # Toyama's geometry is unknown
 MILD_JND = 1.5
 
 
@@ -34,24 +41,20 @@ PEERS: dict[str, Callable[[np.ndarray, np.ndarray, float], float]] = {
 }
 
 
-def rows_of(folder: Path) -> list[dict[str, str]]:
-    with (folder / "labels.csv").open(newline="") as file:
-        return [row for row in csv.DictReader(file) if row.get("dist") != row["ref"]]
-
-
 def scores(folder: Path, ref: str, dist: str, cache: Path) -> dict[str, float]:
     pair, ppd = (read_rgb(folder / ref), read_rgb(folder / dist)), PPD[folder.name]
     stored = cache / f"{folder.name}-{Path(dist).name}.json"
     if not stored.exists():
         stored.write_text(json.dumps({name: metric(*pair, ppd) for name, metric in PEERS.items()}))
-    return {"perceptual-rc": prc.compare(*pair, ppd=ppd).jnd, **json.loads(stored.read_text())}
+    seen = [prc.compare(*pair, ppd=ppd, model_version=version) for version in reversed(MODEL_VERSIONS)]
+    return {each.model: each.jnd for each in seen} | json.loads(stored.read_text())
 
 
 def rank_correlations(folder: Path, cache: Path) -> dict[str, list[float]]:
     """Over all stimuli, and over those that the bridge puts under MILD_JND."""
-    rows = rows_of(folder)
-    damage = np.array([float(row["dmos"]) if "dmos" in row else -float(row["mos"]) for row in rows])
-    scored = [scores(folder, row["ref"], row["dist"], cache) | {"JPEG quality": -float(row["quality"])} for row in rows]
+    rows = read_ratings(folder)
+    damage = np.array([row.damage for row in rows])
+    scored = [scores(folder, row.ref, row.dist, cache) | {"JPEG quality": -row.quality} for row in rows]
     columns = {name: np.array([row[name] for row in scored]) for name in scored[0]}
     is_mild = columns["ColorVideoVDP"] < MILD_JND
     print(f"{folder.name}: {len(rows)} stimuli, {is_mild.sum()} under {MILD_JND} JND")
@@ -61,7 +64,8 @@ def rank_correlations(folder: Path, cache: Path) -> dict[str, list[float]]:
 def common_thresholds(folder: Path, cache: Path) -> dict[str, str]:
     """The most ranges that one threshold lies inside, and from where to where it does."""
     score = functools.partial(scores, folder, cache=cache)
-    ends = [(score(row["ref"], row["mildest"]), score(row["ref"], row["strongest"])) for row in rows_of(folder)]
+    rows = read_rows(folder / "labels.csv")
+    ends = [(score(row["ref"], row["mildest"]), score(row["ref"], row["strongest"])) for row in rows]
     found = {}
     for name in ends[0][0]:
         lows, highs = np.array([(mild[name], strong[name]) for mild, strong in ends]).T
@@ -70,6 +74,33 @@ def common_thresholds(folder: Path, cache: Path) -> dict[str, str]:
         span = sorted(np.abs([low, highs[inside].min()]))
         found[name] = f"{inside.sum()} of {len(ends)}, at {span[0]:.3g}-{span[1]:.3g}"
     return found
+
+
+def thresholds_at_limit(pattern: detection.Pattern, version: int) -> float:
+    """At how many times people's threshold a grey pattern reaches the default limit."""
+    codes, (*primaries, black_nits) = np.linspace(0, 1, 4096), Display().to_opponent(SRGB)[0]
+    nits = black_nits + sum(primaries) * srgb_to_linear(codes)
+
+    def excess_jnd(thresholds: float) -> float:
+        pair = (np.interp(light[0], nits, codes) for light in pattern.light(thresholds))
+        seen = prc.compare(*pair, ppd=pattern.ppd, model_version=version)
+        return seen.jnd - seen.limit_jnd
+
+    return brentq(excess_jnd, 0.01, 100, rtol=1e-3)
+
+
+def detection_lines(data: Path, version: int) -> list[str]:
+    factors_db = 20 * np.log10([thresholds_at_limit(pattern, version) for pattern in detection.modelfest(data)])
+    lines = [
+        f"ModelFest reaches the limit at {10 ** (factors_db.mean() / 20):.2f}× threshold, SD {factors_db.std():.1f} dB"
+    ]
+    for masker in detection.MASKED_GABORS:
+        patterns = [each for each in detection.masked_gabors(data) if each.study == f"strong-{masker}"]
+        people = np.log([each.change[0].max() for each in patterns])
+        ours = people + np.log([thresholds_at_limit(each, version) for each in patterns])
+        slopes = np.polyfit(np.log([float(each.name) for each in patterns]), np.transpose([ours, people]), 1)[0]
+        lines.append("masking by {} has a slope of {:.2f}, against people's {:.2f}".format(masker, *slopes))
+    return lines
 
 
 def main() -> None:
@@ -84,6 +115,8 @@ def main() -> None:
     for name in live:
         correlations = " | ".join(f"{value:.4f}" for value in (*live[name], *toyama[name]))
         print(f"| {name} | {correlations} | {thresholds.get(name, '')} |")
+    for version in MODEL_VERSIONS:
+        print(f"\nVersion {version}:", "; ".join(detection_lines(arguments.data, version)))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The source pictures of a data folder, and which of them the fits may see."""
 
+import csv
 import zlib
 from pathlib import Path
 
@@ -26,3 +27,13 @@ def picture_paths(data: Path, kind: str = "*") -> list[Path]:
 def read_rgb(path: Path) -> np.ndarray:
     with Image.open(path) as image:
         return np.array(image.convert("RGB"))
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def centre(picture: np.ndarray, width: int, height: int) -> np.ndarray:
+    top, left = max(picture.shape[0] - height, 0) // 2, max(picture.shape[1] - width, 0) // 2
+    return np.ascontiguousarray(picture[top : top + height, left : left + width])

@@ -1,23 +1,32 @@
 """A few hundred cells from each band of a stimulus, which stand for all of them in the fit."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 import numpy as np
 
-from benchmarks.calibration.labels import Label
 from perceptual_rc.vision import twins
-from perceptual_rc.vision.display import shown
+from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.signal import Signal
-from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
 
 CELLS_A_BAND = 200
 
 
-def still_cells(label: Label) -> np.ndarray:
-    cache = label.path.with_suffix(".cells.npy")
-    if not cache.exists():
-        source, copy = (twins.planes(shown(Signal(pixels), CALIBRATED_PEAK_NITS)) for pixels in label.pair())
-        pairs = zip(twins.bands(source), twins.bands(copy - source), strict=True)
-        np.save(cache, sampled([(error.square, *twins.surroundings(cells)) for cells, error in pairs]))
-    return np.load(cache)
+def cached(path: Path, make: Callable[[], np.ndarray]) -> np.ndarray:
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        np.save(path, make())
+    return np.load(path)
+
+
+def picture_cells(ref: np.ndarray, dist: np.ndarray, display: Display | None = None) -> np.ndarray:
+    return light_cells(*(twins.planes((display or Display()).light(Signal(pixels))) for pixels in (ref, dist)))
+
+
+def light_cells(source: np.ndarray, copy: np.ndarray) -> np.ndarray:
+    """From opponent channels in cd/m²."""
+    pairs = zip(twins.bands(source), twins.bands(copy - source), strict=True)
+    return sampled([(error.square, *twins.surroundings(cells)) for cells, error in pairs])
 
 
 def sampled(bands: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -27,10 +36,10 @@ def sampled(bands: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarra
     """
     drawn = []
     for squares, nits, contrast in bands:
-        channels = []
+        channels, smooth_gain = [], 4 / (1 + (contrast[0] / 0.005) ** 1.8)
         for channel, square in enumerate(squares):
-            rough_masking = 1 + (contrast[0] / 0.05) ** 1.2 + (channel > 0) * (contrast[channel] / 0.02) ** 1.5
-            chosen, share = _draw((square / nits**1.4 / rough_masking).ravel().astype(float) ** 1.5)
+            masking = 1 + (contrast[0] / 0.04) ** 1.4 + (channel > 0) * (contrast[channel] / 0.02) ** 1.5
+            chosen, share = _draw((square / nits**1.5 * (1 / masking + smooth_gain)).ravel().astype(float) ** 1.5)
             channels.append([share, *(measure.ravel()[chosen] for measure in (square, nits, *contrast))])
         drawn.append(channels)
     return np.array(drawn, np.float32).transpose(2, 0, 1, 3)

@@ -10,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.clips import from_packed, to_rgb
 from benchmarks.sources import is_held_out
+from perceptual_rc.vision.signal import srgb_to_linear
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,15 @@ class Label:
     def pair(self) -> np.ndarray:
         return np.load(self.path.with_suffix(".npy"))
 
+    @property
+    def is_ordinary(self) -> bool:
+        """Neither a gradient nor a dark scene, where the bridge sees too little."""
+        source = np.load(self.path.with_suffix(".npy"), mmap_mode="r")[0]
+        source = to_rgb(from_packed(np.array(source[0]))) if self.fps else source[::8, ::8]
+        return not self.source.startswith("gradient") and srgb_to_linear(source / 255).mean() > LEAST_ORDINARY_LIGHT
 
+
+LEAST_ORDINARY_LIGHT = 0.06  # on average, as a share of white
 FITTED_JND = (0.02, 8)
 PATCH_CROP = np.s_[128:256, 256:384]
 

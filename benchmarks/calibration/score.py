@@ -1,4 +1,4 @@
-"""Score the vision model against the bridge, on the sources that the fit never saw."""
+"""Score the vision model against the bridge, on ordinary pictures from sources that the fit never saw."""
 
 import argparse
 from pathlib import Path
@@ -10,24 +10,24 @@ import perceptual_rc as prc
 from benchmarks.calibration.labels import PATCH_CROP, read_labels
 from benchmarks.calibration.stimuli import DISTORTIONS, SCORED_PPDS
 
-MOST_JND = 3
+MOST_JND, LEAST_RATIO_JND = 3, 0.3
 MOST_BLANK_SHARE = 0.5
-HEADING = "| Stimuli | Count | SRCC | RMSE, JND | Bias | SD of log ratio |\n|---|---|---|---|---|---|"
+HEADING = "| Stimuli | Count | SRCC | RMSE, JND | Median ratio | SD of log ratio |\n|---|---|---|---|---|---|"
 
 
 def report(title: str, pairs: list[tuple[float, float]]) -> None:
     ours, bridge = np.array([pair for pair in pairs if pair[1] <= MOST_JND]).T
     rmse = np.sqrt(np.mean((ours - bridge) ** 2))
-    log_sd = np.std(np.log(ours[bridge > 0.3] / bridge[bridge > 0.3]))
-    bias = ours.sum() / bridge.sum() - 1
-    print(f"| {title} | {len(ours)} | {spearmanr(ours, bridge)[0]:.3f} | {rmse:.3f} | {bias:+.1%} | {log_sd:.3f} |")
+    ratios = ours[bridge > LEAST_RATIO_JND] / bridge[bridge > LEAST_RATIO_JND]
+    ratio, log_sd = np.median(ratios), np.std(np.log(ratios))
+    print(f"| {title} | {len(ours)} | {spearmanr(ours, bridge)[0]:.3f} | {rmse:.3f} | {ratio:.2f} | {log_sd:.3f} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("labels", type=Path)
     labels = read_labels(parser.parse_args().labels, held_out=True)
-    labels = [label for label in labels if label.blank_share <= MOST_BLANK_SHARE]
+    labels = [label for label in labels if label.blank_share <= MOST_BLANK_SHARE and label.is_ordinary]
     ours, cut_out, in_place = {}, [], []
     for label in labels:
         ref, dist = label.pair()

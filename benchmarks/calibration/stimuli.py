@@ -28,7 +28,7 @@ def _between(mild: float, harsh: float, strength: float) -> float:
     return mild + (harsh - mild) * strength
 
 
-def _through_pillow(pixels: np.ndarray, format: str, **options: object) -> np.ndarray:
+def through_pillow(pixels: np.ndarray, format: str, **options: object) -> np.ndarray:
     file = io.BytesIO()
     Image.fromarray(pixels).save(file, format, **options)
     return np.array(Image.open(file).convert("RGB"))
@@ -36,16 +36,16 @@ def _through_pillow(pixels: np.ndarray, format: str, **options: object) -> np.nd
 
 def _jpeg(pixels: np.ndarray, strength: float, rng: Rng) -> np.ndarray:
     quality = round(100 - _between(2**0.5, 95**0.5, strength) ** 2)
-    return _through_pillow(pixels, "JPEG", quality=quality, subsampling=str(rng.choice(["4:2:0", "4:4:4"])))
+    return through_pillow(pixels, "JPEG", quality=quality, subsampling=str(rng.choice(["4:2:0", "4:4:4"])))
 
 
 def _webp(pixels: np.ndarray, strength: float, rng: Rng) -> np.ndarray:
-    return _through_pillow(pixels, "WEBP", quality=100 - 98 * strength**1.6)
+    return through_pillow(pixels, "WEBP", quality=100 - 98 * strength**1.6)
 
 
 def _avif(pixels: np.ndarray, strength: float, rng: Rng) -> np.ndarray:
     options = {"subsampling": str(rng.choice(["4:2:0", "4:4:4"])), "speed": int(rng.choice([6, 8]))}
-    return _through_pillow(pixels, "AVIF", quality=round(_between(92, 15, strength)), max_threads=1, **options)
+    return through_pillow(pixels, "AVIF", quality=round(_between(92, 15, strength)), max_threads=1, **options)
 
 
 def _jxl(pixels: np.ndarray, strength: float, rng: Rng) -> np.ndarray:
@@ -60,7 +60,7 @@ def _jpeg2000(pixels: np.ndarray, strength: float, rng: Rng) -> np.ndarray:
 def _heic(pixels: np.ndarray, strength: float, rng: Rng) -> np.ndarray:
     pillow_heif.register_heif_opener()
     options = {"chroma": int(rng.choice([420, 444])), "enc_params": {"preset": "veryfast"}}
-    return _through_pillow(pixels, "HEIF", quality=round(_between(68, 18, strength)), **options)
+    return through_pillow(pixels, "HEIF", quality=round(_between(68, 18, strength)), **options)
 
 
 def _blur(pixels: np.ndarray, strength: float, rng: Rng) -> np.ndarray:

@@ -9,10 +9,11 @@ import perceptual_rc as prc
 from benchmarks.calibration.labels import Label, read_labels
 from benchmarks.calibration.score import HEADING, MOST_BLANK_SHARE, report
 from benchmarks.clips import from_packed, to_rgb
-from benchmarks.motion.fit import CODINGS, frame_pairs
-from benchmarks.motion.stimuli import CODECS
+from benchmarks.motion.evidence import frame_pairs
+from benchmarks.motion.stimuli import CODECS, CODINGS
+from perceptual_rc.vision.display import Display
+from perceptual_rc.vision.model import load_moving_model
 from perceptual_rc.vision.motion import watch
-from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS
 
 
 def frame_by_frame(label: Label) -> float:
@@ -24,8 +25,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("labels", type=Path)
     labels = read_labels(parser.parse_args().labels, held_out=True)
-    labels = [label for label in labels if label.blank_share <= MOST_BLANK_SHARE]
-    ours = {label: watch(frame_pairs(label), CODINGS, label.ppd, CALIBRATED_PEAK_NITS).jnd for label in labels}
+    labels = [label for label in labels if label.blank_share <= MOST_BLANK_SHARE and label.is_ordinary]
+    ours = {
+        label: watch(frame_pairs(label), CODINGS, label.ppd, Display(), load_moving_model()).jnd for label in labels
+    }
     print(f"{len({label.source for label in labels})} sources\n\n{HEADING}")
     report("All", [(ours[label], label.jnd) for label in labels])
     for codec in CODECS:

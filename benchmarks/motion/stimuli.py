@@ -14,9 +14,13 @@ from benchmarks.clips import clip_paths, from_packed, pan, read_frames, to_rgb, 
 from benchmarks.judges import DESKTOP_PPD
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from perceptual_rc.video.encoders import ENCODERS
+from perceptual_rc.vision.motion import Coding
+from perceptual_rc.vision.signal import SRGB
 
 WINDOW_SIZE, FIT_SIZE = (768, 640), (288, 288)
 LABELLED_SECONDS = 0.5
+CODINGS = (Coding(8, False, (0.2126, 0.0722), SRGB),) * 2
+FIT_ROUNDS, SCORED_ROUNDS = 4, 2
 # Encoder, decoder, options, and the CRFs of mild and of harsh damage.
 CODECS = {
     "h264": ("libx264", "h264", {"preset": "medium"}, (12, 36)),
@@ -75,13 +79,12 @@ def recipes(data: Path) -> Iterator[Recipe]:
     """Round by round, so that a run cut short still covers every source."""
     clips, large = clip_paths(data), picture_paths(data, "large")
     others = [path for path in picture_paths(data) if path not in large and not is_held_out(path.stem)]
-    for round_ in range(10):
+    for round_ in range(FIT_ROUNDS):
         for path in [*clips, *large]:
-            if not is_held_out(path.stem) or round_ < 3:
+            if not is_held_out(path.stem) or round_ < SCORED_ROUNDS:
                 yield from (Recipe(path, codec, round_) for codec in CODECS)
         for index, path in enumerate(others):
-            if round_ < 5:
-                yield Recipe(path, [*CODECS, "flicker"][(index + round_) % 5], round_)
+            yield Recipe(path, [*CODECS, "flicker"][(index + round_) % 5], round_)
 
 
 def through_codec(frames: np.ndarray, codec: str, fps: int, options: dict[str, str]) -> np.ndarray:

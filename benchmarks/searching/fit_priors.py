@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
-from perceptual_rc import Picture, Viewing
+from perceptual_rc import Picture
 from perceptual_rc.images.codecs import CODECS, Codec
 from perceptual_rc.images.guided.codec import GuidedJpeg
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.prior import GUIDED_JPEG, subsampling_terms
 from perceptual_rc.images.scout import scout
 from perceptual_rc.vision.analysis import Distance
+from perceptual_rc.vision.conditions import Conditions
 
 KNOTS = {
     "jpeg": [1, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
@@ -57,7 +58,7 @@ def measure(path: Path, names: list[str]) -> list[tuple[Traits, dict]]:
     picture = Picture(pixels[top : top + CROP_PX, left : left + CROP_PX])
     rows, sweeps = [], {}
     for ppd in PPDS:
-        judge = Judge(picture, Viewing(ppd=ppd))
+        judge = Judge(picture, Conditions().at(ppd))
         for name in names:
             if name == GUIDED_JPEG or ppd == PPDS[0]:  # no other encoder knows of the viewer
                 codec = GuidedJpeg(judge, picture, None, None) if name == GUIDED_JPEG else CODECS[name]

@@ -12,6 +12,8 @@ from benchmarks.memory import peak_megabytes
 from benchmarks.timing import cpu_seconds, in_turns
 from benchmarks.video.sources import folders, long_pan, lossless
 from perceptual_rc.video.layout import layout_of, planes_of
+from perceptual_rc.vision.display import Display
+from perceptual_rc.vision.model import load_moving_model
 from perceptual_rc.vision.motion import FramePair, watch
 
 
@@ -42,7 +44,10 @@ def model_speed(source: Path) -> str:
     ref, dist = (list(read_frames(path, 0, 50)) for path in (source, source.with_suffix(".plain.mp4")))
     pairs = [FramePair(planes_of(a), planes_of(b), 1 / 25) for a, b in zip(ref, dist, strict=True)]
     codings = (layout_of(ref[0]).coding(),) * 2
-    works = {"ours": lambda: watch(pairs, codings, 38, 200), "vmaf": lambda: judges.vmaf(ref, dist)}
+    works = {
+        "ours": lambda: watch(pairs, codings, 38, Display(), load_moving_model()),
+        "vmaf": lambda: judges.vmaf(ref, dist),
+    }
     ours, vmaf = in_turns(works, 5).values()
     return f"The model at 1080p: {vmaf / ours:.1f}× libvmaf ({ours * 20:.1f} ms a frame against {vmaf * 20:.1f})"
 
