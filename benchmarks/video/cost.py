@@ -1,4 +1,4 @@
-"""CPU time and peak memory of whole jobs beside one plain x264 medium encode, and the model beside libvmaf."""
+"""CPU time and peak memory of whole jobs beside one plain x264 medium encode."""
 
 import time
 from pathlib import Path
@@ -6,15 +6,10 @@ from pathlib import Path
 import av
 
 import perceptual_rc as prc
-from benchmarks import judges
 from benchmarks.clips import read_frames, write_lossless
 from benchmarks.memory import peak_megabytes
-from benchmarks.timing import cpu_seconds, in_turns
+from benchmarks.timing import cpu_seconds
 from benchmarks.video.sources import folders, long_pan, lossless
-from perceptual_rc.video.layout import layout_of, planes_of
-from perceptual_rc.vision.display import Display
-from perceptual_rc.vision.model import load_moving_model
-from perceptual_rc.vision.motion import FramePair, watch
 
 
 def plain_x264(source: Path, output: Path, crf: float) -> Path:
@@ -40,18 +35,6 @@ def job_row(title: str, source: Path) -> str:
     )
 
 
-def model_speed(source: Path) -> str:
-    ref, dist = (list(read_frames(path, 0, 50)) for path in (source, source.with_suffix(".plain.mp4")))
-    pairs = [FramePair(planes_of(a), planes_of(b), 1 / 25) for a, b in zip(ref, dist, strict=True)]
-    codings = (layout_of(ref[0]).coding(),) * 2
-    works = {
-        "ours": lambda: watch(pairs, codings, 38, Display(), load_moving_model()),
-        "vmaf": lambda: judges.vmaf(ref, dist),
-    }
-    ours, vmaf = in_turns(works, 5).values()
-    return f"The model at 1080p: {vmaf / ours:.1f}× libvmaf ({ours * 20:.1f} ms a frame against {vmaf * 20:.1f})"
-
-
 def repeated(source: Path, times: int) -> Path:
     """The same packets again and again, so that a long source takes little room."""
     output = source.with_suffix(f".x{times}.mp4")
@@ -73,7 +56,6 @@ def main() -> None:
     print("| Source | Chunks | CRF | Our CPU time | Plain, at that CRF | Ratio |\n" + "|---" * 6 + "|")
     print(job_row("30 s with cuts, 720p", lossless(data, cache, "bbb_720p_cuts")), flush=True)
     print(job_row("A 10 s pan, 1080p", pan), flush=True)
-    print(model_speed(pan), flush=True)
     short = plain_x264(write_lossless(cache / "short.y4m", read_frames(pan, 0, 75), 25), cache / "short.mp4", 16)
     for times in (1, 10):
         source = repeated(short, times)

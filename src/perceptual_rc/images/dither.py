@@ -17,7 +17,7 @@ def dithered(picture: Picture, patches: np.ndarray) -> Picture:
 
     def with_noise(samples: np.ndarray, is_marked: np.ndarray, rows: np.ndarray) -> np.ndarray:
         codes = samples * np.float32(255 / picture.peak)
-        y, x, channel = np.ix_(rows, range(picture.width), range(samples.shape[2]))
+        y, x, channel = np.ix_(rows, *map(np.arange, samples.shape[1:]))
         noise = 2 * ((_STRIDES[0] * y + _STRIDES[1] * x + channel / 3) % 1) - 1
         amplitude = np.minimum(np.minimum(codes, 255 - codes), _AMPLITUDE_CODES * is_marked[..., None])
         return np.asarray(np.rint(codes + amplitude * noise))
