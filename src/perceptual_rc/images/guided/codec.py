@@ -13,7 +13,6 @@ from perceptual_rc.images.codecs.base import Step, encoder_errors
 from perceptual_rc.images.codecs.jpeg import Jpeg
 from perceptual_rc.images.guided.kernels import AC_BANDS, UNIT, Component, Scan, chosen_kernels, libjpeg
 from perceptual_rc.images.guided.planes import Plane
-from perceptual_rc.images.guided.tables import typical_weights
 from perceptual_rc.images.guided.weights import block_weights
 from perceptual_rc.images.jpeg_file import wrapped
 from perceptual_rc.images.judge import Judge
@@ -72,9 +71,9 @@ class GuidedJpeg(Jpeg):
             coefficients = chosen_kernels().transform(np.atleast_3d(self._pixels), sampling[0])
             for chroma in coefficients[1:] if subsampling == "4:2:0" else ():
                 np.multiply(chroma, _SHARPENING, out=chroma, casting="unsafe")
-        typical = typical_weights(self._judge.ppd, self._judge.conditions.model_version)
+        ppd, version = self._judge.ppd, self._judge.conditions.model_version
         return [
-            Plane(component, each, sampling, self._block_weights[component], typical, source_steps[component])
+            Plane(component, each, sampling, self._block_weights[component], ppd, version, source_steps[component])
             for component, each in enumerate(coefficients)
         ]
 

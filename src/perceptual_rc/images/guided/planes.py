@@ -25,15 +25,18 @@ class Plane:
         coefficients: np.ndarray,
         luma_sampling: Sequence[int],
         block_weights: np.ndarray,
-        typical: np.ndarray,
+        ppd: float,
+        model_version: int,
         source_steps: np.ndarray | None,
     ) -> None:
         self._sampling = (1, 1) if component else luma_sampling
         spans = luma_sampling if component else (1, 1)
         self._coefficients, self._source_steps = coefficients, source_steps
         self._values = np.empty_like(coefficients)
+        typical = tables.typical_weights(ppd, model_version)
         by_band = typical[component, :, None] * weights.responses(*spans)
-        self._shape = tables.shape_of(component, by_band.sum(axis=0) / (typical[0] @ weights.responses(1, 1))[0])
+        luma_mean = (typical[0] @ weights.responses(1, 1))[0]
+        self._shape = tables.shape_of(component, by_band.sum(axis=0) / luma_mean, model_version)
         self._responses = (by_band[:AC_BANDS] / by_band[:AC_BANDS].sum(axis=0)).astype(np.float32)
         relative = weights.coarser(block_weights, *spans) / typical[component, :AC_BANDS].astype(np.float32)
         self._weights = np.ascontiguousarray(relative**_WEIGHT_EXPONENT)

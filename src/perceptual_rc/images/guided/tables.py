@@ -5,11 +5,11 @@ import numpy as np
 from perceptual_rc.base.models import fitted
 from perceptual_rc.vision.kernels import BANDS
 
-# Steps that followed the model fully, with an exponent of 0.5, would suit it and no other judge.
-_EXPONENT = 0.35
+# For each version of the model. Steps that followed it fully, with an exponent of 0.5, would suit no other judge.
+_EXPONENTS = {1: 0.35, 2: 0.25}
 _STEP_AT_QUALITY_50 = 29.0  # of the luma mean
-# Other judges mind these more than the model does: for Y, Cb and Cr, the whole table and then its mean.
-_TABLE_SHARES, _MEAN_SHARES = (1, 0.8, 1), (0.85, 0.7, 0.7)
+# Where other judges differ from the model: for Y, Cb and Cr, factors on the whole table and then on its mean.
+_TABLE_SHARES, _MEAN_SHARES = {1: (1, 0.8, 1), 2: (1, 0.9, 1.1)}, (0.85, 0.7, 0.7)
 # A coefficient of a JPEG source takes no new error at its own step, so that step is left until it is well outgrown.
 _OUTGROWN = 1.5
 
@@ -26,9 +26,9 @@ def scale_of(quality: float) -> float:
     return _STEP_AT_QUALITY_50 * (50 / quality if quality < 50 else 2 - quality / 50)
 
 
-def shape_of(component: int, relative_weights: np.ndarray) -> np.ndarray:
+def shape_of(component: int, relative_weights: np.ndarray, model_version: int) -> np.ndarray:
     """From each coefficient's typical weight, as a share of that of the luma mean."""
-    shape = _TABLE_SHARES[component] * relative_weights**-_EXPONENT
+    shape = _TABLE_SHARES[model_version][component] * relative_weights ** -_EXPONENTS[model_version]
     shape[0] *= _MEAN_SHARES[component]
     return np.asarray(shape)
 
