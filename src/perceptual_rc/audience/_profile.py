@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, TypeAlias
 
-from perceptual_rc.audience._checks import as_choice, as_finite, as_positive
+from perceptual_rc.audience._checks import as_finite, as_positive
 from perceptual_rc.audience._fit import TASKS
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath, open_source
 from perceptual_rc.base.models import as_model_version
+from perceptual_rc.base.names import as_choice
 
 FORMAT_VERSION = 1
+SIMULATED_WARNING = "the audience was fitted to simulated observers, not to people"
 
 _MOST_BYTES = 1 << 20
 

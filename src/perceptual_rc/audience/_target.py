@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, Self
 
-from perceptual_rc.audience._checks import as_choice, as_count, as_positive, as_share
+from perceptual_rc.audience._checks import as_count, as_positive, as_share
 from perceptual_rc.audience._fit import TASKS
 from perceptual_rc.audience._opinion import MOS_SPAN, jnd_costing
-from perceptual_rc.audience._profile import Audience, Profile, as_profile
+from perceptual_rc.audience._profile import SIMULATED_WARNING, Audience, Profile, as_profile
 from perceptual_rc.audience._uncertainty import jnd_factor, opinion_factor
 from perceptual_rc.audience._viewers import DEFAULT_TASK, Viewers
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.models import as_model_version
+from perceptual_rc.base.names import as_choice
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing, as_viewing
 
@@ -120,6 +121,11 @@ class Target:
     @property
     def _viewers(self) -> Viewers:
         return Viewers(self.task, self._is_video, self.audience, self._version)
+
+    @property
+    def _warnings(self) -> tuple[str, ...]:
+        """For every result that is judged by it."""
+        return (SIMULATED_WARNING,) if self.audience and self.audience.simulated else ()
 
     def _limits_jnd(self) -> dict[str, float]:
         quantile = 0.5 if self.confidence is None else self.confidence
