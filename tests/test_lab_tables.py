@@ -1,4 +1,5 @@
 import random
+import unicodedata
 
 import openpyxl
 import pytest
@@ -177,3 +178,33 @@ def test_jnd_points_in_any_form(tmp_path, lines):
     (tmp_path / "t.csv").write_text(lines)
     found = lab.analyze(tmp_path / "t.csv", protocol="jnd", setting_name="qf")["protocols"]["jnd"]
     assert [(each["source"], each["levels"]) for each in found["staircases"]] == [("x", [30])]
+
+
+def decomposed(name):
+    return unicodedata.normalize("NFD", name)
+
+
+def test_a_label_in_both_unicode_forms_is_one(tmp_path):
+    line = "Zoë,Genève,été,café,{}\n"
+    (tmp_path / "t.csv").write_text("subject,lab,source,stimulus,score\n" + line.format(4) + decomposed(line.format(2)))
+    assert mos_of(tmp_path / "t.csv") == {"café": (1, 3)}
+
+
+@pytest.mark.parametrize(("saved", "typed"), [(decomposed, str), (str, decomposed), (decomposed, str.upper)])
+def test_options_match_a_table_in_either_unicode_form_and_any_case(tmp_path, saved, typed):
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet(saved("Données"))
+    for row in (["Évalué par", "stimulus", "score"], ["a", "réf", "5"], ["a", "café", "3"]):
+        sheet.append(list(map(saved, row)))
+    book.save(tmp_path / "t.xlsx")
+    (tmp_path / "jnds.csv").write_text(typed("stimulus,distortion\nréf,0\ncafé,2\n"))
+    options = {"sheet": typed("Données"), "column": {typed("subject"): typed("Évalué par")}, "reference": typed("ré?")}
+    found = lab.analyze(tmp_path / "t.xlsx", stimuli=tmp_path / "jnds.csv", protocol=typed("acr"), **options)
+    copy = found["protocols"]["acr"]["conditions"][1]
+    assert (copy["stimulus"], copy["jnd"], copy["dmos"]) == ("café", 2, 3)
+
+
+def test_the_other_of_a_pair_is_one_stimulus_in_any_case(tmp_path):
+    (tmp_path / "t.csv").write_text("subject,stimulus,other,correct\n1,b,a,1\n2,b,A,0\n")
+    (found,) = lab.analyze(tmp_path / "t.csv")["protocols"]["choices"]["conditions"]
+    assert (found["other"], found["subjects"]) == ("a", 2)

@@ -46,6 +46,8 @@ class Row:
     correct: float | None = None  # 1 or 0, and 0.5 for "not sure"
     delta_mos: float | None = None
     seconds: float | None = None
+    response: str = ""  # as the subject gave it
+    row_type: str = "answer"  # or derived, for a point that was worked out from a study's answers
     model_version: float | None = None  # that gave `jnd`
 
 

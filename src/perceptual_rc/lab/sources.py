@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from perceptual_rc.images.colour import flatten, to_rgb
 from perceptual_rc.images.judge import Judge
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.read import is_picture, read_picture
+from perceptual_rc.lab.labels import composed, folded
 from perceptual_rc.vision.code_points import BT709
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.pooling import PATCH_PX
@@ -42,7 +44,12 @@ def find_sources(sources: StrPath | Iterable[StrPath]) -> tuple[dict[str, Path],
     if not paths:
         raise InputError("there are no pictures or videos to use", "not-found")
     common = os.path.commonpath([path.parent for path in paths])
-    return {printable(str(path.relative_to(common))): path for path in paths}, warnings
+    named, seen = {}, Counter[str]()
+    for path in dict.fromkeys(paths):
+        name = printable(composed(str(path.relative_to(common))))
+        seen[folded(name)] += 1  # in a table of answers, A.png and a.png would be one source
+        named[name if seen[folded(name)] == 1 else f"{name} ({seen[folded(name)]})"] = path
+    return named, warnings
 
 
 def srgb_pixels(path: Path) -> np.ndarray:

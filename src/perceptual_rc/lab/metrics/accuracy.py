@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 
 from perceptual_rc.base.errors import InputError, naming
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.lab.labels import composed
 from perceptual_rc.lab.metrics.scorers import Scorer, measurable
 from perceptual_rc.lab.sources import srgb_pixels
 from perceptual_rc.lab.tables.table import Table
@@ -66,13 +67,20 @@ def _rated(path: StrPath, warnings: list[str]) -> dict[Path, list[tuple[Path, fl
         table.require("source", "stimulus", field := "score" if "score" in table.places else "mos")
         for line in table.lines:
             if (opinion := table.number(line, table.places[field])) is not None:
-                source, copy = (Path(path).parent / table.text(line, key) for key in ("source", "stimulus"))
+                source, copy = (_on_disk(Path(path).parent / table.text(line, key)) for key in ("source", "stimulus"))
                 rated[source].append((copy, opinion))
         opinions = [opinion for own in rated.values() for _, opinion in own]
         if len(opinions) < _LEAST_SCORES or len(set(opinions)) < 2:
             raise InputError(f"a correlation needs {_LEAST_SCORES} scores, and not all alike", "too-few-answers")
     warnings += table.notes
     return rated
+
+
+def _on_disk(path: Path) -> Path:
+    """A table and a file system may hold one name in different Unicode forms."""
+    if path.exists() or not (folder := _on_disk(path.parent)).is_dir():
+        return path
+    return next((each for each in folder.iterdir() if composed(each.name) == composed(path.name)), path)
 
 
 def _copy(path: Path, source: np.ndarray) -> np.ndarray:

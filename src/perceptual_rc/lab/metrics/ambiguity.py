@@ -51,7 +51,8 @@ def ambiguity(
     ppds, ks = _listed("ppd", ppd, as_positive), _listed("k", k, as_share)
     if (versions := as_count("versions", versions)) < 3:
         raise UsageError(f"versions must be 3 or more, not {versions}")
-    if unknown := set(gap or ()).difference(scorer.names):
+    gap = {name.lower() if name.lower() in BUILT_IN else name: size for name, size in (gap or {}).items()}
+    if unknown := gap.keys() - scorer.names:
         raise UsageError(f"gap names {min(unknown)}, which is not among the metrics")
     gaps = {name: as_positive("gap", each) for name, each in (gap or _USUAL_GAPS).items() if name in scorer.names}
     paths, warnings = find_sources(sources)

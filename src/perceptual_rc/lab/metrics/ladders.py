@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.losses import split_list
+from perceptual_rc.base.names import split_list
 from perceptual_rc.images.codecs import CODECS
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.lab.sources import lossy_settings, round_trip
@@ -25,7 +25,7 @@ class Version(NamedTuple):
 
 
 def as_distortions(names: str | Iterable[str]) -> list[str]:
-    known, wanted = [*_RANGES, *CODECS], list(dict.fromkeys(split_list(names)))
+    known, wanted = [*_RANGES, *CODECS], list(dict.fromkeys(str(name).lower() for name in split_list(names)))
     if unknown := [name for name in wanted or [""] if name not in known]:
         raise UsageError(f"distortion takes {', '.join(known)}, not {unknown[0]!r}")
     return wanted

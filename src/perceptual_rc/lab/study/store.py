@@ -16,6 +16,7 @@ import numpy as np
 from perceptual_rc.base.errors import InputError, OutputError, naming
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.images.read import read_picture
+from perceptual_rc.lab.labels import composed, folded
 from perceptual_rc.lab.study.design import Design, Stimulus
 from perceptual_rc.lab.study.trials import Response, Trial
 
@@ -99,6 +100,9 @@ class Store:
 
     def invite(self, lab: str, panel: str) -> str:
         """The same token each time, so that a link outlives its server."""
+        known = [name for (name,) in self._run("SELECT lab FROM invitations WHERE panel = ?", panel)]
+        if lab not in known:
+            lab = next((name for name in known if folded(name) == folded(lab)), composed(lab))
         self._run("INSERT OR IGNORE INTO invitations VALUES (?, ?, ?)", _new_token(), lab, panel)
         return str(self._run("SELECT token FROM invitations WHERE lab = ? AND panel = ?", lab, panel)[0][0])
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from perceptual_rc.lab.labels import composed
 from perceptual_rc.lab.rows import Row
 from perceptual_rc.lab.study import bisection
 from perceptual_rc.lab.study.design import Design
@@ -29,7 +30,7 @@ def _points(design: Design, subject: Subject, answers: Sequence[Answer]) -> list
         if (steps := bisection.points_of(scene.control - 1, differs)) is None:
             return []
         unseen = replace(_row(design, subject, own[0]), role="point", stimulus="", side="", setting=None)
-        unseen = replace(unseen, correct=None, seconds=None, jnd=None)
+        unseen = replace(unseen, correct=None, seconds=None, jnd=None, response="", row_type="derived")
         found = [(level, scene.stimuli[step]) for level, step in enumerate(steps, 1)]
         points += [replace(unseen, stimulus=each.name, setting=each.setting, level=level) for level, each in found] or [
             unseen
@@ -44,8 +45,8 @@ def _row(design: Design, subject: Subject, answer: Answer) -> Row:
     row = Row(
         protocol=trial.protocol,
         subject=f"s{subject.id}",
-        name=subject.name,
-        lab=subject.lab,
+        name=composed(subject.name),
+        lab=composed(subject.lab),
         panel=subject.panel,
         medium=design.medium,
         source=scene.source,
@@ -59,6 +60,7 @@ def _row(design: Design, subject: Subject, answer: Answer) -> Row:
         ppd=ppd,
         seconds=answer.conditions.get("seconds"),
         model_version=design.model_version,
+        response=response if isinstance(response, str) else "left {}, right {}".format(*response),
     )
     if trial.right_answer:
         return replace(row, correct=float(response == trial.right_answer))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.lab.labels import folded
 from perceptual_rc.lab.rows import COLUMNS
 
 _OTHER_NAMES = {
@@ -42,7 +43,7 @@ CONDITION = re.compile(
 
 def plain(name: str) -> str:
     """Without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", folded(name))
 
 
 def places(header: list[str], chosen: Mapping[str, str]) -> dict[str, int]:

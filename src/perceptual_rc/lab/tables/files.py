@@ -11,6 +11,7 @@ from typing import Any
 
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath, open_source
+from perceptual_rc.lab.labels import composed, folded
 
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 
@@ -67,6 +68,8 @@ def _sheets(data: bytes, wanted: str | None, notes: list[str]) -> dict[str, list
         rows = [list(map(_text, row)) for row in sheet.values]
         if lines := [(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]:
             sheets[sheet.title] = lines
+    if wanted is not None:
+        wanted = next((title for title in sheets if folded(title) == folded(wanted)), wanted)
     if wanted is not None and wanted not in sheets:
         raise UsageError(f"there is no sheet {wanted!r} with anything on it; there are {', '.join(sheets)}")
     if wanted is None and len(sheets) > 1:
@@ -78,7 +81,7 @@ def _sheets(data: bytes, wanted: str | None, notes: list[str]) -> dict[str, list
 def _text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = "" if cell is None else str(cell).strip().strip("\ufeff\u200b")
+    text = "" if cell is None else composed(str(cell)).strip().strip("\ufeff\u200b")
     if re.match(r"'\s*[-=+@\d]", text):  # a spreadsheet's mark for "this is text"
         text = text[1:]
     if not text.isascii() and re.fullmatch(r"[-−+\d.,．]+", text):

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
+from perceptual_rc.lab.labels import folded
 from perceptual_rc.lab.rows import FORCED_CHOICES, KNOWN_PROTOCOLS, ROLES, Row
 from perceptual_rc.lab.tables import layout
 from perceptual_rc.lab.tables.columns import plain
@@ -91,8 +92,8 @@ def _points(table: Table) -> Found:
     for line in table.lines:
         if (row := _described(table, line, "jnd")).setting is not None:
             _require_filled(table, line, ["source", "subject"])
-            seen[row.source, row.level] += 1
-            subject = row.subject or str(seen[row.source, row.level])
+            seen[key := (folded(row.source), row.level)] += 1
+            subject = row.subject or str(seen[key])
             yield replace(row, role="point", subject=subject), line, table.places["setting"]
 
 

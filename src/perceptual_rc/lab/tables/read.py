@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
-from perceptual_rc.audience._checks import as_choice, as_finite
+from perceptual_rc.audience._checks import as_finite
 from perceptual_rc.base.errors import InputError, UsageError, naming
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.names import as_choice
+from perceptual_rc.lab.labels import folded
 from perceptual_rc.lab.rows import KNOWN_PROTOCOLS, RATING_SCALES, Row, grouped
 from perceptual_rc.lab.study.store import Store
 from perceptual_rc.lab.study.tabulate import rows_of_study
@@ -48,6 +50,7 @@ def read_answers(path: StrPath, protocol: str | None, options: TableOptions) -> 
             raise UsageError(f"{min(idle)} is for tables, and has no effect on a study")
         with Store(path) as store:
             answers = Answers(rows_of_study(store), sources=store.design.sources)
+        _unify_case(answers, "lab")
     else:
         with naming(os.fspath(path)):
             answers = _from_table(Table(path, options.get("sheet"), options.get("column")), protocol, options)
@@ -75,7 +78,7 @@ def _from_table(table: Table, protocol: str | None, options: TableOptions) -> An
             low, high = answers.scales.get(row.protocol, (-math.inf, math.inf))
             if score is not None and not low <= score <= high:
                 table.refuse(line, at, f"is off the scale from {low:g} to {high:g}; --scale states another")
-    _unify_case(answers)
+    _unify_case(answers, "subject", "lab", "source", "stimulus")
     _part_namesakes(answers)
     if name := options.get("setting_name"):
         answers.rows = [replace(row, setting_name=name.casefold()) for row in answers.rows]
@@ -84,13 +87,16 @@ def _from_table(table: Table, protocol: str | None, options: TableOptions) -> An
     return answers
 
 
-def _unify_case(answers: Answers) -> None:
-    for kind in ("subject", "lab", "source", "stimulus"):
-        names = dict.fromkeys(getattr(row, kind) for row in answers.rows)
-        first = {name.casefold(): name for name in reversed(names)}
-        if others := [name for name in names if first[name.casefold()] != name]:
-            answers.warnings.append(f"{others[0]} and {first[others[0].casefold()]} are taken for one {kind}")
-            answers.rows = [replace(row, **{kind: first[getattr(row, kind).casefold()]}) for row in answers.rows]
+def _unify_case(answers: Answers, *kinds: str) -> None:
+    for kind in kinds:
+        keys = ("stimulus", "other") if kind == "stimulus" else (kind,)
+        names = dict.fromkeys(getattr(row, key) for key in keys for row in answers.rows)
+        first = {folded(name): name for name in reversed(names)}
+        if others := [name for name in names if first[folded(name)] != name]:
+            answers.warnings.append(f"{others[0]} and {first[folded(others[0])]} are taken for one {kind}")
+            answers.rows = [
+                replace(row, **{key: first[folded(getattr(row, key))] for key in keys}) for row in answers.rows
+            ]
 
 
 def _part_namesakes(answers: Answers) -> None:
@@ -103,9 +109,7 @@ def _part_namesakes(answers: Answers) -> None:
 
 
 def _mark_references(answers: Answers, pattern: str) -> None:
-    if not (
-        names := {row.stimulus for row in answers.rows if fnmatch.fnmatch(row.stimulus.casefold(), pattern.casefold())}
-    ):
+    if not (names := {row.stimulus for row in answers.rows if fnmatch.fnmatch(folded(row.stimulus), folded(pattern))}):
         raise InputError(f"no stimulus matches {pattern!r}; * stands for any text", "bad-table")
     answers.rows = [replace(row, role="reference") if row.stimulus in names else row for row in answers.rows]
     for own in grouped((row for row in answers.rows if row.role == "reference"), lambda row: row.source).values():
@@ -116,14 +120,14 @@ def _mark_references(answers: Answers, pattern: str) -> None:
 
 
 def _add_jnds(answers: Answers, table: Table) -> None:
-    if "distortion" in table.header:  # as JPEG AIC has it
-        table.places.setdefault("jnd", table.header.index("distortion"))
+    if "distortion" in (header := list(map(folded, table.header))):  # as JPEG AIC has it
+        table.places.setdefault("jnd", header.index("distortion"))
     table.require("stimulus", "jnd")
-    jnds = {table.text(line, "stimulus").casefold(): table.number(line, table.places["jnd"]) for line in table.lines}
+    jnds = {folded(table.text(line, "stimulus")): table.number(line, table.places["jnd"]) for line in table.lines}
     names = {row.stimulus for row in answers.rows}
-    if (missing := {name for name in names if name.casefold() not in jnds}) == names:
+    if (missing := {name for name in names if folded(name) not in jnds}) == names:
         raise InputError("it has none of the answers' stimuli", "bad-table")
     answers.warnings += table.notes + [
         f"{len(missing)} stimuli have no JND, such as {name}" for name in sorted(missing)[:1]
     ]
-    answers.rows = [replace(row, jnd=jnds.get(row.stimulus.casefold(), row.jnd)) for row in answers.rows]
+    answers.rows = [replace(row, jnd=jnds.get(folded(row.stimulus), row.jnd)) for row in answers.rows]

@@ -21,7 +21,7 @@ class Table:
 
     def __init__(self, path: StrPath, sheet: str | None = None, column: Mapping[str, str] | None = None) -> None:
         self.notes: list[str] = []
-        column = column or {}
+        column = {field.lower(): name for field, name in (column or {}).items()}
         headed = [_from_header(lines, column) for lines in readings(path, sheet, self.notes).values() if lines]
         lines = max(headed, key=lambda lines: (len(places(lines[0][1], column)), _filled(lines[0])), default=[])
         if len(lines) < 2 or _filled(lines[0]) < 2:
