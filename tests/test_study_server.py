@@ -140,3 +140,23 @@ def test_fifty_simulated_subjects_lose_no_acknowledged_answer_to_a_kill(client, 
             list(pool.map(sit, links))
             assert {client.get(f"{own}/state").json()["stage"] for own in links} == {"done"}
     assert before < stored() >= set(acknowledged)
+
+
+def test_a_name_and_a_lab_are_the_same_however_they_are_typed(client, study):
+    with studies.served(study, "--lab", "Zu\u0308rich") as (_, link):
+        own = joined(client, link, "Zoe\u0308")
+    with Store(study) as store:
+        assert store.invite("Z\u00dcRICH", "lab") == link.rpartition("/")[2]
+        (subject,) = store.subjects(own.rpartition("/")[2])
+    assert (subject.name, subject.lab) == ("Zo\u00eb", "Z\u00fcrich")
+
+
+def test_the_count_of_trials_follows_the_subject_and_its_bound_holds(client, tmp_path):
+    with studies.served(studies.make(tmp_path, "jnd", 2)) as (_, link):
+        own, states = joined(client, link), []
+        while (state := client.get(f"{own}/state").json())["stage"] == "trial":
+            client.post(f"{own}/answers/{state['number']}", json={"response": "different"}).raise_for_status()
+            states.append(state)
+    assert all(state["number"] < state["expected"] <= state["most"] == states[0]["most"] for state in states)
+    assert len(states) <= states[0]["most"] <= len(states) + 4
+    assert states[len(states) // 3]["expected"] == pytest.approx(len(states), rel=0.15)

@@ -11,20 +11,21 @@ import numpy as np
 
 from perceptual_rc.api.media import is_video
 from perceptual_rc.api.options import resolve_jobs
-from perceptual_rc.audience._checks import as_choice, as_positive
+from perceptual_rc.audience._checks import as_positive
 from perceptual_rc.audience._viewers import Viewers
 from perceptual_rc.base.errors import InputError, OutputError, UsageError, naming
 from perceptual_rc.base.events import Listener, Meter, ignore
 from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute, write_errors
-from perceptual_rc.base.losses import split_list
 from perceptual_rc.base.models import as_model_version, model_name
+from perceptual_rc.base.names import as_choice, split_list
 from perceptual_rc.images.formats import named_codecs
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
+from perceptual_rc.lab.study.demands import likely_minutes, likely_trials, window_px
 from perceptual_rc.lab.study.describe import describe
 from perceptual_rc.lab.study.design import Design, Scene
 from perceptual_rc.lab.study.materials import Clip, Material, Still
 from perceptual_rc.lab.study.protocols import PROTOCOLS
-from perceptual_rc.lab.study.schedule import expected_trials
+from perceptual_rc.lab.study.schedule import most_trials
 from perceptual_rc.lab.study.shelf import Shelf
 from perceptual_rc.lab.study.store import write_design
 from perceptual_rc.vision.conditions import Conditions
@@ -149,7 +150,14 @@ def _summary(design: Design) -> dict[str, Any]:
         for each in scene.stimuli
     ]
     told = {key: getattr(design, key) for key in ("medium", "encoder", "setting_name", "model", "ppd", "sources")}
-    return told | {"protocols": list(design.scenes), "trials": expected_trials(design), "stimuli": stimuli}
+    return told | {
+        "protocols": list(design.scenes),
+        "trials": len(likely_trials(design)),
+        "most_trials": most_trials(design),
+        "minutes": likely_minutes(design),
+        "window_px": list(window_px(design)),
+        "stimuli": stimuli,
+    }
 
 
 def _doubts(design: Design) -> list[str]:

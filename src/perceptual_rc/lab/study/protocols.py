@@ -16,7 +16,7 @@ class Protocol:
     labels: tuple[str, ...]  # one for each panel
     steps: tuple[float, ...]  # where the copies are placed, in thresholds of the task
     task: str = "side-by-side"
-    crop: tuple[int, int] = (768, 640)  # the model's window; two fit a 1080p screen
+    crop: tuple[int, int] = (640, 432)  # two fit a 1366×768 screen, under a browser's bars
     background: str = "#333333"
     min_seconds: float = 1
     takes_video: bool = False
@@ -90,7 +90,7 @@ PROTOCOLS = {
         choices=_BY_SIDE,
         labels=("Left", "Source", "Right"),
         steps=_DETECTION_STEPS,
-        crop=(600, 640),
+        crop=(416, 432),
         min_seconds=4,
     ),
     "aic2-b": Protocol(

@@ -12,7 +12,6 @@ _Question = tuple[str, int, int]  # role, stimulus, other
 _Questions = Generator[_Question, Response, None]
 
 _MOST_CONTROLS = 5  # one miss drops a subject, so more would drop careful ones too
-_USUAL_JND_TRIALS = 18
 
 
 def next_trial(design: Design, seed: int, responses: Sequence[Response]) -> Trial | None:
@@ -46,18 +45,22 @@ def session(design: Design, seed: int) -> Generator[Trial, Response, None]:
                     waiting[number] = questions[number].send(response)
 
 
-def expected_trials(design: Design) -> int:
-    """A search's length depends on its answers."""
-    return sum(
-        len(_training(protocol))
-        + sum(
-            _USUAL_JND_TRIALS
-            if protocol == "jnd"
-            else len(_fixed(protocol, scene, n < _MOST_CONTROLS, random.Random(0)))
-            for n, scene in enumerate(scenes)
+def most_trials(design: Design) -> int:
+    """Whatever the answers. A source that outlasts all others has a filler before each of its trials."""
+    total = 0
+    for protocol, scenes in design.scenes.items():
+        *others, longest = sorted(
+            _most_questions(protocol, scene, n < _MOST_CONTROLS) for n, scene in enumerate(scenes)
         )
-        for protocol, scenes in design.scenes.items()
-    )
+        total += len(_training(protocol)) + sum(others[:-1]) + longest * min(len(scenes), 2)
+    return total
+
+
+def _most_questions(protocol: str, scene: Scene, has_control: bool) -> int:
+    if protocol != "jnd":
+        return len(_fixed(protocol, scene, has_control, random.Random(0)))
+    searching = 2 * (scene.control - 1) - 1  # if every pair differs
+    return searching + 1 + has_control
 
 
 def _another(last: int, scenes: int, rng: random.Random) -> int:

@@ -14,6 +14,8 @@ from starlette.routing import Route
 
 from perceptual_rc.base.errors import Error, UsageError
 from perceptual_rc.base.text import printable
+from perceptual_rc.lab.labels import composed
+from perceptual_rc.lab.study.demands import likely_minutes, pictures_px
 from perceptual_rc.lab.study.store import Store
 from perceptual_rc.lab.web.sitting import Sitting
 
@@ -29,6 +31,7 @@ _HEADERS = {
 
 def make_app(store: Store) -> Starlette:
     files = {file.name: file.read_bytes() for file in (resources.files(__package__) / "static").iterdir()}
+    welcome = {"stage": "join", "pictures_px": pictures_px(store.design), "minutes": likely_minutes(store.design)}
 
     def sitting(token: str) -> Sitting:
         if not (subjects := store.subjects(token)):
@@ -41,7 +44,7 @@ def make_app(store: Store) -> Starlette:
         return Response(files[name], media_type=_TYPES[name.rpartition(".")[2]])
 
     def state(token: str) -> dict[str, Any]:
-        return {"stage": "join"} if store.is_invitation(token) else sitting(token).state()
+        return welcome if store.is_invitation(token) else sitting(token).state()
 
     def page(token: str) -> Response:
         state(token)
@@ -52,7 +55,7 @@ def make_app(store: Store) -> Starlette:
             raise HTTPException(404, "this link is not an invitation")
         if not isinstance(name := body.get("name", ""), str) or len(name) > _MOST_NAME_LETTERS:
             raise UsageError(f"a name is text of up to {_MOST_NAME_LETTERS} letters")
-        return {"token": store.admit(token, printable(name.strip()))}
+        return {"token": store.admit(token, printable(composed(name.strip())))}
 
     def pixels(token: str, number: int) -> Response:
         return StreamingResponse(sitting(token).pixels(number), media_type="application/octet-stream")

@@ -6,8 +6,9 @@ from typing import Any
 
 from perceptual_rc.audience._checks import as_finite, as_positive
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.lab.study.demands import likely_trials, pictures_px
 from perceptual_rc.lab.study.protocols import BLANK_SECONDS, FLICKER_HZ, PROTOCOLS
-from perceptual_rc.lab.study.schedule import expected_trials, next_trial
+from perceptual_rc.lab.study.schedule import most_trials, next_trial
 from perceptual_rc.lab.study.store import Answer, Store, Subject
 from perceptual_rc.lab.study.trials import Trial
 
@@ -27,12 +28,16 @@ class Sitting:
             return {"stage": "done"}
         design, protocol = self._store.design, PROTOCOLS[trial.protocol]
         scene = design.scenes[trial.protocol][trial.scene]
+        likely = likely_trials(design, self._subject.seed, self._responses)
+        has_search_ahead = any(each.protocol == "jnd" for each in likely[len(self._responses) :])
         texts = ("title", "instructions", "question", "choices", "labels", "background")
         return {key: getattr(protocol, key) for key in texts} | {
             "stage": "trial",
             "screen": self._subject.screen,
             "number": len(self._responses),
-            "expected": expected_trials(design),
+            "expected": len(likely),
+            "most": most_trials(design) if has_search_ahead else len(likely),
+            "pictures_px": pictures_px(design, trial.protocol),
             "is_training": trial.role == "training",
             "width": scene.width,
             "height": scene.height,

@@ -14,8 +14,8 @@ const copyOf = (id) => document.getElementById(id).content.firstElementChild.clo
 export async function ask(trial, stage, swapMs, signal) {
   const response = trial.choices.length ? offerChoices(trial.choices, signal) : offerSliders(trial.labels);
   const started = performance.now();
-  let waits = 0;
-  const update = () => signal.aborted || (next.disabled = waits > 0 || response() === null || feedback.textContent !== "");
+  let [waits, isAnswered] = [0, false];
+  const update = () => signal.aborted || isAnswered || (next.disabled = waits > 0 || response() === null);
   const holdFor = async (promise) => {
     update(waits++);
     await promise;
@@ -27,7 +27,7 @@ export async function ask(trial, stage, swapMs, signal) {
     if (!signal.aborted) replay.disabled = false;
   };
 
-  progress.textContent = trial.is_training ? "Practice" : `${trial.number + 1} of about ${Math.max(trial.expected, trial.number + 1)}`;
+  progress.textContent = progressText(trial);
   [question.textContent, feedback.textContent] = [trial.question, ""];
   [form.hidden, answers.inert, replay.hidden] = [false, false, !trial.frame_seconds];
   form.dataset.number = trial.number;
@@ -42,7 +42,7 @@ export async function ask(trial, stage, swapMs, signal) {
   else stage.showStills(), label(trial, stage);
   if (swapMs) stage.flicker(swapMs, signal);
   if (!(await submitted(signal))) return null;
-  [answers.inert, next.disabled, replay.hidden] = [true, true, true];
+  [isAnswered, answers.inert, next.disabled, replay.hidden] = [true, true, true, true];
   return { response: response(), seconds: (performance.now() - started) / 1000, ...stage.measures };
 }
 
@@ -50,6 +50,10 @@ export async function ask(trial, stage, swapMs, signal) {
 export async function tell(text, signal) {
   [feedback.textContent, next.disabled] = [text, false];
   await submitted(signal);
+}
+
+function progressText({ is_training, number, expected, most }) {
+  return is_training ? "Practice" : `${number + 1} of about ${expected}${most > expected ? ` (at most ${most})` : ""}`;
 }
 
 function submitted(signal) {
@@ -73,6 +77,7 @@ function offerChoices(choices, signal) {
     const choice = copyOf("choice");
     const [input, cap, caption] = choice.children;
     [input.value, cap.textContent, caption.textContent] = [value, KEY_CAPS[key] ?? key.toUpperCase(), text];
+    choice.classList.toggle("worded", key !== value);
     onKey(key, () => answers.inert || input.click(), signal);
     return choice;
   }));
@@ -83,7 +88,7 @@ function offerSliders(names) {
   answers.replaceChildren(...names.map(() => copyOf("slider")));
   const sliders = [...answers.querySelectorAll("input")];
   sliders.forEach((slider, place) => {
-    slider.ariaLabel = names[place];
+    slider.ariaLabel = slider.previousElementSibling.textContent = names[place];
     slider.oninput = slider.onpointerdown = () => slider.classList.add("moved");
   });
   return () => (sliders.every((slider) => slider.matches(".moved")) ? sliders.map((slider) => +slider.value) : null);

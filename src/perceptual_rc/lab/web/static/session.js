@@ -1,11 +1,14 @@
 // The server says what comes next, so a reload loses nothing.
 
 import { ask, tell } from "./question.js";
+import { remember, remembered } from "./returning.js";
+import { advice, fits, goFullScreen } from "./room.js";
 import { Stage, clear, layOut, pause, swapMilliseconds } from "./stage.js";
 
 const FLICKER_WARNING =
   "Warning: these pictures flicker, which can trigger a seizure. If you or a relative has had epilepsy, or flashing " +
   "light makes you unwell, close this page now. Your answers so far are stored.";
+const PHONE_CSS_PX = 500;
 
 const forms = document.forms;
 let [introduced, swapMs] = [null, 0];
@@ -13,6 +16,9 @@ let [introduced, swapMs] = [null, 0];
 addEventListener("submit", (event) => event.preventDefault());
 // A key that is held down must not rush past a warning.
 addEventListener("keydown", (event) => event.repeat && ["Enter", " "].includes(event.key) && event.preventDefault());
+for (const button of document.querySelectorAll(".full-screen")) {
+  [button.onclick, button.hidden] = [goFullScreen, !document.fullscreenEnabled];
+}
 
 async function request(path, body) {
   const options = body && { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
@@ -27,12 +33,19 @@ function blank(background = "") {
   clear();
 }
 
-async function filledIn(form) {
+function show(form) {
   blank();
   form.hidden = false;
-  form.elements[0].focus();
-  await new Promise((resolve) => form.addEventListener("submit", resolve, { once: true }));
+  form.elements[0].focus({ preventScroll: true });
+  scrollTo(0, 0);
+}
+
+// The button that was pressed.
+async function filledIn(form) {
+  show(form);
+  const { submitter } = await new Promise((resolve) => form.addEventListener("submit", resolve, { once: true }));
   form.hidden = true;
+  return submitter;
 }
 
 function notice(title, ...paragraphs) {
@@ -47,30 +60,60 @@ function trouble(error) {
   return notice("One moment", cause, "Nothing is lost. Go on to try again.");
 }
 
-async function join() {
+async function makeRoom(pictures) {
+  show(forms.room);
+  while (!fits(pictures)) {
+    forms.room.querySelector("p").textContent = advice(pictures);
+    await new Promise((resolve) => addEventListener("resize", resolve, { once: true }));
+  }
+}
+
+// The token of someone who began in this browser, if that is who is here. In a lab, many share one browser.
+async function welcomeBack() {
+  const buttons = (await remembered()).map(({ token, name, joined }) => {
+    const textContent = `Go on${name && ` as ${name}`} (begun ${new Date(joined).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })})`;
+    return Object.assign(document.createElement("button"), { textContent, value: token });
+  });
+  forms.back.querySelector("div").replaceChildren(...buttons);
+  return buttons.length && (await filledIn(forms.back)).value;
+}
+
+async function join({ minutes }) {
+  document.getElementById("minutes").textContent = minutes;
   await filledIn(forms.join);
-  const { token } = await (await request("join", { name: forms.join.elements.name.value })).json();
-  history.replaceState(null, "", token);
+  const name = forms.join.elements.name.value.trim();
+  const { token } = await (await request("join", { name })).json();
+  remember(token, name);
+  return token;
 }
 
 const screenNow = () => ({ pixel_ratio: devicePixelRatio, width_px: Math.max(screen.width, screen.height) });
 
 async function measure() {
   const { card, distance } = forms.screen.elements;
-  card.oninput = () => {
-    document.getElementById("card").style.width = `${card.value}px`;
-    card.setCustomValidity("");
+  const box = document.getElementById("card");
+  const draw = () => box.style.setProperty("--long-side", `${card.value}px`);
+  const keepOnScreen = () => {
+    if (forms.screen.hidden) return;
+    const { left, width, height } = box.getBoundingClientRect();
+    const room = document.documentElement.clientWidth - left;
+    card.max = Math.floor(room * Math.max(1, height / width));
+    draw();
   };
-  card.oninput();
+  card.oninput = () => (draw(), card.setCustomValidity(""));
   card.setCustomValidity("Move this until the box matches your card.");
-  await filledIn(forms.screen);
+  if (Math.min(screen.width, screen.height) < PHONE_CSS_PX) distance.defaultValue = 30;
+  draw();
+  const measured = filledIn(forms.screen);
+  (window.onresize = keepOnScreen)();
+  await measured;
   await request("screen", { card_px: card.value * devicePixelRatio, distance_cm: +distance.value, ...screenNow() });
 }
 
 async function introduce(trial) {
   const keys = trial.choices.length
-    ? "Choose with the key shown on each answer, then press Enter."
-    : "Move both sliders, with Tab and the arrow keys, then press Enter.";
+    ? "Click or tap an answer, and then Next. On a keyboard, press the answer's key, and then Enter."
+    : "Move both sliders, and then click or tap Next. On a keyboard, use Tab, the arrow keys and Enter.";
   const wait = trial.min_seconds > 1 && `Look for at least ${trial.min_seconds} seconds: you can't go on sooner.`;
   const practice = trial.is_training && "The first few are for practice.";
   await notice(trial.title, trial.flicker_hz && FLICKER_WARNING, trial.instructions, keys, wait, practice);
@@ -85,7 +128,7 @@ async function run(trial) {
   if (pixels.byteLength !== 3 * trial.width * trial.height * trial.frames * trial.labels.length) {
     throw new Error("The pictures did not arrive whole.");
   }
-  if (devicePixelRatio !== trial.screen.pixel_ratio) return;
+  if (devicePixelRatio !== trial.screen.pixel_ratio || !fits(trial.pictures_px)) return;
   const stage = new Stage(trial, new Uint8Array(pixels), layOut(trial));
   const ending = new AbortController();
   visualViewport.addEventListener("resize", () => ending.abort(), { signal: ending.signal });
@@ -108,7 +151,8 @@ for (;;) {
   try {
     const state = await (await request("state")).json();
     if (state.stage === "done") break;
-    if (state.stage === "join") await join();
+    if (!fits(state.pictures_px)) await makeRoom(state.pictures_px);
+    else if (state.stage === "join") history.replaceState(null, "", (await welcomeBack()) || (await join(state)));
     else if (Object.entries(screenNow()).some(([key, value]) => state.screen?.[key] !== value)) await measure();
     else if (introduced !== state.title) await introduce(state);
     else await run(state);

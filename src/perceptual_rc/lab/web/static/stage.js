@@ -1,8 +1,8 @@
 // Shows stimuli on one canvas whose pixels are the screen's. Nothing is ever scaled.
 
+import { ABOVE_CSS_PX, windowFor } from "./room.js";
+
 const GAP_PX = 32;
-const [ABOVE_CSS_PX, BELOW_CSS_PX] = [32, 136];
-const WHOLE_CSS_PX = 120; // a whole number of device pixels at every usual ratio and zoom
 const FLICKER_TOLERANCE = 0.15;
 
 const canvas = document.querySelector("canvas");
@@ -18,21 +18,21 @@ export function clear() {
 // The top left corner of each panel, in device pixels. Clips share one place.
 export function layOut({ width, height, labels, frame_seconds }) {
   const ratio = devicePixelRatio;
-  const sides = [innerWidth, innerHeight].map((side) => Math.ceil(side / WHOLE_CSS_PX) * WHOLE_CSS_PX);
-  if (visualViewport.scale !== 1 || Math.abs(WHOLE_CSS_PX * ratio - Math.round(WHOLE_CSS_PX * ratio)) > 0.01) {
-    throw new Error("The pictures can't be shown sharply at this zoom. Set it to 100%.");
-  }
+  if (visualViewport.scale !== 1) throw new Error("The pictures can't be shown sharply while zoomed in. Zoom out fully.");
+  const sides = [innerWidth, innerHeight].map(wholeInDevicePixels);
   [canvas.style.width, canvas.style.height] = sides.map((side) => `${side}px`);
   [canvas.width, canvas.height] = sides.map((side) => Math.round(side * ratio));
   const pitch = frame_seconds ? 0 : width + GAP_PX;
-  const needed = [width + pitch * (labels.length - 1), height + (ABOVE_CSS_PX + BELOW_CSS_PX) * ratio];
+  const needed = windowFor([width + pitch * (labels.length - 1), height]);
   const [spareWidth, spareHeight] = [innerWidth * ratio - needed[0], innerHeight * ratio - needed[1]];
-  if (spareWidth < 0 || spareHeight < 0) {
-    const size = needed.map(Math.ceil).join(" × ");
-    throw new Error(`This window is too small: the pictures need ${size} pixels. Enlarge it, or go full screen.`);
-  }
   const top = Math.floor(ABOVE_CSS_PX * ratio + spareHeight / 2);
   return labels.map((_, panel) => [Math.floor(spareWidth / 2) + panel * pitch, top]);
+}
+
+// The browser would stretch a canvas whose side is not a whole number of both CSS and device pixels.
+function wholeInDevicePixels(side) {
+  while (Math.abs(side * devicePixelRatio - Math.round(side * devicePixelRatio)) > 0.005) side++;
+  return side;
 }
 
 // The time between swaps must be a whole number of the screen's frames.
