@@ -76,8 +76,10 @@ def test_the_command_answers_and_draws(run, tmp_path):
     )
     flags = "ambiguity $a$.png --versions 6 --scores scores.csv --gap psnr=15 --report r.html".split()  # noqa: SIM905
     status, lines, _ = run(*flags)
-    assert status == 0 and any(line.split()[:5] == ["15", "in", "psnr", "all", "mostly"] for line in lines)
-    assert Path("r.html").read_text().count("<img") == 2
+    assert status == 0 and any(
+        line.split()[:6] == ["15", "in", "PSNR", "all", "distortions", "mostly"] for line in lines
+    )
+    assert Path("r.html").read_text().count("<img") == 6 + 7
     found = json.loads(run(*flags[:-2], "--json", "--metric", "psnr,tests.test_ambiguity:squared_error")[1][0])
     assert found["accuracy"]["plcc"]["psnr"] > 0.98
 
@@ -99,3 +101,15 @@ def test_the_command_answers_and_draws(run, tmp_path):
 def test_bad_options_are_named(tmp_path, options, cause):
     with pytest.raises(prc.Error, match=cause):
         lab.ambiguity(studies.sources(tmp_path, 1), **{"versions": 3, "distortion": "blur"} | options)
+
+
+def test_names_are_taken_in_any_case_and_unicode_form(tmp_path):
+    (folder := tmp_path / "e\u0301te\u0301").mkdir()
+    (folder / "caf\u00e9.png").write_bytes(saved(source := photo(192, 176)))
+    for quality in range(10, 90, 10):
+        (folder / f"{quality}.png").write_bytes(saved(through_jpeg(source, quality)))
+    lines = (f"\u00e9t\u00e9/cafe\u0301.png,e\u0301te\u0301/{q}.png,{q}\n" for q in range(10, 90, 10))
+    (tmp_path / "scores.csv").write_text("ref,dist,mos\n" + "".join(lines))
+    options = {"metric": "PSNR", "gap": {"PSNR": 1}, "distortion": "JPEG,Blur", "scores": tmp_path / "scores.csv"}
+    found = lab.ambiguity(folder / "caf\u00e9.png", versions=3, **options)
+    assert (found["accuracy"]["pictures"], found["gaps"][0]["metric"]) == (8, "psnr")

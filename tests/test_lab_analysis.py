@@ -174,3 +174,17 @@ def test_aic_detection_rises_with_jnd(data):
     found = lab.analyze(data / "human/aic/toggle_responses.csv", stimuli=stimuli)["protocols"]["toggle"]
     rates = [each["detection_rate"] for each in found["by_jnd"]]
     assert min(np.diff(rates)) > -0.01 and rates[0] < 0.7 < 0.95 < rates[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "firsts", "satisfying", "to_use"),
+    [
+        ("qf", [62, 60, 60, 50], 60, 61),
+        ("qp", [20, 25, 25, 30], 25, 24),
+        ("qf", [100, 100, 90, 80], 100, None),
+        ("crf", [20.5, 23.5, 24, 30], 23.5, 20.5),
+    ],
+)
+def test_three_in_four_saw_nothing_at_the_setting_to_use(analysed, name, firsts, satisfying, to_use):
+    (found,) = analysed(f"source subject {name}", [("x", *each) for each in enumerate(firsts)])["staircases"]
+    assert (found["satisfying_setting"], found["setting_to_use"]) == (satisfying, to_use)

@@ -1,4 +1,5 @@
 import contextlib
+import csv
 import dataclasses
 import itertools
 import json
@@ -144,7 +145,7 @@ def test_every_protocol_is_analysed_and_plotted(run, study):
     assert found["protocols"]["pair"]["preference"]["slope"] > 0.5
     rates = [each["detection_rate"] for each in found["protocols"]["aic2-a"]["by_jnd"]]
     assert rates[0] < 0.65 < 0.95 < rates[-1]
-    assert Path("r.html").read_text().count("<img") == 18
+    assert Path("r.html").read_text().count("<img") == 34
 
 
 @pytest.mark.parametrize("subjects", [1, 2])
@@ -233,3 +234,50 @@ def test_subjects_who_stop_early_bias_nothing(design, tmp_path):
     (tmp_path / "answers.csv").write_bytes(csv_bytes(rows))
     assert lab.calibrate(tmp_path / "answers.csv")["threshold_jnd"] == pytest.approx(1.3, rel=0.08)
     assert "have not finished" in lab.analyze(tmp_path / "answers.csv")["warnings"][0]
+
+
+def test_an_export_has_each_answer_as_given_and_marks_derived_rows(design):
+    answers = [Answer(*pair, {"ppd": design.ppd}) for pair in zip(*taken(design, 0), strict=True)]
+    exported = csv_bytes(rows_of(design, Subject(1, "", "", "simulated", 0), answers)).decode("utf-8-sig")
+    rows = list(csv.DictReader(exported.splitlines()))
+    given = [each.response for each in answers if each.trial.role not in ("training", "filler")]
+    assert [row["response"] for row in rows if row["row_type"] == "answer"] == [
+        each if isinstance(each, str) else f"left {each[0]}, right {each[1]}" for each in given
+    ]
+    assert {(row["role"], row["response"]) for row in rows if row["row_type"] == "derived"} == {("point", "")}
+
+
+def test_the_setting_to_use_was_shown_and_three_in_four_saw_nothing_there(run, study):
+    run("study", "simulate", study, "-o", "answers.csv")
+    with Path("answers.csv").open(encoding="utf-8-sig") as file:
+        rows = [row for row in csv.DictReader(file) if row["protocol"] == "jnd" and row["setting"]]
+    for each in lab.analyze("answers.csv", protocol="jnd", screening=False)["protocols"]["jnd"]["staircases"]:
+        own = [row for row in rows if row["source"] == each["source"]]
+        firsts = [float(row["setting"]) for row in own if row["level"] == "1"]
+        shown = {float(row["setting"]) for row in own}
+        unseen = [setting for setting in shown if sum(first >= setting for first in firsts) <= 24 / 4]
+        assert each["setting_to_use"] == min(unseen) > each["satisfying_setting"]
+
+
+def test_create_tells_the_window_the_time_and_an_honest_count(run, tmp_path):
+    made = lab.create_study(studies.sources(tmp_path / "in"), tmp_path / "study")
+    with Store(tmp_path / "study") as store:
+        counts = [len(taken(store.design, seed)[0]) for seed in range(40)]
+    assert made["trials"] == pytest.approx(np.mean(counts), rel=0.2)
+    assert max(counts) <= made["most_trials"] == 4 + 3 * 33
+    told = "\n".join(run("study", "create", "in/0.png", "-o", "one", "--protocol", "AIC2-A")[1])
+    assert "14 trials, which take roughly 4 minutes" in told and f"{3 * 208 + 64} × {176 + 168} pixels" in told
+
+
+def test_sources_whose_names_a_table_would_merge_stay_apart(tmp_path):
+    folder = studies.sources(tmp_path / "in")
+    for number, name in enumerate(["caf\u00e9.png", "cafe\u0301.png", "CAF\u00c9.png"]):
+        (folder / f"{number}.png").rename(folder / name)
+    made = lab.create_study(folder, tmp_path / "study", protocol="dcr")
+    assert [each["name"] for each in made["sources"]] == ["CAFÉ.png", "café.png (2)", "café.png (3)"]
+
+
+def test_a_simulated_profile_is_warned_of():
+    profile = json.loads((STORED / "audience-1.json").read_text())
+    simulated, real = (prc.Target(audience=profile | {"simulated": each}) for each in (True, False))
+    assert ("simulated observers" in simulated._warnings[0], real._warnings) == (True, ())

@@ -40,7 +40,7 @@ def study() -> None:
 @click.option("--codec", metavar="h264|hevc|av1|vp9", help="For video.  [default: h264]")
 @click.option("--rate-control", metavar="crf|qp", help="For video.  [default: crf]")
 @flags.encoder_option
-@click.option("--crop", metavar="WxH", help="The most that is shown.  [default: what fits a 1080p screen]")
+@click.option("--crop", metavar="WxH", help="The most that is shown.  [default: what fits a 1366x768 screen]")
 @click.option("--clip-seconds", type=float, metavar="S", help="For video.  [default: 3]")
 @click.option("--ppd", type=float, metavar="N", help="What you expect of the subjects' screens.  [default: 37.84]")
 @click.option("--min-seconds", type=float, metavar="S", help="The least time to look.  [default: the protocol's]")
@@ -49,12 +49,11 @@ def study() -> None:
 @lab_output.as_json
 def create(sources: tuple[str, ...], output: str, as_json: bool, **options: Any) -> None:
     """Make a study from pictures or clips, with stimuli around the expected threshold."""
-    from perceptual_rc.lab.reports.study import of_sources
+    from perceptual_rc.lab.reports.study import of_creation
 
     with shown_progress() as progress:
         made = lab.create_study(sources, output, progress=progress, **lab_output.given(options))
-    told = f"{output}: {', '.join(made['protocols'])} on {made['encoder']}, about {made['trials']} trials a subject"
-    lab_output.show(made, [of_sources(made["sources"]), told], as_json)
+    lab_output.show(made, of_creation(made), as_json)
 
 
 @study.command()
@@ -112,7 +111,7 @@ def calibrate(
 @_csv_output
 @_overwrite
 def export(folder: str, output: Path, overwrite: bool) -> None:
-    """Write every answer as CSV, unscreened."""
+    """Write the answers as CSV, unscreened. Practice and fillers are left out."""
     from perceptual_rc.lab.rows import csv_bytes
     from perceptual_rc.lab.study.store import Store
     from perceptual_rc.lab.study.tabulate import rows_of_study

@@ -1,7 +1,8 @@
 """Headings, text, tables and plots, for a terminal or as one self-contained page."""
 
 import base64
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,16 +10,41 @@ from perceptual_rc.base.text import printable
 from perceptual_rc.report.templates import rendered
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_TERMINAL_ROWS = 16
+# What viewers do in each task.
+TASK_TEXTS = {
+    "side-by-side": "compare the copy with its source side by side",
+    "toggle": "switch between the copy and its source",
+    "flicker": "see the copy flicker against its source",
+}
+
+_MOST_TERMINAL_ROWS = _MOST_OPEN_ROWS = 16
 _NOTHING = "–"
 
 
 @dataclass(frozen=True)
-class Heading:
+class Title:
     text: str
-    level: int = 2
+    findings: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence["Block"]
+
+
+class Detail(Section):
+    """A part of a section, which a page shows folded."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A page explains those that it uses."""
+
+    meanings: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -38,14 +64,18 @@ class Grid:
 @dataclass(frozen=True)
 class Plot:
     caption: str
-    draw: Callable[[], "Figure"]
+    draw: Callable[[], Iterable["Axes"]]  # each in a figure of its own
 
 
-Block = Heading | Grid | Plot | str
+Block = Title | Section | Terms | Grid | Plot | str
 
 
 def number(value: float | None, form: str = ".2f") -> str:
     return _NOTHING if value is None else format(value, form)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def span(ends: Sequence[float] | None, form: str = ".2f") -> str:
@@ -54,8 +84,11 @@ def span(ends: Sequence[float] | None, form: str = ".2f") -> str:
 
 def terminal_lines(blocks: Iterable[Block]) -> Iterator[str]:
     for block in blocks:
-        if isinstance(block, Heading):
-            yield from [""] * (block.level > 1) + [block.text] + ["=" * len(block.text)] * (block.level < 3)
+        if isinstance(block, Title):
+            yield from [block.text, "=" * len(block.text), *block.findings]
+        elif isinstance(block, Section):
+            yield from ["", block.title] + ["=" * len(block.title)] * (not isinstance(block, Detail))
+            yield from terminal_lines(block.blocks)
         elif isinstance(block, Grid):
             yield from _grid_lines(block.without_empty_columns())
         elif isinstance(block, str):
@@ -63,8 +96,36 @@ def terminal_lines(blocks: Iterable[Block]) -> Iterator[str]:
 
 
 def html(blocks: Iterable[Block]) -> bytes:
-    kinds_and_blocks = [(type(block).__name__, block) for block in blocks]
-    return rendered("document.html", {"drawn": _drawn}, blocks=kinds_and_blocks).encode()
+    """The first block is the title."""
+    blocks = list(blocks)
+    text = " ".join(_texts(blocks))
+    meanings = {
+        term: meaning for block in blocks if isinstance(block, Terms) for term, meaning in block.meanings.items()
+    }
+    used = [term for term in meanings if re.search(rf"\b{re.escape(term)}s?\b", text, re.IGNORECASE * term.islower())]
+    return rendered(
+        "document.html",
+        {"drawn": lambda plot: [_url(axes.figure) for axes in plot.draw()], "kind": lambda block: type(block).__name__},
+        opening=[block for block in blocks if not isinstance(block, Section)],
+        sections=[block for block in blocks if isinstance(block, Section)],
+        terms={term: meanings[term] for term in sorted(used, key=str.casefold)},
+        most_open_rows=_MOST_OPEN_ROWS,
+    ).encode()
+
+
+def _texts(blocks: Iterable[Block]) -> Iterator[str]:
+    for block in blocks:
+        match block:
+            case Title():
+                yield from (block.text, *block.findings)
+            case Section():
+                yield from (block.title, *_texts(block.blocks))
+            case Grid():
+                yield from (*block.without_empty_columns().header, *(cell for row in block.rows for cell in row))
+            case Plot():
+                yield block.caption
+            case str():
+                yield block
 
 
 def _grid_lines(grid: Grid) -> Iterator[str]:
@@ -77,12 +138,11 @@ def _grid_lines(grid: Grid) -> Iterator[str]:
         yield f"  and {more} more, in --report and --json"
 
 
-def _drawn(plot: Plot) -> str:
+def _url(figure: "Figure") -> str:
     from matplotlib.text import Text
 
     from perceptual_rc.report.figures import png_bytes
 
-    figure = plot.draw()
     for text in figure.findobj(Text):  # a name may hold dollar signs
         text.set(parse_math=False, text=printable(text.get_text()))
     return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()

@@ -7,7 +7,7 @@ from typing import Any
 from perceptual_rc.base.text import printable
 
 
-def rendered(name: str, filters: Mapping[str, Callable[[Any], str]], **values: object) -> str:
+def rendered(name: str, filters: Mapping[str, Callable[[Any], object]], **values: object) -> str:
     import jinja2
 
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)

@@ -82,7 +82,7 @@ def _analysed(
     if protocol == "jnd" and (points := [row for row in rows if row.role == "point"]):
         way = staircases.worse_way(rows)
         firsts = [row for row in staircases.first_points(points, way) if row.setting is not None]
-        results = {"setting_name": rows[0].setting_name, "staircases": staircases.staircases(points, way)}
+        results = {"setting_name": rows[0].setting_name, "staircases": staircases.staircases(rows, way)}
         return results, [replace(row, stimulus="", score=row.setting) for row in firsts]
     scored = [replace(row, score=row.correct) for row in rows]
     return choices.detection(scored, inclusive), scored

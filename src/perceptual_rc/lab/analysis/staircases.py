@@ -15,6 +15,7 @@ from perceptual_rc.lab.rows import Row, grouped
 SATISFIED_SHARE = 0.75
 
 _WORSE_WAY = {"qf": -1, "quality": -1, "psnr": -1, "bitrate": -1, "qp": 1, "crf": 1, "distance": 1}
+_IN_WHOLE_STEPS = ("qf", "quality", "qp", "crf")
 
 
 def worse_way(rows: Sequence[Row]) -> int:
@@ -35,11 +36,13 @@ def first_points(points: Sequence[Row], way: int) -> list[Row]:
     return [min(own, key=lambda row: way * (row.setting or 0)) for own in searches.values()]
 
 
-def staircases(points: Sequence[Row], way: int) -> list[dict[str, Any]]:
-    return [_of_source(own, way) for own in grouped(points, lambda row: row.source).values()]
+def staircases(rows: Sequence[Row], way: int) -> list[dict[str, Any]]:
+    by_source = grouped(rows, lambda row: row.source).values()
+    return [_of_source(own, way) for own in by_source if any(row.role == "point" for row in own)]
 
 
-def _of_source(points: Sequence[Row], way: int) -> dict[str, Any]:
+def _of_source(rows: Sequence[Row], way: int) -> dict[str, Any]:
+    points = [row for row in rows if row.role == "point"]
     subjects = [
         [row.setting for row in own if row.setting is not None]
         for own in grouped(points, lambda row: row.subject).values()
@@ -48,6 +51,8 @@ def _of_source(points: Sequence[Row], way: int) -> dict[str, Any]:
     firsts = np.array([math.inf if row.setting is None else way * row.setting for row in first_points(points, way)])
     curve = [[way * float(each), float(np.mean(firsts >= each))] for each in np.unique(firsts[firsts < math.inf])]
     satisfying = [setting for setting, share in curve if share >= SATISFIED_SHARE]
+    # The papers count as satisfied those who first noticed at that very setting. These are without them.
+    unseen = [each for each in _judged_settings(rows, way) if np.mean(firsts > way * each) >= SATISFIED_SHARE]
     return {
         "source": points[0].source,
         "subjects": len(subjects),
@@ -57,7 +62,17 @@ def _of_source(points: Sequence[Row], way: int) -> dict[str, Any]:
         "levels_of_middle_half": _levels([own for own in subjects if fewest <= len(own) <= most])[::way],
         "satisfied": curve,
         "satisfying_setting": satisfying[-1] if satisfying else None,
+        "setting_to_use": max(unseen, key=lambda setting: way * setting, default=None),
     }
+
+
+def _judged_settings(rows: Sequence[Row], way: int) -> set[float]:
+    """A study shows only some settings. Bare points in whole steps are taken to come from a search of every step."""
+    settings = {row.setting for row in rows if row.setting is not None}
+    is_bare = all(row.role == "point" for row in rows)
+    if is_bare and rows[0].setting_name in _IN_WHOLE_STEPS and not any(setting % 1 for setting in settings):
+        return settings | {setting - way for setting in settings if 0 <= setting - way <= 100}
+    return settings
 
 
 def _histogram(subjects: Sequence[Sequence[float]]) -> np.ndarray:

@@ -90,6 +90,7 @@ def calibrate(
         "subjects": subjects,
         "rejected_subjects": len(rejected),
         "sources": sources,
+        "searches": len(clues) if is_search else None,
         "ppd_range": [min(ppds), max(ppds)] if ppds else None,
         "noticed_by": [
             {"jnd": jnd, "answers": count, "observed": share}

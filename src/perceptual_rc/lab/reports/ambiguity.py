@@ -5,63 +5,112 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
-from perceptual_rc.lab.reports.plots import Found, panels, short
-from perceptual_rc.report.document import Block, Grid, Heading, Plot, number
+from perceptual_rc.lab.metrics.scorers import BUILT_IN
+from perceptual_rc.lab.reports.plots import Found, legend_beside, panel
+from perceptual_rc.lab.reports.terms import TERMS
+from perceptual_rc.report.document import Block, Detail, Grid, Plot, Section, Title, counted, number
 
 _MOST_SOURCES_DRAWN = 3
 _SIGNIFICANT = 0.05
+_DISTORTIONS = {
+    "all": "all distortions",
+    "blur": "blur",
+    "white-noise": "white noise",
+    "poisson-noise": "Poisson noise",
+    "jpeg2000": "JPEG 2000",
+    "jxl": "JPEG XL",
+    "webp": "WebP",
+}
 
 
 def of_ambiguity(found: Found) -> Iterator[Block]:
-    yield Heading(f"Ambiguity intervals on {len(found['sources'])} sources", 1)
+    cases = list(dict.fromkeys((each["ppd"], each["k"]) for each in found["intervals"]))
+    title = f"How finely metrics can be trusted, on {counted(len(found['sources']), 'source')}"
+    yield Title(title, list(_findings(_at(found, *cases[0]))))
     yield f"What is told apart is judged by the model {found['model']}, and not by people."
-    for (ppd, k), own in itertools.groupby(found["intervals"], lambda each: (each["ppd"], each["k"])):
-        yield Heading(f"At {ppd:g} px/deg, k = {k:g}")
-        gaps, tests = (
-            [each for each in found[key] if (each["ppd"], each["k"]) == (ppd, k)] for key in ("gaps", "width_tests")
-        )
-        yield from _widths(list(own), [each for each in tests if each["distortion"] == "all"])
-        if gaps:
-            yield Heading("Is such a difference visible?", 3)
-            rows = [
-                [f"{each['gap']:g} in {each['metric']}", each["distortion"], _verdict(each)]
-                + [number(each[key], ".0%") for key in ("seen", "unseen", "undecided")]
-                for each in sorted(gaps, key=lambda each: each["metric"])
-            ]
-            yield Grid(["difference", "distortion", "visible", "seen", "unseen", "undecided"], rows, 3)
-    if len({each["ppd"] for each in found["intervals"]}) > 1:
-        yield Plot("Mean widths against distance, at the first k.", partial(_by_distance, found["intervals"]))
+    for ppd, k in cases:
+        yield Section(f"At {ppd:g} px/deg, k = {k:g}", list(_of_case(_at(found, ppd, k))))
     if rated := found["accuracy"]:
-        yield Heading(f"Accuracy on {rated['pictures']} rated pictures")
         ranked = sorted(rated["plcc"], key=rated["plcc"].get, reverse=True)
-        rows = [[name, _alike(name, rated["tests"]), number(rated["plcc"][name], ".4f")] for name in ranked]
-        yield Grid(["metric", "no different, by Fisher's z", "PLCC"], rows, 2)
-    coded = [curve for curve in found["curves"] if curve["bits_per_pixel"][0]]
-    for source in found["sources"][: _MOST_SOURCES_DRAWN if coded else 0]:
-        caption = "Rate and distortion, at the first distance and k. A score within a band is not told from its line."
-        yield Plot(caption, partial(_rate_distortion, [curve for curve in coded if curve["source"] == source]))
+        rows = [[_metric(name), _alike(name, rated["tests"]), number(rated["plcc"][name], ".4f")] for name in ranked]
+        grid = Grid(["metric", "tied with, by Fisher's z", "PLCC"], rows, 2)
+        yield Section(f"Accuracy on {rated['pictures']} rated pictures", [grid])
+    if len({ppd for ppd, _ in cases}) > 1:
+        plot = Plot(f"Mean widths at k = {cases[0][1]:g}.", partial(_by_distance, found["intervals"]))
+        yield Section("Widths against viewing distance", [plot])
+    if coded := [curve for curve in found["curves"] if curve["bits_per_pixel"][0]]:
+        caption = "At {:g} px/deg, k = {:g}. A score within a band is not told from its line.".format(*cases[0])
+        by_source = {name: [each for each in coded if each["source"] == name] for name in found["sources"]}
+        details = [Detail(name, [Plot(caption, partial(_rate_distortion, own))]) for name, own in by_source.items()]
+        yield Section("Scores against file size", details[:_MOST_SOURCES_DRAWN])
+    yield TERMS
 
 
-def _widths(intervals: Sequence[Found], tests: Sequence[Found]) -> Iterator[Block]:
-    yield "Widths are shares of each metric's range in this run. Smaller is better."
-    means = {(each["metric"], each["distortion"]): each["mean"] for each in intervals}
-    distortions = [name for name in dict.fromkeys(each["distortion"] for each in intervals) if name != "all"]
-    overall = sorted(
-        (each for each in intervals if each["distortion"] == "all"), key=lambda each: (each["circular"], each["mean"])
+def _at(found: Found, ppd: float, k: float) -> Found:
+    keys = ("intervals", "gaps", "width_tests")
+    return {key: [each for each in found[key] if (each["ppd"], each["k"]) == (ppd, k)] for key in keys}
+
+
+def _overall(records: Sequence[Found]) -> list[Found]:
+    return [each for each in records if each["distortion"] == "all"]
+
+
+def _ranked(case: Found) -> list[Found]:
+    return sorted(_overall(case["intervals"]), key=lambda each: (each["circular"], each["mean"]))
+
+
+def _findings(case: Found) -> Iterator[str]:
+    best, *others = _ranked(case)
+    is_ranked = any(not each["circular"] for each in others)
+    yield (
+        f"At {best['ppd']:g} px/deg, {_metric(best['metric'])} has {'the narrowest' if is_ranked else 'an'} ambiguity "
+        f"interval: scores within a range of {best['mean_in_units']:.3g} look the same, on average."
     )
+    if tied := _alike(best["metric"], _overall(case["width_tests"])):
+        yield f"Its lead over {tied} may be chance."
+    for each in _overall(case["gaps"]):
+        yield (
+            f"A difference of {each['gap']:g} in {_metric(each['metric'])} is seen in {each['seen']:.0%} of cases, "
+            f"unseen in {each['unseen']:.0%}, and undecided in {each['undecided']:.0%}."
+        )
+
+
+def _of_case(case: Found) -> Iterator[Block]:
+    yield "The widths of the ambiguity intervals, as shares of each metric's range in this run. Smaller is better."
+    ranked, tests = _ranked(case), _overall(case["width_tests"])
     rows = [
-        [each["metric"], "circular, so not ranked" if each["circular"] else _alike(each["metric"], tests)]
-        + [number(each[key], ".4f") for key in ("mean", "max", "sd")]
+        [_metric(each["metric"]), "circular, so not ranked" if each["circular"] else _alike(each["metric"], tests)]
+        + [number(each[key], ".2%") for key in ("mean", "max", "sd")]
         + [number(each["mean_in_units"], ".3g")]
-        for each in overall
+        for each in ranked
     ]
-    yield Grid(
-        ["metric", "no different, by Mann-Whitney", "mean", "maximum", "deviation", "mean, in its units"], rows, 2
-    )
-    rows = [[each["metric"], *(number(means[each["metric"], name], ".4f") for name in distortions)] for each in overall]
-    yield Grid(["mean of", *distortions], rows)
+    header = ["metric", "tied with, by Mann-Whitney", "mean", "maximum", "standard deviation", "mean, in its units"]
+    yield Grid(header, rows, 2)
+    means = {(each["metric"], each["distortion"]): each["mean"] for each in case["intervals"]}
+    names = list(dict.fromkeys(name for _, name in means if name != "all"))
+    rows = [
+        [_metric(each["metric"]), *(number(means[each["metric"], name], ".2%") for name in names)] for each in ranked
+    ]
+    yield Detail("Mean widths, by distortion", [Grid(["metric", *map(_distortion, names)], rows)])
+    if case["gaps"]:
+        rows = [
+            [f"{each['gap']:g} in {_metric(each['metric'])}", _distortion(each["distortion"]), _verdict(each)]
+            + [number(each[key], ".0%") for key in ("seen", "unseen", "undecided")]
+            for each in sorted(case["gaps"], key=lambda each: each["metric"])
+        ]
+        grid = Grid(["difference", "distortion", "visible", "seen", "unseen", "undecided"], rows, 3)
+        undecided = "A case is undecided where it falls between two of the versions that were made."
+        yield Detail("Is a given difference visible?", [grid, undecided])
+
+
+def _metric(name: str) -> str:
+    return name.upper() if name in BUILT_IN else name
+
+
+def _distortion(name: str) -> str:
+    return _DISTORTIONS.get(name, name.upper())
 
 
 def _verdict(gap: Found) -> str:
@@ -73,37 +122,34 @@ def _verdict(gap: Found) -> str:
 
 def _alike(metric: str, tests: Sequence[Found]) -> str:
     pairs = [(each["first"], each["second"]) for each in tests if each["p"] >= _SIGNIFICANT]
-    return (
-        ", ".join(first if second == metric else second for first, second in pairs if metric in (first, second)) or "–"
-    )
+    others = [first if second == metric else second for first, second in pairs if metric in (first, second)]
+    return ", ".join(map(_metric, others))
 
 
-def _by_distance(intervals: Sequence[Found]) -> Figure:
+def _by_distance(intervals: Sequence[Found]) -> Iterator[Axes]:
     own = sorted(
         (each for each in intervals if each["k"] == intervals[0]["k"] and not each["circular"]),
         key=lambda each: each["ppd"],
     )
     distortions, metrics = (list(dict.fromkeys(each[key] for each in own)) for key in ("distortion", "metric"))
-    figure, each_axes = panels(len(distortions) or 1, height_inches=2.6)
-    for (axes, distortion), metric in itertools.product(zip(each_axes, distortions, strict=False), metrics):
-        line = [
-            (each["ppd"], each["mean"]) for each in own if (each["distortion"], each["metric"]) == (distortion, metric)
-        ]
-        axes.plot(*np.transpose(line), ".-")
-        axes.set(title=distortion, xlabel="px/deg", ylabel="mean width")
-    figure.legend(each_axes[0].lines, metrics, loc="outside right upper")
-    return figure
+    for name in distortions:
+        axes = panel("px/deg", "mean width, of the metric's range", _distortion(name), of_shares=True)
+        for metric in metrics:
+            line = [
+                (each["ppd"], each["mean"]) for each in own if (each["distortion"], each["metric"]) == (name, metric)
+            ]
+            axes.plot(*np.transpose(line), ".-")
+        legend_beside(axes, list(map(_metric, metrics)))
+        yield axes
 
 
-def _rate_distortion(curves: Sequence[Found]) -> Figure:
-    metrics = list(dict.fromkeys(curve["metric"] for curve in curves))
-    figure, each_axes = panels(len(metrics), across=4, height_inches=2.6)
-    for curve in curves:
-        axes = each_axes[metrics.index(curve["metric"])]
-        axes.plot(curve["bits_per_pixel"], curve["scores"], label=curve["distortion"])
-        axes.fill_between(curve["bits_per_pixel"], *np.transpose(curve["intervals"]), alpha=0.25, linewidth=0)
-        axes.set(xlabel="bits a pixel", ylabel=curve["metric"], xscale="log")
+def _rate_distortion(curves: Sequence[Found]) -> Iterator[Axes]:
+    for metric, own in itertools.groupby(sorted(curves, key=lambda c: c["metric"]), lambda c: c["metric"]):
+        axes = panel("bits a pixel", _metric(metric))
+        for curve in own:
+            axes.plot(curve["bits_per_pixel"], curve["scores"], label=_distortion(curve["distortion"]))
+            axes.fill_between(curve["bits_per_pixel"], *np.transpose(curve["intervals"]), alpha=0.25, linewidth=0)
+        axes.set_xscale("log")
         axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
-    figure.suptitle(short(curves[0]["source"], 60))
-    figure.legend(*each_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    return figure
+        axes.legend()
+        yield axes
