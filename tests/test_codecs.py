@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
+from perceptual_rc.base.boxes import FREE_BOX, box
 from perceptual_rc.base.errors import Error, InputError, OutputError, SkippedError, UsageError
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images import icc
 from perceptual_rc.images.codecs import CODECS, Codec, Step, codec_for_extension, codec_named, resolve_options
-from perceptual_rc.images.containers.boxes import MARK_BOX
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.read import read_picture
 from perceptual_rc.vision import code_points
@@ -198,7 +199,7 @@ def test_an_unknown_option_is_refused(codec):
 
 def test_truncated_output_is_refused(codec):
     data = encode(codec, Picture(scene(grain=0.05)))
-    for length in (20, 100, len(data) // 2, len(data.removesuffix(MARK_BOX)) - 1):
+    for length in (20, 100, len(data) // 2, len(data.removesuffix(box(FREE_BOX, MARK))) - 1):
         with pytest.raises(InputError) as caught:
             codec.decode(data[:length])
         assert caught.value.reason_code == "corrupt"

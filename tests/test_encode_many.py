@@ -319,14 +319,13 @@ def test_a_private_folder_stays_private_and_a_link_out_of_the_tree_still_leads_t
     assert (Path("deep/out/private").stat().st_mode & 0o777, Path("deep/out/more/000.png").exists()) == (0o700, True)
 
 
-def test_in_place_handles_hard_links_and_gives_up_no_metadata_unasked(encode):
+def test_in_place_gives_up_no_metadata_unasked(encode):
     folder = fill(Path("in"), 1)
-    (folder / "twin.png").hardlink_to(folder / "000.png")
     (folder / "caption.tif").write_bytes(saved(photo(32, 32), "TIFF", tiffinfo={33723: b"\x1c\x02\x78\0\x03sea"}))
     (folder / "layers.tif").write_bytes(saved(photo(32, 32), "TIFF", tiffinfo={37724: b"Adobe Photoshop"}))
     (folder / "._000.png").write_bytes(b"\0\5\x16\7")
     codes = {name: result.reason_code for name, result in encode(output=None, in_place=True).items()}
-    assert list(map(codes.get, sorted(codes))) == ["not-media", None, "metadata", "layers", None]
+    assert list(map(codes.get, sorted(codes))) == ["not-media", None, "metadata", "layers"]
     assert encode(output=None, in_place=True, allow_loss="metadata")["caption.tif"].dropped == ("iptc",)
 
 

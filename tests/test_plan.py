@@ -126,5 +126,5 @@ def test_a_resized_still_is_checked_against_its_resized_source(run):
 
 @pytest.mark.parametrize("change", [{"jnd": None}, {"setting_name": "speed"}, {"width": "wide"}])
 def test_a_plan_with_a_changed_value_is_refused(change):
-    with pytest.raises(prc.InputError, match="values was changed"):
+    with pytest.raises(prc.InputError, match=f"the plan's {min(change)} is"):
         prc.Plan.from_dict(json.loads(STORED.read_text()) | change)

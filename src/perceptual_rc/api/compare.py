@@ -54,7 +54,11 @@ class Reference:
             **vars(judge.seen(distance, self._target)),
             width=source.width,
             height=source.height,
-            warnings=(*judge.warnings, *(f"the comparison leaves out {kind}" for kind in unseen)),
+            warnings=(
+                *judge.warnings,
+                *self._target._warnings,
+                *(f"the comparison leaves out {kind}" for kind in unseen),
+            ),
             patches=distance.patches,
         )
 

@@ -8,13 +8,13 @@ from typing import Any, Unpack
 
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._misses import OnMiss, check_on_miss
+from perceptual_rc.audience._misses import OnMiss, as_on_miss
 from perceptual_rc.base.clock import Deadline, Flag, listener_of, stop_if_cancelled
 from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination, StrPath
-from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
+from perceptual_rc.base.keeping import stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
 from perceptual_rc.base.results import Result
 from perceptual_rc.images import formats
@@ -35,7 +35,7 @@ def encode_image(
     height: int | None = None,
     strip: str | Iterable[str] = (),
     allow_loss: str | Iterable[str] = (),
-    min_saving: float | str = DEFAULT_MIN_SAVING,
+    min_saving: float | str | None = None,
     encoder_option: Mapping[str, Any] | None = None,
     uniform: bool = False,
     exact: bool = False,
@@ -65,7 +65,7 @@ def encode_image(
     source_name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     destination = None if output is None else Destination.of(output, overwrite, source_name)
     named = formats.named_codecs(format, destination.path if destination and destination.is_named else None)
-    check_on_miss(on_miss)
+    on_miss = as_on_miss(on_miss)
     for codec in named:
         resolve_options(codec, encoder_option or {})
 

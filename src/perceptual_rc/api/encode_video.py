@@ -10,14 +10,14 @@ from typing import Any, Unpack
 
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._misses import OnMiss, check_on_miss
+from perceptual_rc.audience._misses import OnMiss, as_on_miss
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.clock import Deadline, Flag, listener_of
 from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination, Readable, StrPath
-from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
+from perceptual_rc.base.keeping import stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
 from perceptual_rc.base.results import Result
 from perceptual_rc.video.encoders import RateControl
@@ -42,11 +42,12 @@ def encode_video(
     keyframe_interval: float | None = None,
     max_bitrate: str | float | None = None,
     buffer_size: str | float | None = None,
+    input_colour: str | None = None,
     width: int | None = None,
     height: int | None = None,
     strip: str | Iterable[str] = (),
     allow_loss: str | Iterable[str] = (),
-    min_saving: float | str = DEFAULT_MIN_SAVING,
+    min_saving: float | str | None = None,
     encoder_option: Mapping[str, Any] | None = None,
     uniform: bool = False,
     exact: bool = False,
@@ -79,7 +80,7 @@ def encode_video(
     if (name is None and not hasattr(source, "read")) or not isinstance(output, str | os.PathLike | Destination):
         raise UsageError("a video's source and output must be paths, though the source may be a stream of Y4M")
     destination = Destination.of(output, overwrite, name)
-    check_on_miss(on_miss)
+    on_miss = as_on_miss(on_miss)
     request = Request(
         codec=codec,
         container=named_container(container, destination.path if destination.is_named else None),
@@ -89,6 +90,7 @@ def encode_video(
         keyframe_interval=keyframe_interval,
         max_bitrate=max_bitrate,
         buffer_size=buffer_size,
+        input_colour=input_colour,
         width=width,
         height=height,
         encoder_option=encoder_option or {},
@@ -108,7 +110,7 @@ def encode_video(
                 jobs=cores,
                 min_saving=resolve_saving(min_saving),
                 dry_run=dry_run,
-                source=describe(source),
+                source=describe(source, request.colour_tags),
                 on_miss=on_miss,
                 uniform=uniform,
                 exact=exact,
@@ -142,14 +144,14 @@ def plan_video(
     """What our encoders give, and ffmpeg's arguments for the same."""
     if "format" in options:
         raise UsageError("format has no effect on a video")
-    check_on_miss(on_miss)
+    on_miss = as_on_miss(on_miss)
     asked = {field.name: options.pop(field.name) for field in fields(Request) if field.name in options}
     asked |= {"preset": preset_for(effort, asked.get("preset")), "allowed_losses": allowed_losses(allow_loss)}
     return Job(
         target=VideoTarget.of(resolve_target(target, options)),  # type: ignore[arg-type]
-        request=Request(**asked),
+        request=(request := Request(**asked)),
         jobs=resolve_jobs(jobs),
-        source=describe(source),
+        source=describe(source, request.colour_tags),
         on_miss=on_miss,
         uniform=uniform,
         exact=exact,

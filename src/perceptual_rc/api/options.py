@@ -54,7 +54,9 @@ def resolve_bounds(options: Mapping[str, Any]) -> Bounds:
     return dataclasses.replace(bounds_in_force(), **given)
 
 
-def resolve_saving(min_saving: float | str) -> float:
+def resolve_saving(min_saving: float | str | None) -> float | None:
+    if min_saving is None:
+        return None
     return 0 if min_saving in (0, "0", "0%") else as_share("min_saving", min_saving)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from perceptual_rc.api.encode_image import encode_image
 from perceptual_rc.api.media import is_video
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_target
+from perceptual_rc.audience._misses import as_on_miss
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.plans import Plan
 from perceptual_rc.images.read import Source, read_bytes, read_picture
@@ -24,7 +25,7 @@ def plan(source: Source, **keywords: Any) -> Plan:
     started, given = time.perf_counter(), {name: value for name, value in keywords.items() if value is not None}
     if idle := given.keys() & _ONLY_FOR_DELIVERY:
         raise UsageError(f"{min(idle)} has no effect on a plan")
-    if given.get("on_miss") == "keep":
+    if as_on_miss(given.get("on_miss", "fail")) == "keep":
         raise UsageError("on_miss must be fail or best for a plan, which has no file to keep")
     loose: TargetOptions = {name: given[name] for name in given.keys() & TargetOptions.__annotations__}  # type: ignore[assignment]
     target, arguments = resolve_target(given.get("target"), loose), None

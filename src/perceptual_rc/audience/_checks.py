@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Collection
 
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.names import as_choice as as_choice
 
 
 def as_share(name: str, value: object) -> float:
@@ -49,12 +49,6 @@ def as_count(name: str, value: object) -> int:
     if not (number >= 0 and number.is_integer()):
         raise UsageError(f"{name} must be a whole number from 0 up, not {value!r}")
     return int(number)
-
-
-def as_choice(name: str, value: object, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    return value
 
 
 def _float_or_nan(value: object) -> float:

@@ -7,10 +7,11 @@ from perceptual_rc.audience._target import Target
 from perceptual_rc.audience._verdict import patch_limit_jnd
 
 OnMiss = Literal["fail", "keep", "best"]
+_ON_MISS: tuple[OnMiss, ...] = get_args(OnMiss)
 
 
-def check_on_miss(on_miss: object) -> None:
-    as_choice("on_miss", on_miss, get_args(OnMiss))
+def as_on_miss(on_miss: object) -> OnMiss:
+    return as_choice("on_miss", on_miss, _ON_MISS)
 
 
 def miss_text(target: Target, nearest: str, jnd: float, worst_patch_jnd: float, is_plateau: bool) -> str:
@@ -19,5 +20,5 @@ def miss_text(target: Target, nearest: str, jnd: float, worst_patch_jnd: float, 
         gap = f"{jnd:.3g} JND where {target.limit_jnd:.3g} is allowed"
     else:
         gap = f"{worst_patch_jnd:.3g} JND in one patch where {patch_limit_jnd(target):.3g} is allowed"
-    plateau = ", and dearer settings gain nothing" if is_plateau else ""
+    plateau = ", and higher qualities gain nothing" if is_plateau else ""
     return f"no setting meets the limit {limit}: the nearest, {nearest}, has {gap}{plateau}"

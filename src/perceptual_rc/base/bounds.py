@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from perceptual_rc.base.errors import InputError, UsageError
+from perceptual_rc.base.errors import InputError, UsageError, option_text
 
 
 class TooManyPixels(InputError):
@@ -42,7 +42,7 @@ def bounds_in_force() -> Bounds:
 
 def check_size(width: int, height: int) -> None:
     if width * height > (most := bounds_in_force().max_pixels):
-        error = TooManyPixels(f"{width}×{height} pixels is over the {most:,} that --max-pixels allows")
+        error = TooManyPixels(f"{width}×{height} pixels is over the {most:,} that {option_text('max_pixels')} allows")
         error.pixels = width * height
         raise error
     if width < 1 or height < 1:
@@ -51,9 +51,10 @@ def check_size(width: int, height: int) -> None:
 
 def check_frames(count: int) -> None:
     if count > (most := bounds_in_force().max_frames):
-        raise InputError(f"it has over the {most:,} frames that --max-frames allows", "too-large")
+        raise InputError(f"it has over the {most:,} frames that {option_text('max_frames')} allows", "too-large")
 
 
 def check_metadata(size_bytes: int) -> None:
     if size_bytes > (most := bounds_in_force().max_metadata_bytes):
-        raise InputError(f"its metadata is over the {most:,} bytes that --max-metadata-bytes allows", "too-large")
+        bound = f"{most:,} bytes that {option_text('max_metadata_bytes')} allows"
+        raise InputError(f"its metadata is over the {bound}", "too-large")

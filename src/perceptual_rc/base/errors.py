@@ -1,6 +1,7 @@
 """Every error that the product raises on purpose. Each message is one line that names the cause."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 
 
@@ -49,6 +50,17 @@ class CancelledError(Error):
     """The caller set `cancel`. Nothing was delivered."""
 
     reason_code = "cancelled"
+
+
+def option_text(keyword: str, value: str | None = None) -> str:
+    """For a message that names a remedy: the flag, and the keyword that stands for it in Python."""
+    flag = f"--{keyword.replace('_', '-')}"
+    return f'{flag} {value} (in Python, {keyword}="{value}")' if value else f"{flag} (in Python, {keyword})"
+
+
+def without_keywords(message: str) -> str:
+    """As the command line shows it."""
+    return re.sub(r' \(in Python, [a-z_]+(="[\w,:-]+")?\)', "", message)
 
 
 @contextlib.contextmanager

@@ -1,13 +1,14 @@
 """Settings that were chosen without delivering a file, and the forms in which other programs take them."""
 
 import os
+import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from perceptual_rc.base.errors import InputError, UsageError
+from perceptual_rc.base.errors import InputError, UsageError, option_text
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.models import version_of
 from perceptual_rc.base.results import Result, Shot
@@ -16,6 +17,19 @@ FORMAT_VERSION = 1
 
 _CONTAINERS = ("mp4", "mov", "mkv", "webm")
 _QP_A_DOUBLING = 6
+_NUMBER = int | float
+_KEYS = {
+    **dict.fromkeys(["setting", "jnd", "noticed_by"], _NUMBER),
+    **dict.fromkeys(["width", "height"], int),
+    **dict.fromkeys(["target", "encoder_options"], Mapping),
+    "model": str,
+    "noticed_by_interval": list | tuple,
+    "ffmpeg_arguments": list | None,
+}
+_SHOT_KEYS = {
+    **dict.fromkeys(["start_time", "setting", "jnd", "worst_patch_jnd"], _NUMBER),
+    **dict.fromkeys(["start_frame", "frames"], int),
+}
 # Av1an's name for the encoder, and how that encoder's own command takes a setting and a preset.
 _AV1AN = {
     ("h264", "crf"): "x264 --crf {setting:g} --preset {preset}",
@@ -40,6 +54,12 @@ class Plan:
     target: Mapping[str, Any]
     _ffmpeg_arguments: Sequence[str] | None = None
 
+    def __post_init__(self) -> None:
+        """SVT-AV1 before version 4 takes only a whole CRF, and ffmpeg then encodes at its default without an error."""
+        if self.expected.codec == "av1" and self._ffmpeg_arguments:
+            whole = [re.sub(r"\b(crf=\d+)\.\d+", r"\1", str(argument)) for argument in self._ffmpeg_arguments]
+            object.__setattr__(self, "_ffmpeg_arguments", whole)
+
     def to_dict(self) -> dict[str, Any]:
         """As plain values: the keys of a result, and a few more."""
         line = {key: value for key, value in self.expected.to_dict().items() if key not in ("status", "output")}
@@ -50,18 +70,19 @@ class Plan:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Plan":
         """Raises `InputError` if they are no plan, or one from a newer release."""
+        if not isinstance(values, Mapping) or not isinstance(version := values.get("format_version"), int):
+            raise InputError("it is not a plan: it has no format_version", "bad-plan")
+        if version > FORMAT_VERSION:
+            raise InputError(f"the plan has format {version}, from a newer release", "bad-plan")
+        if key := next(_wrong_keys(values), None):
+            raise InputError(f"the plan's {key} is missing, or was changed to a value that it can't have", "bad-plan")
         try:
-            if (version := values["format_version"]) > FORMAT_VERSION:
-                raise InputError(f"the plan has format {version}, from a newer release", "bad-plan")
-            arguments, expected = values["ffmpeg_arguments"], Result.from_dict(values)
-            if not _is_whole(expected) or not isinstance(arguments, list | None):
-                raise TypeError
-            target = dict(values["target"], model_version=version_of(expected.model))
-            return cls(expected=expected, target=target, _ffmpeg_arguments=arguments)
+            target = dict(values["target"], model_version=version_of(values["model"]))
         except UsageError as error:
             raise InputError(str(error), "bad-plan") from error
-        except (LookupError, TypeError, ValueError) as error:
-            raise InputError("it is not a plan, or one of its values was changed", "bad-plan") from error
+        shots = [{key: shot[key] for key in _SHOT_KEYS} for shot in values.get("shots", ())]
+        expected = Result.from_dict({**values, "shots": shots})
+        return cls(expected=expected, target=target, _ffmpeg_arguments=values["ffmpeg_arguments"])
 
     def ffmpeg_command(self, output: StrPath) -> str:
         """Quoted for a POSIX shell. It copies the other tracks, and never replaces a file."""
@@ -71,7 +92,9 @@ class Plan:
                 f"{self._encoding} has no zones, so for ffmpeg its plan must be uniform; Av1an can take this one"
             )
         if (named := Path(output).suffix.lower()[1:]) in _CONTAINERS and named != self.expected.format:
-            raise UsageError(f"the plan is for {self.expected.format}; for this output, plan with --container {named}")
+            raise UsageError(
+                f"the plan is for {self.expected.format}; for this output, plan with {option_text('container', named)}"
+            )
         # The protocol keeps a name from being read as an option or an address.
         reading = ["-n", "-nostdin", "-noautorotate", "-i", f"file:{self.expected.source}"]
         return shlex.join(["ffmpeg", *reading, *map(str, self._ffmpeg_arguments), f"file:{os.fspath(output)}"])
@@ -104,15 +127,21 @@ class Plan:
             raise UsageError(f"only a video's plan gives {export}")
 
 
-def _is_whole(expected: Result) -> bool:
-    numbers = [expected.setting, expected.jnd, expected.noticed_by, *expected.noticed_by_interval]
-    numbers += [shot.setting for shot in expected.shots]
-    counts = [expected.width, expected.height, *(n for shot in expected.shots for n in (shot.start_frame, shot.frames))]
-    return (
-        all(isinstance(each, int | float) for each in numbers)
-        and all(isinstance(each, int) for each in counts)
-        and (not expected.shots or (expected.codec, expected.setting_name) in _AV1AN)
-    )
+def _wrong_keys(values: Mapping[str, Any]) -> Iterator[str]:
+    def wrong(record: Mapping[str, Any], types: Mapping[str, Any]) -> list[str]:
+        return [key for key, kind in types.items() if key not in record or not isinstance(record[key], kind)]
+
+    yield from wrong(values, _KEYS)
+    if [isinstance(end, _NUMBER) for end in values["noticed_by_interval"]] != [True, True]:
+        yield "noticed_by_interval"
+    if not isinstance(shots := values.get("shots", []), list):
+        yield "shots"
+    for number, shot in enumerate(shots):
+        yield from (f"shots[{number}].{key}" for key in wrong(shot if isinstance(shot, Mapping) else {}, _SHOT_KEYS))
+    if shots and values.get("codec") not in [codec for codec, _ in _AV1AN]:
+        yield "codec"
+    if shots and values.get("setting_name") not in ("crf", "qp"):
+        yield "setting_name"
 
 
 def has_zones(codec: str, rate_control: str) -> bool:

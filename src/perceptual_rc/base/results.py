@@ -98,6 +98,7 @@ class Result(Seen):
     encoder: str | None = None
     setting_name: str | None = None
     setting: float | None = None
+    lossless: bool = False
     encoder_options: dict[str, Any] = field(default_factory=dict)
     probes: int
     seconds: float = 0

@@ -1,7 +1,8 @@
 """XMP: take properties out of a packet, and leave the rest."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 
@@ -11,11 +12,14 @@ DAMAGE = (ExpatError, LookupError, ValueError, RecursionError)
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 _SYNTAX = (_RDF, "http://www.w3.org/2000/xmlns/", "http://www.w3.org/XML/1998/namespace")
 _ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)[1-8]""")
-# Properties that tell a viewer of a gain map, a depth map or a video after the picture.
-_STRUCTURAL = re.compile(
-    r"hdr-gain-map|HDRGainMap|photos/1\.0/(container|depthmap)|photos/dd/|/camera/(MotionPhoto|MicroVideo)"
-    r"|/xmp/note/|apple\.com/(pixeldatainfo|depthData)"
-)
+# Properties that tell a viewer of each attachment, and its name in the directory of attachments.
+_ATTACHMENTS = {
+    "gain-map": (r"hdr-gain-map|HDRGainMap", "GainMap"),
+    "depth": (r"photos/1\.0/depthmap|photos/dd/|/xmp/note/|apple\.com/(pixeldatainfo|depthData)", "Depth"),
+    "motion": (r"/camera/(MotionPhoto|MicroVideo)", "MotionPhoto"),
+}
+_DIRECTORY, _ITEM = "http://ns.google.com/photos/1.0/container/", "http://ns.google.com/photos/1.0/container/item/"
+_STRUCTURAL = re.compile("|".join([re.escape(_DIRECTORY), *(pattern for pattern, _ in _ATTACHMENTS.values())]))
 _PLACE = re.compile(r"gps|latitude|longitude|longtitude|altitude", re.IGNORECASE)
 _THUMBNAIL = re.compile(r"/xap/1\.0/Thumbnails|photos/1\.0/image/")
 
@@ -32,13 +36,42 @@ def with_orientation(xmp: bytes, orientation: int) -> bytes:
 
 def without(xmp: bytes, is_unwanted: Test, at_any_depth: bool = True) -> bytes:
     """The same bytes if nothing is unwanted. Raises one of `DAMAGE` if it is not XML."""
+    root = _parsed(xmp)
+    tops = root.getElementsByTagNameNS(_RDF, "RDF") or [root]
+    removed = sum(_prune(top, is_unwanted, at_any_depth) for top in tops)
+    return root.toxml().encode() if removed else xmp
+
+
+def with_attachments(xmp: bytes, gone: Collection[str], sizes_bytes: Mapping[str, int]) -> bytes:
+    """True again of a photo that has lost some attachments, and has others at new sizes."""
+    root = _parsed(xmp)
+    items = [each for each in root.getElementsByTagNameNS(_RDF, "li") if _item_field(each, "Semantic")]
+    for kind, (pattern, semantic) in _ATTACHMENTS.items():
+        if kind in gone:
+            _prune(root, re.compile(pattern).search, at_any_depth=True)
+        for item in [each for each in items if _item_field(each, "Semantic")[0].nodeValue == semantic]:
+            if kind in gone and item.parentNode:
+                item.parentNode.removeChild(item)
+                items.remove(item)
+            for length in _item_field(item, "Length") if kind in sizes_bytes else ():
+                length.nodeValue = str(sizes_bytes[kind])
+    if len(items) == 1:  # the main picture
+        _prune(root, lambda name: name.startswith(_DIRECTORY), at_any_depth=True)
+    return root.toxml().encode()
+
+
+def _item_field(item: minidom.Element, name: str) -> list[Any]:
+    """The node that holds its value, which RDF lets be an attribute or an element."""
+    attributes = (each.getAttributeNodeNS(_ITEM, name) for each in (item, *item.getElementsByTagName("*")))
+    return list(filter(None, [*attributes, *(each.firstChild for each in item.getElementsByTagNameNS(_ITEM, name))]))
+
+
+def _parsed(xmp: bytes) -> minidom.Element:
     if b"<!DOCTYPE" in xmp.replace(b"\0", b""):
         raise ValueError("XMP has no document type")
     root = minidom.parseString(xmp.rstrip(b"\0")).documentElement
     assert root is not None
-    tops = root.getElementsByTagNameNS(_RDF, "RDF") or [root]
-    removed = sum(_prune(top, is_unwanted, at_any_depth) for top in tops)
-    return root.toxml().encode() if removed else xmp
+    return root
 
 
 def _prune(element: minidom.Element, is_unwanted: Test, at_any_depth: bool) -> int:

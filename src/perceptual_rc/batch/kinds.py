@@ -17,13 +17,20 @@ from perceptual_rc.images.read import format_name, is_picture
 Kind = Literal["still", "video", "other"]
 
 _CONTAINER_EXTENSIONS = (".mp4", ".mov", ".mkv", ".webm")
-_MEDIA_EXTENSIONS = {
-    *(extension for codec in CODECS.values() for extension in codec.extensions),
-    *_CONTAINER_EXTENSIONS,
-    *(".png", ".apng", ".gif", ".bmp", ".tif", ".tiff", ".m4v", ".avi", ".mpg", ".mpeg", ".m2ts", ".wmv", ".flv"),
+WRITTEN_EXTENSIONS = {*(each for codec in CODECS.values() for each in codec.extensions), *_CONTAINER_EXTENSIONS, ".m4v"}
+_SURE_EXTENSIONS = {
+    *WRITTEN_EXTENSIONS,
+    *(".png", ".apng", ".gif", ".bmp", ".tif", ".tiff", ".avi", ".mpg", ".mpeg", ".m2ts", ".wmv", ".flv"),
+}
+# These are media only if their content says so: a .ts file may as well be TypeScript.
+MEDIA_EXTENSIONS = {
+    *_SURE_EXTENSIONS,
+    *(".pnm", ".ppm", ".pgm", ".j2k", ".j2c", ".jpf", ".jpx", ".ts", ".mts", ".m2t", ".m2v", ".m1v", ".vob", ".mod"),
+    *(".tod", ".3gp", ".3g2", ".qt", ".f4v", ".divx", ".asf", ".ogv", ".mxf", ".dv", ".nut", ".rm", ".rmvb", ".wtv"),
+    *(".y4m", ".ivf", ".obu", ".h264", ".264", ".hevc", ".h265", ".265", ".vvc", ".266", ".vc1"),
 }
 # Pictures and videos inside, but a camera or an editor finds them by name and wants them as they are.
-_COMPANION_EXTENSIONS = {
+COMPANION_EXTENSIONS = {
     *(".thm", ".lrv", ".lrf", ".insv", ".insp", ".360", ".braw", ".dng", ".nef", ".nrw", ".arw", ".sr2", ".srf"),
     *(".cr2", ".cr3", ".crm", ".pef", ".srw", ".3fr", ".fff", ".iiq", ".erf", ".kdc", ".dcr", ".mos", ".mef", ".gpr"),
 }
@@ -36,7 +43,7 @@ class Names(NamedTuple):
 
 def kind_of(path: Path) -> Kind:
     """A file that only claims to be media counts as a still, so that reading it names what is wrong."""
-    if path.suffix.lower() in _COMPANION_EXTENSIONS or path.name.startswith("._"):  # macOS keeps attributes in those
+    if path.suffix.lower() in COMPANION_EXTENSIONS or path.name.startswith("._"):  # macOS keeps attributes in those
         return "other"
     if is_video(path):
         return "video"
@@ -46,7 +53,7 @@ def kind_of(path: Path) -> Kind:
 
 
 def is_media_extension(suffix: str) -> bool:
-    return suffix.lower() in _MEDIA_EXTENSIONS
+    return suffix.lower() in _SURE_EXTENSIONS
 
 
 def names_for(

@@ -8,18 +8,20 @@ import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from perceptual_rc.base.errors import InputError, OutputError
 from perceptual_rc.base.files import OWN_PREFIX, Destination, absolute, digest_of, write_errors
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.journal import Entry, Journal, Stamp, stamp_of
 from perceptual_rc.batch.kinds import names_for
-from perceptual_rc.batch.task import Outcome
+from perceptual_rc.batch.task import Outcome, is_broken
 from perceptual_rc.batch.tree import Folder, Tree
 from perceptual_rc.images.codecs import Codec
 
 # Failures that the same file and options would meet again.
 _FINAL_FAILURES = ("corrupt", "empty", "not-a-picture", "not-a-video", "too-large", "unsupported", "limit-not-met")
+_LONGEST_STEM_BYTES = 220
 
 
 @dataclass(frozen=True)
@@ -90,12 +92,30 @@ class Ledger:
             stage=copy.with_name(next(self._stages)),
         )
 
-    def deliver(self, item: Item, destination: Destination, outcome: Outcome) -> None:
-        result, stage = outcome.result, destination.stage
+    def earlier_results(self, item: Item) -> dict[Path, str | None]:
+        """Each with the digest of the source that it was made from. A copy of a damaged source is no result."""
+        entries = () if self._in_place else self._own(item)
+        return {self._root / each.output: each.source_digest for each in entries if not is_broken(each.line)}
+
+    def note_untouched(self, item: Item, result: Result) -> Result:
+        """Of a file in place that no worker reads."""
+        sizes: dict[str, Any] = {"bytes_in": item.size_bytes, "bytes_out": item.size_bytes}
+        result = replace(result, source=str(item.source), output=str(item.source), **sizes)
+        if any(entry.line["reason"] == result.reason for entry in self.journal.entries(item.name)):
+            return replace(result, resumed=True)
+        source = str(absolute(item.source))
+        self.journal.write(
+            Entry(item.name, item.name, source, None, item.stamp, None, item.stamp, result.to_dict(), None, {})
+        )
+        return result
+
+    def deliver(self, item: Item, destination: Destination, outcome: Outcome) -> list[str]:
+        """Returns warnings."""
+        result, stage, warnings = outcome.result, destination.stage, list[str]()
         if result.output is None or stage is None:
-            return
+            return warnings
         output = Path(result.output)
-        if (stamp := stamp_of(item.source)) != item.stamp:  # as when another hard link to it has just been replaced
+        if (stamp := stamp_of(item.source)) != item.stamp:  # an indexer may have touched only its attributes
             if digest_of(item.source) != outcome.source_digest or not stamp or stamp[:2] != (item.stamp or [])[:2]:
                 raise InputError("the file changed while it was read", "source-changed")
             item = replace(item, stamp=stamp)
@@ -103,10 +123,12 @@ class Ledger:
             stage.unlink(missing_ok=True)
         is_staged, displaced = stage.exists(), {}
         if is_staged:
-            replace(destination, path=output).require_free()
-            if not self._in_place and self._tree.is_named_source(output):
-                raise OutputError(f"{output} is a source; only --in-place replaces one", "output-in-use")
+            self._require_free(replace(destination, path=output))
             displaced = {self._relative(output): stamp_of(output), **self._outdated(item)}
+            for name in displaced:
+                if self._root / name in outcome.unrelated and not self._overwrite:
+                    warnings.append(self._set_aside(self._root / name))
+                    displaced[name] = None
         elif not (output.exists() and output.samefile(item.source)):
             raise OutputError(f"the worker's file for {output} is not here: is the storage shared?", "not-shared")
         entry = Entry(
@@ -127,6 +149,28 @@ class Ledger:
         if self._in_place and is_staged:  # the result is the next run's source
             now = {"name": entry.output, "source_stamp": stamp_of(output), "source_digest": None}
             self.journal.write(replace(entry, staged=None, displaced={}, **now))  # type: ignore[arg-type]
+        return warnings
+
+    def _require_free(self, destination: Destination) -> None:
+        """With what only the whole tree can tell."""
+        path = destination.path
+        if not self._in_place and os.path.lexists(path):
+            is_ours = path in destination.replaceable
+            destination = replace(
+                destination,
+                protected=[*destination.protected, *[path] * self._tree.is_named_source(path)],
+                is_among_sources=not is_ours and self._tree.may_be_original(path),
+            )
+        destination.require_free()
+
+    def _set_aside(self, earlier: Path) -> str:
+        stem = os.fsdecode(os.fsencode(earlier.stem)[:_LONGEST_STEM_BYTES].decode(errors="ignore"))
+        names = (earlier.with_name(f"{stem}.earlier-{number}{earlier.suffix}") for number in itertools.count(1))
+        aside = next(name for name in names if not os.path.lexists(name))
+        with write_errors(aside):
+            earlier.rename(aside)
+        shown = self._tree.output / self._relative(aside)
+        return f"the earlier result under this name seems to be of something else, so it was moved to {shown}"
 
     def _own(self, item: Item) -> list[Entry]:
         """Earlier results of this very source, as we left them."""

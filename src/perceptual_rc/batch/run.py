@@ -10,8 +10,9 @@ from perceptual_rc.base.errors import Error, InputError, SkippedError
 from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import absolute, write_errors
 from perceptual_rc.base.results import Result
+from perceptual_rc.batch import in_place
 from perceptual_rc.batch.forecast import Forecast
-from perceptual_rc.batch.kinds import is_media_extension
+from perceptual_rc.batch.kinds import is_media_extension, kind_of
 from perceptual_rc.batch.ledger import Item, Ledger
 from perceptual_rc.batch.local import LocalWorkers
 from perceptual_rc.batch.options import Options
@@ -60,7 +61,16 @@ class Run:
                 yield replace(undelivered(error), source=str(folder.path))
                 continue
             for item in self.ledger.items(folder, self.options.codecs):
-                yield self._without_content(item) or self.ledger.finished(item) or item
+                yield self._without_content(item) or self._without_work(item) or item
+
+    def _without_work(self, item: Item) -> Result | None:
+        if self.in_place and (result := in_place.left_alone(item.source, self.tree)):
+            return self.ledger.note_untouched(item, result)
+        if finished := self.ledger.finished(item):
+            return finished
+        if self.in_place and (result := in_place.irreplaceable(item.source)) and kind_of(item.source) != "other":
+            return self.ledger.note_untouched(item, result)
+        return None
 
     def _without_content(self, item: Item) -> Result | None:
         """A link to a file is read as that file, but never replaced. Other links are made again."""
@@ -93,18 +103,17 @@ class Run:
             if isinstance(each, Item) and not again.wants(each):
                 yield forecast.guess(each)
 
-    def _worked(self, work: Iterable[Item | Result], tally: Tally) -> Iterator[Result]:
+    def _worked(self, items: Iterable[Item | Result], tally: Tally) -> Iterator[Result]:
         threads, folders = ThreadPoolExecutor(self.workers.slots), set[Path]()
         try:
-            for item in work:
+            for item in items:
                 if isinstance(item, Result):
                     yield item
                     continue
                 destination = self.ledger.destination(item)
                 folders.add(item.copy.parent)
-                task = Task(
-                    absolute(item.source), destination, self.options, self.video_jobs, self.in_place, self.dry_run
-                )
+                work = self.options, self.video_jobs, self.in_place, self.dry_run
+                task = Task(absolute(item.source), destination, *work, self.ledger.earlier_results(item))
                 self._pending[threads.submit(self._attempt, task, tally.listener(item))] = item, task
                 yield from self._finished(2 * self.workers.slots, tally)
             yield from self._finished(0, tally)
@@ -143,7 +152,7 @@ class Run:
         try:
             if self.in_place and result.status == "encoded":
                 self.before_replacing(result, stage)
-            self.ledger.deliver(item, task.destination, outcome)
+            result = replace(result, warnings=(*result.warnings, *self.ledger.deliver(item, task.destination, outcome)))
         except Error as error:
             if "journal" in error.reason_code:
                 raise

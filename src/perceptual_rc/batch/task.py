@@ -1,15 +1,15 @@
 """One file's work, as any worker does it: paths in, paths out, and safe to run twice."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from perceptual_rc.api.encode_image import encode_image
 from perceptual_rc.api.options import resolve_bounds
-from perceptual_rc.base.errors import Error, InputError, OutputError, SkippedError
+from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError
 from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import Destination, digest_of
 from perceptual_rc.base.losses import require_allowed
@@ -17,9 +17,10 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.batch.kinds import Kind, kind_of
 from perceptual_rc.batch.needs import Need, still_need, video_need
 from perceptual_rc.batch.options import Options
+from perceptual_rc.batch.similarity import is_edit_of
 
 NOT_MEDIA = "not-media"
-_METADATA = ("exif", "xmp", "iptc", "icc", "c2pa", "other-metadata")
+_METADATA = ("exif", "xmp", "iptc", "icc", "c2pa", "resolution", "other-metadata")
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,14 @@ class Task:
     jobs: int  # for a video
     in_place: bool
     dry_run: bool
+    earlier: Mapping[Path, str | None] = field(default_factory=dict)  # results, and the digests of their sources
     failure: Error | None = None  # of an earlier try, so that this one only copies
 
 
 class Outcome(NamedTuple):
     result: Result
     source_digest: str | None
+    unrelated: frozenset[Path] = frozenset()  # earlier results, of which this one is no newer version
 
 
 def run(
@@ -52,21 +55,39 @@ def run(
             raise task.failure
         kind = kind_of(task.source)
         if kind == "other":
-            return Outcome(
-                _copied(task, plain_result("kept", "it is no picture or video to encode", NOT_MEDIA)), digest
-            )
-        return Outcome(_encoded(task, kind, progress, admit, executor), digest)
+            result = _copied(task, plain_result("kept", "it is no picture or video to encode", NOT_MEDIA))
+        else:
+            result = _encoded(task, kind, progress, admit, executor)
     except (BrokenExecutor, CancelledError):
         raise
     except Exception as error:
-        result = undelivered(error)
-    is_hopeless = result.reason_code in ("not-found", "unreadable", "output-exists", "output-in-use")
+        result = _stood_in(task, undelivered(error))
+    if (stage := task.destination.stage) is None or digest is None or result.output is None:
+        return Outcome(result, digest)
+    changed = [path for path, earlier_digest in task.earlier.items() if earlier_digest != digest]
+    return Outcome(result, digest, frozenset(path for path in changed if not is_edit_of(stage, path)))
+
+
+def is_broken(line: Mapping[str, Any]) -> bool:
+    """Of a result. A source that only missed its limit is sound."""
+    return bool(line["status"] == "failed" and line["reason_code"] != LimitError.reason_code)
+
+
+def _stood_in(task: Task, result: Result) -> Result:
+    """The source is copied in place of a result, but one that may be damaged replaces nothing of worth."""
+    if result.reason_code in ("not-found", "unreadable", "output-exists", "output-in-use"):
+        return result
+    if is_broken(vars(result)):
+        if task.earlier:
+            return replace(result, reason=f"{result.reason}; its earlier result, {min(task.earlier).name}, stays")
+        task = replace(task, destination=replace(task.destination, overwrite=False))
     try:
-        return Outcome(result if is_hopeless else _copied(task, result), digest)
+        return _copied(task, result)
     except Error as error:
         is_same_trouble = error.reason_code == result.reason_code
-        reason = result.reason if is_same_trouble else f"{result.reason}; nor was it copied: {error}"
-        return Outcome(replace(result, status="failed", reason=reason), digest)
+        cause = f"{task.destination.path.name} exists" if error.reason_code == "output-exists" else error
+        reason = result.reason if is_same_trouble else f"{result.reason}; nor was it copied: {cause}"
+        return replace(result, status="failed", reason=reason)
 
 
 def encode_either(source: Any, destination: Destination, as_video: bool, jobs: int | None, **keywords: Any) -> Result:

@@ -21,7 +21,7 @@ def _gaps(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
     }
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("sources", metavar="SRC...", nargs=-1, required=True)
 @click.option(
     "--metric",

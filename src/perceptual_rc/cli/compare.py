@@ -10,9 +10,8 @@ import click
 
 import perceptual_rc as prc
 from perceptual_rc.base.errors import naming
-from perceptual_rc.base.files import Destination
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json
+from perceptual_rc.cli.output import Exit, audience_text, say, say_json, warn
 from perceptual_rc.cli.plan import read_plan
 from perceptual_rc.cli.progress import shown_progress
 
@@ -20,7 +19,7 @@ Size = tuple[int, int]
 Drawing = Callable[[], bytes]
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("ref")
 @click.argument("dist")
 @click.option("--scale", is_flag=True, help="Bring DIST to REF's size first.")
@@ -40,6 +39,7 @@ def compare(
     from perceptual_rc.api.media import is_video
     from perceptual_rc.api.options import LIMITS, resolve_bounds, resolve_target
 
+    destination = flags.plot_destination(heatmap, ref, dist)
     with naming(plan or ""):
         made = read_plan(plan) if plan else None
         planned = prc.Target.from_dict(made.target) if made else None
@@ -48,10 +48,9 @@ def compare(
     has_limit = plan or any(options[name] is not None for name in LIMITS)
     with resolve_bounds(options).applied():
         seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target, size)
-    if heatmap:
-        Destination(heatmap, overwrite=True, protected=[ref, dist]).write(draw())
-    for warning in seen.warnings:
-        complain(f"warning: {warning}")
+    if destination:
+        destination.write(draw())
+    warn(seen.warnings)
     if as_json:
         say_json(seen.to_dict())
     else:

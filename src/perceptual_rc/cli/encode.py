@@ -14,25 +14,31 @@ import click
 
 import perceptual_rc as prc
 from perceptual_rc.base.events import Listener
-from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, STRIPPABLE
+from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, LEFT_ALONE, STRIPPABLE
 from perceptual_rc.base.pipes import Pipe
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.config import load_defaults
-from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json
+from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json, warn
 from perceptual_rc.cli.progress import shown_progress
 
 _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("sources", metavar="SRC...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="OUT", help="A file, or a folder that mirrors the sources.")
-@click.option("--in-place", is_flag=True, help="Replace each source by its result, once that is verified.")
+@click.option(
+    "--in-place",
+    is_flag=True,
+    help="Replace each source by its result, once that is verified. A new format brings a new name: a.png becomes"
+    " a.webp, which breaks links and URLs to it.",
+)
+@click.option("--yes", is_flag=True, help="Don't ask before files in place get new names.")
 @flags.limit
 @click.option(
     "--on-miss",
-    type=click.Choice(["fail", "keep", "best"]),
+    type=flags.one_of("fail", "keep", "best"),
     default="fail",
     help="If no setting meets the limit: deliver nothing (the default), the source, or the nearest.",
 )
@@ -41,10 +47,12 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 @flags.video_encoder
 @flags.video_file
 @flags.size
-@click.option("--strip", metavar="KIND,...", help=f"Metadata to remove, of {', '.join(STRIPPABLE)}.")
+@click.option("--strip", metavar="KIND,...", help=f"What to remove, of {', '.join(STRIPPABLE)}.")
 @flags.allow_loss
 @click.option(
-    "--min-saving", metavar="SHARE", help=f"Keep a source that shrinks less.  [default: {DEFAULT_MIN_SAVING}]"
+    "--min-saving",
+    metavar="SHARE",
+    help=f"Keep a source that shrinks less.  [default: {DEFAULT_MIN_SAVING:.0%}, unless a conversion is asked for]",
 )
 @flags.encoder_option
 @flags.search
@@ -68,7 +76,7 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
     expose_value=False,
     help="Take defaults for these flags from here.",
 )
-def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **options: Any) -> Exit:
+def encode(sources: tuple[str, ...], output: str | None, yes: bool, as_json: bool, **options: Any) -> Exit:
     """Encode pictures and videos at the cheapest setting that meets the limit.
 
     SRC is a file, a folder, a quoted pattern such as '**/*.png', or - for standard input: a list of paths, or Y4M.
@@ -76,20 +84,28 @@ def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **option
     from perceptual_rc.report.summary import Summary
 
     flags.prefer_typed_limits(options)
+    standard_input = Pipe(sys.stdin.buffer if "-" in sources else io.BytesIO())
+    pipe = standard_input if sources == ("-",) and standard_input.holds_y4m() else None
+    paths = [
+        path for source in sources for path in (_listed(standard_input) if source == "-" and not pipe else [source])
+    ]
+    if options["in_place"] and output is None and not options["format"]:
+        _warn_of_new_names(paths, may_ask=not (yes or options["dry_run"]))
+    is_one_file = len(sources) == 1 and (pipe or Path(sources[0]).is_file())
     statuses, summary = {Exit.DONE}, Summary()
     with (
         _stopping_on_termination(),
         shown_progress() as progress,
-        contextlib.closing(_results(sources, output, progress, options)) as results,
+        contextlib.closing(_results(sources, paths, pipe, output, progress, options)) as results,
     ):
         for result in results:
             statuses.add(_status(result))
             summary.add(result)
             if as_json:
                 say_json(result.to_dict())
-            elif result.status in ("encoded", "kept") and not result.resumed:
+            elif result.status in ("encoded", "kept") and not result.resumed and result.reason_code != LEFT_ALONE:
                 say(_line(result))
-            _report_trouble(result)
+            _report_trouble(result, bool(is_one_file))
     if not as_json and (summary.counts.total() != 1 or summary.resumed):
         say(summary.files_text())
         say(summary.saving_text())
@@ -98,11 +114,32 @@ def encode(sources: tuple[str, ...], output: str | None, as_json: bool, **option
     )
 
 
+def _warn_of_new_names(paths: Sequence[str], may_ask: bool) -> None:
+    from perceptual_rc.batch.in_place import renamed
+    from perceptual_rc.batch.tree import Tree
+
+    found = renamed(Tree(paths, None))
+    if (first := next(found, None)) is None:
+        return
+    others = f" and {count:,} more file{'s' * (count > 1)}" if (count := sum(1 for _ in found)) else ""
+    complain(
+        f"warning: {first}{others} will get a new extension if encoded (.webp for a picture, .mp4 for a video),"
+        " which breaks links and URLs to the old name"
+    )
+    if may_ask and sys.stdin.isatty() and sys.stderr.isatty():
+        click.confirm("Go on?", abort=True, err=True)
+
+
 def _results(
-    sources: Sequence[str], output: str | None, progress: Listener | None, options: dict[str, Any]
+    sources: Sequence[str],
+    paths: Sequence[str],
+    pipe: Pipe | None,
+    output: str | None,
+    progress: Listener | None,
+    options: dict[str, Any],
 ) -> Generator["prc.Result", None, None]:
-    standard_input = Pipe(sys.stdin.buffer if "-" in sources else io.BytesIO())
-    is_piped = list(sources) == ["-"] and standard_input.holds_y4m()
+    """`paths` are the sources, with any list from standard input."""
+    is_piped = pipe is not None
     if is_piped and (output is None or _is_folder(output)):
         raise prc.UsageError("for Y4M on standard input, OUT must name a file")
     if list(sources) == ["-"] and not is_piped and output and not _is_folder(output):
@@ -114,14 +151,13 @@ def _results(
         foreign = ["format"] if is_piped or is_video(sources[0]) else VIDEO_ONLY * Path(sources[0]).is_file()
         options.update({name: None for name in foreign if not flags.was_typed(name)})
     if output is None or not (is_piped or _names_one_file(sources, output)):
-        paths = [path for source in sources for path in (_listed(standard_input) if source == "-" else [source])]
         yield from prc.encode_many(paths, output, progress=progress, **options)
         return
     from perceptual_rc.batch.encode_one import encode_one
 
     if idle := [name for name in _FOR_MANY if options.pop(name) and flags.was_typed(name)]:
         raise prc.UsageError(f"{idle[0]} has no effect when OUT is a file")
-    yield encode_one(sources[0], output, pipe=standard_input if is_piped else None, progress=progress, **options)
+    yield encode_one(sources[0], output, pipe=pipe, progress=progress, **options)
 
 
 def _listed(pipe: Pipe) -> list[str]:
@@ -168,7 +204,8 @@ def _line(result: "prc.Result") -> str:
     sizes = f"{size_text(result.bytes_in or 0)} -> {size_text(result.bytes_out)}"
     if result.setting is None:
         return f"{names}: {sizes}, {result.reason}"
-    setting = f"{result.codec or result.format} {result.setting_name} {result.setting:g}"
+    setting = "lossless" if result.lossless else f"{result.setting_name} {result.setting:g}"
+    setting = f"{result.codec or result.format} {setting}"
     if len(result.shots) > 1:
         setting += f" (the median of {len(result.shots)} shots)"
     if result.dry_run and result.shots:
@@ -176,11 +213,13 @@ def _line(result: "prc.Result") -> str:
     return f"{names}: {setting}, {sizes}, {audience_text(result)}"
 
 
-def _report_trouble(result: "prc.Result") -> None:
-    for warning in () if result.resumed else result.warnings:
-        complain(f"warning: {result.source}: {warning}")
+def _report_trouble(result: "prc.Result", is_only_file: bool) -> None:
+    warn(() if result.resumed else result.warnings, result.source)
     is_miss = _status(result) == Exit.LIMIT_NOT_MET
-    if result.status in ("failed", "skipped"):
+    if result.status == "skipped" and is_only_file:
+        outcome = "nothing was written" if result.output is None else "it was not encoded"
+        complain(f"error: {result.source}: skipped, so {outcome}: {result.reason}")
+    elif result.status in ("failed", "skipped"):
         hint = f"; --on-miss {'keep or ' * (result.source != '-')}best delivers anyway"
         complain(f"{result.status}: {result.source}: {result.reason}{hint * is_miss}")
     elif result.status == "encoded" and is_miss:

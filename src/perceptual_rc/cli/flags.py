@@ -1,5 +1,6 @@
 """Flags that several commands share. Their values go to the API's keywords of the same name, which check them."""
 
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,29 @@ import click
 
 from perceptual_rc.base.bounds import Bounds
 from perceptual_rc.base.effort import EFFORTS
+from perceptual_rc.base.files import Destination
 from perceptual_rc.base.losses import LOSSES
 from perceptual_rc.base.models import NEWEST_MODEL
 from perceptual_rc.cli.output import complain
 from perceptual_rc.vision.viewing import PRESETS, ROOMS_LUX
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Command(click.Command):
+    """Warns where a flag is given twice, since only its last value counts."""
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        _, _, given = self.make_parser(context).parse_args(list(arguments))
+        for option, count in Counter(given).items():
+            if count > 1 and isinstance(option, click.Option) and not (option.multiple or option.is_flag):
+                hint = "; to give several, join them with commas" * ("," in (option.metavar or ""))
+                complain(f"warning: {option.opts[-1]} is given {count} times, and only the last counts{hint}")
+        return super().parse_args(context, arguments)
+
+
+def one_of(*names: str) -> click.Choice:
+    return click.Choice(names, case_sensitive=False)
 
 
 def together(*options: Decorator) -> Decorator:
@@ -32,6 +50,9 @@ def _shown_width(context: click.Context, parameter: click.Parameter, text: str |
 def key_values(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     if bad := [pair for pair in pairs if "=" not in pair]:
         raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
+    for key, count in Counter(pair.partition("=")[0] for pair in pairs).items():
+        if count > 1:
+            complain(f"warning: {key} is given {count} times, and only the last counts")
     return dict(pair.split("=", 1) for pair in pairs)
 
 
@@ -70,11 +91,15 @@ def png_output(*names: str, help: str) -> Decorator:
     return click.option(*names, metavar="FILE.png", callback=ending_in(".png"), help=help)
 
 
+def plot_destination(path: Path | None, *sources: str) -> Destination | None:
+    return Destination.of_report(path, [b"tEXtSoftware\0Matplotlib"], sources) if path else None
+
+
 limit = together(
     click.option("--noticed-by", metavar="SHARE", help="Viewers who may notice: 25% or 0.25.  [default: 25%]"),
     click.option("--max-jnd", type=float, metavar="X", help="The most distance; at 1, half notice when toggling."),
     click.option("--max-delta-mos", type=float, metavar="X", help="The most opinion score lost, of five points."),
-    click.option("--max-level", type=int, metavar="N", help="The most visible steps from the source; 0 is none."),
+    click.option("--max-level", type=int, metavar="N", help="The most JND levels lost; at 0, up to half notice."),
     click.option("--confidence", metavar="P", help="Hold the limit this surely, not just at the central estimate."),
 )
 
@@ -110,6 +135,7 @@ video_file = together(
     click.option("--keyframe-interval", type=float, metavar="SECONDS", help="Start a closed GOP at each multiple."),
     click.option("--max-bitrate", metavar="3M", help="Cap the video's bits a second."),
     click.option("--buffer-size", metavar="6M", help="The cap's buffer in bits.  [default: two seconds]"),
+    click.option("--input-colour", metavar="bt601|bt709|pq|hlg", help="For a pipe, or a video that is tagged wrongly."),
 )
 
 encoder_option = click.option(

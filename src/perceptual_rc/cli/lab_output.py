@@ -13,9 +13,16 @@ from perceptual_rc.cli.output import complain, say, say_json
 if TYPE_CHECKING:
     from perceptual_rc.report.document import Block
 
-report = click.option(
-    "--report", metavar="FILE.html", callback=flags.ending_in(".html"), help="Write a page with plots."
-)
+_SIGNATURE = b"""<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src"""
+
+
+def _report(context: click.Context, parameter: click.Parameter, text: str | None) -> Path | None:
+    """A name that is taken is refused before the work."""
+    path = flags.ending_in(".html")(context, parameter, text)
+    return path and Destination.of_report(path, [_SIGNATURE]).path
+
+
+report = click.option("--report", metavar="FILE.html", callback=_report, help="Write a page with plots.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print all of it as one line of JSON.")
 
 
@@ -30,7 +37,7 @@ def show(found: Mapping[str, Any], blocks: Iterable["Block"], as_json: bool, rep
     blocks, warnings = list(blocks), [f"warning: {warning}" for warning in found["warnings"]]
     try:
         if report:
-            Destination(report, overwrite=True).write(html([blocks[0], *warnings, *blocks[1:]]))
+            Destination.of_report(report, [_SIGNATURE]).write(html([blocks[0], *warnings, *blocks[1:]]))
     finally:  # a page that can't be written must not cost an hour's measuring
         if as_json:
             say_json(found)

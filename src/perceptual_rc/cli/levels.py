@@ -7,14 +7,13 @@ import click
 
 import perceptual_rc as prc
 from perceptual_rc.base.errors import naming
-from perceptual_rc.base.files import Destination
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import complain, say, say_json
+from perceptual_rc.cli.output import say, say_json, warn
 from perceptual_rc.cli.progress import shown_progress
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("source", metavar="SRC")
 @click.option("--format", metavar="F", help="One format.  [default: the source's, or jpeg]")
 @flags.video_encoder
@@ -25,15 +24,14 @@ from perceptual_rc.cli.progress import shown_progress
 @flags.as_json
 def levels(source: str, plot: Path | None, as_json: bool, **options: Any) -> None:
     """List the steps that people see as the quality of a picture or a video falls."""
+    destination = flags.plot_destination(plot, source)
     with naming(source), shown_progress() as progress:
         staircase = prc.levels(source, progress=progress, **options)
-    if plot:
+    if destination:
         from perceptual_rc.report.staircase import draw_staircase
 
-        drawing = draw_staircase(staircase, Path(source).name, options["audience"])
-        Destination(plot, overwrite=True, protected=[source]).write(drawing)
-    for warning in staircase.warnings:
-        complain(f"warning: {warning}")
+        destination.write(draw_staircase(staircase, Path(source).name, options["audience"]))
+    warn(staircase.warnings)
     if as_json:
         say_json({"source": source, **staircase.to_dict()})
         return

@@ -3,9 +3,10 @@
 import enum
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from perceptual_rc.base.errors import without_keywords
 from perceptual_rc.base.text import printable
 
 if TYPE_CHECKING:
@@ -21,15 +22,24 @@ class Exit(enum.IntEnum):
 
 
 def say(line: str) -> None:
-    print(printable(line), flush=True)
+    print(printable(without_keywords(line)), flush=True)
 
 
 def complain(line: str) -> None:
-    print(printable(line), file=sys.stderr, flush=True)
+    print(printable(without_keywords(line)), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str], source: str | None = None) -> None:
+    from perceptual_rc.audience._profile import SIMULATED_WARNING
+
+    for warning in warnings:
+        if warning != SIMULATED_WARNING:  # which was said once, when the profile was read
+            complain(f"warning: {source}: {warning}" if source else f"warning: {warning}")
 
 
 def say_json(record: Mapping[str, Any]) -> None:
-    print(json.dumps(record), flush=True)
+    reason = {"reason": without_keywords(record["reason"])} if record.get("reason") else {}
+    print(json.dumps({**record, **reason}), flush=True)
 
 
 def audience_text(seen: "Seen") -> str:

@@ -12,20 +12,20 @@ import perceptual_rc as prc
 from perceptual_rc.base.errors import naming
 from perceptual_rc.base.files import Destination, open_source
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.output import Exit, audience_text, complain
+from perceptual_rc.cli.output import Exit, audience_text, complain, warn
 from perceptual_rc.cli.progress import shown_progress
 
 _MOST_PLAN_BYTES = 64 << 20
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("source", metavar="SRC")
-@click.option("--export", type=click.Choice(["json", "ffmpeg", "zones", "av1an"]), default="json", show_default=True)
+@click.option("--export", type=flags.one_of("json", "ffmpeg", "zones", "av1an"), default="json", show_default=True)
 @click.option("-o", "--output", metavar="FILE", help="Write the export here.  [default: standard output]")
 @click.option("--video-output", metavar="OUT", help="The file that the ffmpeg command writes.  [default: beside SRC]")
 @click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
 @flags.limit
-@click.option("--on-miss", type=click.Choice(["fail", "best"]), help="If no setting meets the limit.  [default: fail]")
+@click.option("--on-miss", type=flags.one_of("fail", "best"), help="If no setting meets the limit.  [default: fail]")
 @flags.viewers
 @flags.still_format
 @flags.video_encoder
@@ -71,8 +71,7 @@ def plan(
     data = os.fsencode(_exported(made, export, video_output))
     destination.write(data) if destination else sys.stdout.buffer.write(data)
     expected = made.expected
-    for warning in (*expected.warnings, *filter(None, [expected.reason])):
-        complain(f"warning: {warning}")
+    warn((*expected.warnings, *filter(None, [expected.reason])))
     complain(f"unverified: expect {audience_text(expected)}, and check the file with perceptual-rc compare")
     return Exit.DONE if expected.target_met else Exit.LIMIT_NOT_MET
 
@@ -82,6 +81,8 @@ def read_plan(path: str) -> "prc.Plan":
         data = file.read(_MOST_PLAN_BYTES)
     try:
         values = json.loads(data)
+    except json.JSONDecodeError as error:
+        raise prc.InputError(f"it is not a plan in JSON: {error}", "bad-plan") from error
     except (ValueError, RecursionError) as error:
         raise prc.InputError("it is not a plan in JSON", "bad-plan") from error
     return prc.Plan.from_dict(values)

@@ -32,7 +32,7 @@ def study() -> None:
     """Test the promise on your own viewers."""
 
 
-@study.command()
+@study.command(cls=flags.Command)
 @click.argument("sources", metavar="SRC...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="STUDY", required=True, help="A new folder.")
 @click.option("--protocol", metavar="P,...", help="jnd, dcr, dscqs, aic2-a, aic2-b, pair, acr.  [default: jnd]")
@@ -56,7 +56,7 @@ def create(sources: tuple[str, ...], output: str, as_json: bool, **options: Any)
     lab_output.show(made, of_creation(made), as_json)
 
 
-@study.command()
+@study.command(cls=flags.Command)
 @click.argument("folder", metavar="STUDY")
 @click.option("--lab", "labs", metavar="NAME", multiple=True, help="A link for supervised subjects. Repeatable.")
 @click.option("--crowd", "crowds", metavar="NAME", multiple=True, help="A link for people at home. Repeatable.")
@@ -70,7 +70,7 @@ def serve(folder: str, labs: tuple[str, ...], crowds: tuple[str, ...], host: str
     serve(folder, host, port, groups or [("main", "lab")], lambda name, panel, link: say(f"{panel} {name}: {link}"))
 
 
-@study.command()
+@study.command(cls=flags.Command)
 @_answers
 @click.option("--reference", metavar="PATTERN", help="In a table, the names of hidden sources, such as '*hrc00*'.")
 @click.option("--scale", type=float, nargs=2, metavar="LOW HIGH", help="Of a table's ratings.")
@@ -87,7 +87,7 @@ def analyze(answers: str, report: Path | None, as_json: bool, **options: Any) ->
     lab_output.show(found, of_analysis(found), as_json, report)
 
 
-@study.command()
+@study.command(cls=flags.Command)
 @_answers
 @click.option("-o", "--output", metavar="PROFILE.json", callback=flags.ending_in(".json"), help="For --audience.")
 @click.option("--model-version", type=int, metavar="N", help="The one that gave a table's JNDs.  [default: the newest]")
@@ -106,7 +106,7 @@ def calibrate(
     lab_output.show(profile, of_profile(profile), as_json, report)
 
 
-@study.command()
+@study.command(cls=flags.Command)
 @click.argument("folder", metavar="STUDY")
 @_csv_output
 @_overwrite
@@ -120,7 +120,7 @@ def export(folder: str, output: Path, overwrite: bool) -> None:
         Destination(output, overwrite).write(csv_bytes(rows_of_study(store)))
 
 
-@study.command()
+@study.command(cls=flags.Command)
 @click.argument("folder", metavar="STUDY")
 @_csv_output
 @click.option("--subjects", type=click.IntRange(1), default=24, show_default=True, metavar="N")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import perceptual_rc as prc
 from perceptual_rc.api.options import resolve_bounds, resolve_jobs, resolve_target
-from perceptual_rc.audience._misses import check_on_miss
+from perceptual_rc.audience._misses import as_on_miss
 from perceptual_rc.base.clock import Deadline
 from perceptual_rc.base.effort import resolve_effort
 from perceptual_rc.base.keeping import stripped_kinds
@@ -28,7 +28,7 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     "deadline": Deadline,
     "effort": resolve_effort,
     "jobs": resolve_jobs,
-    "on_miss": check_on_miss,
+    "on_miss": as_on_miss,
     "strip": stripped_kinds,
 }
 
@@ -37,7 +37,7 @@ def check_options(options: Mapping[str, Any]) -> None:
     """So that a wrong option shows when a server starts, and not at its first picture."""
     if idle := options.keys() & _THE_HOSTS:
         raise prc.UsageError(f"{min(idle)} is not an option of a hook")
-    if options.get("on_miss") == "keep":
+    if as_on_miss(options.get("on_miss", "fail")) == "keep":
         raise prc.UsageError("on_miss must be fail or best in a hook, which has no file to keep")
     named = inspect.signature(prc.encode_image).parameters.keys() - {"options"}
     others: Any = {name: value for name, value in options.items() if name not in named}

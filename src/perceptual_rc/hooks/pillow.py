@@ -15,8 +15,8 @@ __all__ = ["register"]
 def register() -> None:
     """Add the format "PERCEPTUAL". Every other format and extension stays Pillow's own.
 
-    `save` takes the keywords of `encode_image`, with `output_format` for `format`; Pillow's `exif`, `icc_profile`
-    and `xmp`; and `on_result`, which is called with the `Result`.
+    `save` takes the keywords of `encode_image`, with `output_format` for `format`; Pillow's `exif`, `icc_profile`,
+    `xmp` and `dpi`; and `on_result`, which is called with the `Result`.
     """
     from PIL import Image
 
@@ -33,6 +33,7 @@ def _save(image: "Image.Image", file: IO[bytes], filename: str | bytes) -> None:
         "icc_profile": _as_bytes("icc_profile", options.pop("icc_profile", image.info.get("icc_profile"))),
         "exif": _as_bytes("exif", options.pop("exif", None)),
         "xmp": _as_bytes("xmp", options.pop("xmp", None)),
+        "dpi": options.pop("dpi", None),
     }
     if (on_result := options.pop("on_result", None)) is not None and not callable(on_result):
         raise prc.UsageError(f"on_result must be a function, not {on_result!r}")

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Writer"]
 
+_ON_MISS: tuple[Literal["fail", "best"], ...] = ("fail", "best")
+
 
 class Writer:
     """Adds a video stream to `container`, and muxes each shot once it has been measured within the limit.
@@ -52,6 +54,7 @@ class Writer:
         keyframe_interval: float | None = None,
         max_bitrate: str | float | None = None,
         buffer_size: str | float | None = None,
+        input_colour: str | None = None,
         width: int | None = None,
         height: int | None = None,
         allow_loss: str | Iterable[str] = (),
@@ -71,7 +74,7 @@ class Writer:
 
         if not isinstance(container, OutputContainer):
             raise prc.UsageError('container must be one that av.open gave in mode "w"')
-        as_choice("on_miss", on_miss, ("fail", "best"))
+        on_miss = as_choice("on_miss", on_miss, _ON_MISS)
         self._started, self._bounds = time.perf_counter(), resolve_bounds(options)
         self._waiting: list[av.Packet] = []
         self._result: prc.Result | None = None
@@ -88,6 +91,7 @@ class Writer:
                 keyframe_interval=keyframe_interval,
                 max_bitrate=max_bitrate,
                 buffer_size=buffer_size,
+                input_colour=input_colour,
                 width=width,
                 height=height,
                 encoder_option=encoder_option or {},

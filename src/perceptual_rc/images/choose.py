@@ -10,7 +10,7 @@ from perceptual_rc.base.clock import NO_DEADLINE, Deadline
 from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.events import Listener
-from perceptual_rc.base.losses import require_allowed
+from perceptual_rc.base.losses import LOSSES, require_allowed
 from perceptual_rc.images.codecs import Codec, is_built_in
 from perceptual_rc.images.colour import flatten
 from perceptual_rc.images.dither import dithered
@@ -22,6 +22,12 @@ from perceptual_rc.images.scout import Scouting, scout
 from perceptual_rc.images.trials import Candidate, Timer, Trials
 from perceptual_rc.search import Ending
 
+_FURTHER_PICTURES = {
+    "tiff": "other pages",
+    "jpeg": "other views",
+    "heic": "other pictures or views",
+    "avif": "other frames or pictures",
+}
 _DITHERED_SHARE = 0.5  # of the limit: patches that read more than this in the nearest miss get dither
 
 
@@ -62,7 +68,9 @@ def open_trials(picture: Picture, codecs: Sequence[Codec], manner: Manner, coded
         try:
             shown = flatten(picture) if flattens else picture
             held = codec.prepare(shown)
-            require_allowed([*picture.extras - held.extras, *["alpha"] * flattens], manner.allowed_losses, codec.format)
+            losses = [*picture.extras - held.extras, *["alpha"] * flattens]
+            words = LOSSES | {"animation": _FURTHER_PICTURES.get(picture.format or "", LOSSES["animation"])}
+            require_allowed(losses, manner.allowed_losses, codec.format, words=words)
         except SkippedError as refusal:
             refusals.append(refusal)
             continue

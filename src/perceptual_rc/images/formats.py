@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.losses import split_list
+from perceptual_rc.base.names import split_list
 from perceptual_rc.images.codecs import CODECS, Codec, codec_for_extension, codec_named
 from perceptual_rc.images.codecs.plugins import plugin_named, plugin_names, plugins
 from perceptual_rc.images.picture import Picture

@@ -81,6 +81,10 @@ def matrix_profile(primaries: tuple[float, ...] | None, curve: tuple[float, ...]
     return _profile(primaries, b"para" + struct.pack(">4xH2x", 0 if len(curve) == 1 else 3) + _fixed(curve))
 
 
+def adobe_rgb_profile() -> bytes:
+    return matrix_profile((0.64, 0.33, 0.21, 0.71, 0.15, 0.06, *BT709[6:]), (563 / 256,))
+
+
 def grey_as_rgb(profile: bytes) -> bytes | None:
     """An RGB profile that shows equal 8-bit channels as the grey one shows them; None if that is sRGB."""
     if colour_space(profile) is SRGB:

@@ -20,7 +20,8 @@ def wrapped(coded: bytes, picture: Picture, is_marked: bool = True) -> bytes:
     adobe = [(marker, data) for marker, data in header if marker == jpeg.APP14]
     carried = [(marker, data) for marker, data in remains.segments if not data.startswith((jpeg.JFIF, jpeg.MPF))]
     parts = [
-        *jfif[:1] * (not adobe),  # either says how colour is coded
+        *[(marker, _with_density(data, picture)) for marker, data in jfif[:1]]
+        * (not adobe),  # either says how colour is coded
         *_metadata(picture),
         *carried,
         *adobe,
@@ -33,6 +34,13 @@ def wrapped(coded: bytes, picture: Picture, is_marked: bool = True) -> bytes:
         shift = len(index) + len(body) - remains.index_to_trailer_bytes
         opening += jpeg.segment(jpeg.APP2, jpeg.MPF + _moved_index(index, own_bytes, shift))
     return opening + body + remains.trailer
+
+
+def _with_density(jfif: bytes, picture: Picture) -> bytes:
+    if not picture.dpi:
+        return jfif
+    across, down = picture.dpi[:: -1 if picture.remains.orientation > 4 else 1]
+    return patched(jfif, len(jpeg.JFIF) + 2, struct.pack(">BHH", 1, round(across), round(down)))
 
 
 def _metadata(picture: Picture) -> list[tuple[int, bytes]]:

@@ -6,18 +6,24 @@ from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import miss_text
 from perceptual_rc.audience._verdict import judge
 from perceptual_rc.base.clock import MISSES
-from perceptual_rc.base.errors import LimitError
+from perceptual_rc.base.errors import LimitError, OutputError
 from perceptual_rc.base.keeping import SECOND_GENERATION
 from perceptual_rc.base.results import Result
 from perceptual_rc.images.choose import Choice
 from perceptual_rc.images.formats import mime_type_of
 from perceptual_rc.images.picture import Picture
 
+_METADATA = {"exif": "the EXIF", "xmp": "the XMP", "iptc": "the IPTC", "resolution": "its resolution in dpi"}
+
 
 def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | None) -> Result:
     trials, candidate = choice.trials, choice.candidate
-    lost = _lost_metadata(wanted, trials.picture)
+    held, is_ours = trials.picture, type(trials.codec).__module__.startswith("perceptual_rc.")
+    if is_ours and (missing := held.parts - candidate.parts - {"alpha"}):  # alpha is measured with the pixels
+        raise OutputError(f"the written file lacks its {min(missing)}", "verification-failed")
+    lost = _lost_metadata(wanted, held)
     warnings = [*trials.judge.warnings, *(f"{trials.codec.format} could not hold {text}" for text in lost.values())]
+    warnings += target._warnings
     if trials.is_dithered:
         warnings.append(f"it was dithered, since its gradients show bands in the 8 bits of {trials.codec.format}")
     if wanted.remains.is_ours:
@@ -38,6 +44,7 @@ def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | Non
         encoder=trials.codec.encoder,
         setting_name=trials.codec.setting_name,
         setting=candidate.step.setting,
+        lossless=candidate.step.lossless,
         encoder_options=candidate.options,
         probes=choice.probes,
         _data=candidate.data,
@@ -71,13 +78,9 @@ def miss_of(choice: Choice, target: Target) -> LimitError:
 
 def _lost_metadata(wanted: Picture, held: Picture) -> dict[str, str]:
     """By the name that `dropped` gives it."""
-    lost = {
-        kind: f"the {kind.upper()}"
-        for kind in ("exif", "xmp", "iptc")
-        if getattr(wanted, kind) is not None and getattr(held, kind) is None
-    }
+    lost = {kind: words for kind, words in _METADATA.items() if kind in wanted.parts - held.parts}
     if wanted.remains.is_signed:
         lost["c2pa"] = "the C2PA signature, which is of the old pixels"
-    if wanted.remains.has_notes and not held.remains.has_notes:
+    if wanted.remains.has_text or (wanted.remains.has_notes and not held.remains.has_notes):
         lost["other-metadata"] = "its comments or makers' own blocks"
     return lost

@@ -20,7 +20,7 @@ class Remains:
     is_ours: bool = False
     is_signed: bool = False  # by C2PA
     is_converted: bool = False  # from CMYK
-    has_text: bool = False
+    has_text: bool = False  # or other data that no output carries
     segments: tuple[tuple[int, bytes], ...] = ()  # of a JPEG
     trailer: bytes = b""
     index_to_trailer_bytes: int = 0
@@ -38,6 +38,7 @@ class Picture:
     `alpha` is (height, width) of the same type, not premultiplied; a fully opaque one becomes None.
     Without `icc` the colours are sRGB. `exif` starts at its TIFF header. `iptc` is a block of Photoshop resources.
     `format` is the source's. `extras` names what the source has beside this picture, as `--allow-loss` does.
+    `dpi` is the resolution for print, across and down, unless it is the 72 or 96 that programs write for none.
     `remains` is private to the package.
     """
 
@@ -50,6 +51,7 @@ class Picture:
     format: str | None = None
     extras: frozenset[str] = frozenset()
     remains: Remains = field(default=Remains(), repr=False)
+    dpi: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         pixels, alpha = self.pixels, self.alpha
@@ -83,6 +85,12 @@ class Picture:
             return samples if bits == 8 else rescale(samples, bits, 16)
 
         return replace(self, pixels=rounded(self.pixels), alpha=None if self.alpha is None else rounded(self.alpha))
+
+    @property
+    def parts(self) -> frozenset[str]:
+        """What it has beside its colours, by the names in a result's `dropped`."""
+        found = {"alpha": self.alpha, "exif": self.exif, "xmp": self.xmp, "iptc": self.iptc, "resolution": self.dpi}
+        return self.extras.union(name for name, part in found.items() if part is not None)
 
     @property
     def width(self) -> int:

@@ -50,6 +50,9 @@ _DAMAGE = (
     struct.error,
     zlib.error,
 )
+_UNSUPPORTED = re.compile(
+    r"unknown pixel mode|not (implemented|configured)|unsupported (BMP|JPEG process|color conv)", re.I
+)
 
 
 def read_bytes(source: Source) -> bytes | None:
@@ -121,4 +124,6 @@ def _decode(name: str, read: Callable[[], Picture]) -> Picture:
     except (MemoryError, Image.DecompressionBombError) as error:
         raise InputError("the picture is too large to decode", "too-large") from error
     except _DAMAGE as error:
+        if _UNSUPPORTED.search(str(error)):
+            raise InputError(f"this kind of {name} data can't be read: {error}", "unsupported") from error
         raise InputError(f"the {name} data is damaged or cut short", "corrupt") from error

@@ -55,7 +55,7 @@ def staircase(
         ppd=seen.ppd,
         model=seen.model,
         basis=seen.basis,
-        warnings=trials.judge.warnings,
+        warnings=(*trials.judge.warnings, *targets[0]._warnings),
         levels=tuple(dataclasses.replace(point(candidate), level=level) for candidate, level in stairs.items()),
         curve=tuple(map(point, sorted(trials.made, key=lambda candidate: steps.index(candidate.step)))),
     )

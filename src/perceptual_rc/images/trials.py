@@ -36,6 +36,7 @@ class Candidate:
     options: dict[str, Any]
     data: bytes
     distance: Distance
+    parts: frozenset[str]  # that reading it back found
 
     def load(self, target: Target) -> float:
         return load(target, self.distance.jnd, self.distance.worst_patch_jnd)
@@ -192,7 +193,8 @@ class Trials:
     def _measured(self, judge: Judge, picture: Picture, step: Step, options: dict[str, Any], verb: str) -> Candidate:
         self._progress(Progress(message=f"{verb} {self.codec.format} at {self.codec.setting_name} {step.setting:g}"))
         data = bytes(self.codec.encode(picture, step.setting, options))
-        return Candidate(step, options, data, judge.distance(self.codec.decode(data)))
+        copy = self.codec.decode(data)
+        return Candidate(step, options, data, judge.distance(copy), copy.parts)
 
 
 def _is_graphic(picture: Picture) -> bool:

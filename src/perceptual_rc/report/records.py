@@ -6,12 +6,12 @@ from pathlib import Path
 
 from perceptual_rc.audience import Target
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.files import Destination, StrPath, open_source
+from perceptual_rc.base.files import Destination, StrPath
 from perceptual_rc.base.results import Result
 from perceptual_rc.report.page import Page
 from perceptual_rc.report.table import Table
 
-_SIGNS = (b"<title>perceptual-rc report</title>", b"source,output,status,reason,")
+_SIGNATURES = (b"<title>perceptual-rc report</title>", b"source,output,status,reason,")
 
 
 class Records:
@@ -34,8 +34,6 @@ class Records:
                 for view in views:
                     view.add(result)
                 yield result
-            for destination in filter(None, (self._csv, self._report)):
-                _over_ours(destination)  # the run may have put a file there
         if self._report and self._page:
             self._report.write(self._page.html().encode())
 
@@ -43,14 +41,4 @@ class Records:
 def _destination(name: str, path: StrPath | None, extension: str) -> Destination | None:
     if path is not None and Path(path).suffix.lower() != extension:
         raise UsageError(f"the name for {name} must end in {extension}")
-    return None if path is None else _over_ours(Destination(Path(path), overwrite=True))
-
-
-def _over_ours(destination: Destination) -> Destination:
-    """An older record is replaced, and no other file."""
-    if destination.path.exists():
-        with open_source(destination.path) as file:
-            head = file.read(512)
-        if head and not any(sign in head for sign in _SIGNS):
-            raise UsageError(f"{destination.path} exists, and is not from an earlier run")
-    return destination
+    return None if path is None else Destination.of_report(path, _SIGNATURES)

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 
+from perceptual_rc.audience import Target
 from perceptual_rc.video.source import Source
 from perceptual_rc.vision.viewing import range_warnings
 
 _GRAIN_PARAMS = ("film-grain", "fgs-table", "noise")
 
 
-def calibration_warnings(ppd: float, *sources: Source, params: Mapping[str, str] | None = None) -> tuple[str, ...]:
-    warnings = [*range_warnings(ppd)]
+def calibration_warnings(
+    target: Target, ppd: float, *sources: Source, params: Mapping[str, str] | None = None
+) -> tuple[str, ...]:
+    warnings = [*range_warnings(ppd), *target._warnings]
     if any(source.is_hdr for source in sources):
         warnings.append("HDR is outside the model's calibration")
     adds_grain = any(key in _GRAIN_PARAMS and value != "0" for key, value in (params or {}).items())

@@ -7,7 +7,7 @@ import av
 
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.keeping import SECOND_GENERATION
-from perceptual_rc.video.encoder_options import with_user_options
+from perceptual_rc.video.encoder_options import changed_colour_tags, with_user_options
 from perceptual_rc.video.encoders import ENCODERS, PRESETS, Encoder, Tuning
 from perceptual_rc.video.layout import Layout
 from perceptual_rc.video.notes import carried_xmp
@@ -17,15 +17,29 @@ from perceptual_rc.video.source import Source
 
 
 def recipe_for(source: Source, request: Request) -> Recipe:
+    """Colour tags among the encoder options change how the output is shown, so they are taken for the source's."""
     encoder, container = _encoder_and_container(source, request)
+    recipe = _recipe(source, request, encoder, container)
+    if tags := changed_colour_tags(recipe):
+        source = replace(source, layout=source.layout.retagged(tags), is_retagged=True)
+        recipe = _recipe(source, request, encoder, container)
+    return _with_changes(recipe)
+
+
+def _recipe(source: Source, request: Request, encoder: Encoder, container: str) -> Recipe:
+    if source.is_siting_assumed and source.layout.siting not in encoder.sitings:
+        source = replace(source, layout=source.layout.sited(None))
     pix_fmt = _pix_fmt(source.layout.bits, encoder, request.pix_fmt)
     # Matroska takes the pixel aspect from a field that PyAV can't set.
     squares = source.pixel_aspect not in (None, 1) and not encoder.holds_pixel_aspect and container in ("mkv", "webm")
     viewed = source.layout.readable().resized(*_size(source, request, squares))
     keeps_fields = source.is_interlaced and encoder.holds_fields and viewed.size == source.layout.size
     coded = _padded(replace(viewed, pix_fmt=pix_fmt), encoder, keeps_fields)
+    is_signalled = viewed.chroma == coded.chroma == "4:2:0" and viewed.siting in encoder.sitings
+    coded = coded.sited(viewed.siting if is_signalled else None)
+    viewed = viewed.sited(coded.siting) if viewed.chroma == coded.chroma else viewed
 
-    losses = set(source.extras)
+    losses = set(source.extras).difference(request.strip)
     if source.is_hdr and coded.bits < 10 <= source.layout.bits:
         losses.add("hdr")
     if "A53_CC" in source.side_data and not encoder.holds_captions:
@@ -38,10 +52,10 @@ def recipe_for(source: Source, request: Request) -> Recipe:
         cap=request.cap,
         mastering=source.mastering,
         content_light=source.content_light,
-        keeps_fields=keeps_fields,
+        field_order=source.field_order if keeps_fields else None,
     )
     recipe = Recipe(source, encoder, container, tuning, viewed, coded, squares, request.strip, tuple(sorted(losses)))
-    return _with_changes(with_user_options(recipe, request.encoder_option))
+    return with_user_options(recipe, request.encoder_option)
 
 
 def _encoder_and_container(source: Source, request: Request) -> tuple[Encoder, str]:
@@ -114,6 +128,10 @@ def _with_changes(recipe: Recipe) -> Recipe:
     if source.is_interlaced and not recipe.tuning.keeps_fields:
         warnings.append("it was deinterlaced, one frame for each frame; only H.264 at full size keeps both fields")
         dropped.append("interlacing")
+    if source.crop:
+        warnings.append(
+            "it was cropped from {}×{} to {}×{}, as its container asks".format(*source.stored_size, *before.size)
+        )
     if recipe.has_square_pixels:
         warnings.append(f"it was resampled to square pixels, as {recipe.container} would lose its pixel aspect")
     if after.size != recipe.viewed.size:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from perceptual_rc.base.plans import has_zones, zones_text
 from perceptual_rc.base.results import Result
-from perceptual_rc.video.convert import DEINTERLACING, scaling
+from perceptual_rc.video.convert import DEINTERLACING, cropping, scaling
 from perceptual_rc.video.layout import RGB, UNTAGGED
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.tracks import MUXERS
@@ -28,6 +28,7 @@ def ffmpeg_arguments(
     tags = {"colorspace": coded.matrix, "color_primaries": coded.primaries, "color_trc": coded.transfer}
     options |= {name: str(tag) for name, tag in tags.items() if tag != UNTAGGED}
     options |= {"color_range": str(coded.range)} if coded.range else {}
+    options |= recipe.siting_option
     options |= {"filter": chain} if (chain := ",".join(map("=".join, _filters(recipe)))) else {}
     options |= {"tag": recipe.codec_tag} if recipe.codec_tag else {}
     if keyframes:
@@ -44,7 +45,8 @@ def ffmpeg_arguments(
 
 def _filters(recipe: Recipe) -> list[tuple[str, str]]:
     source, coded, (width, height) = recipe.source, recipe.coded, recipe.viewed.size
-    chain = [DEINTERLACING] * (source.is_interlaced and not recipe.tuning.keeps_fields)
+    chain = [cropping(source.crop)] if source.crop else []
+    chain += [DEINTERLACING] * (source.is_interlaced and not recipe.tuning.keeps_fields)
     if (width, height, coded.pix_fmt) != (*source.layout.size, source.layout.pix_fmt):
         matrix = ":out_color_matrix=bt709" * (source.layout.matrix == RGB)
         chain.append(("scale", scaling(recipe.viewed, recipe.tuning.keeps_fields) + matrix))

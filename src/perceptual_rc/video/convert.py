@@ -1,13 +1,14 @@
 """Bring frames to another layout. Frames that need no change pass through untouched."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 import av
 import av.filter
 import numpy as np
 
-from perceptual_rc.video.layout import FULL, Layout, planes_of
+from perceptual_rc.video.layout import FULL, Crop, FieldOrder, Layout, planes_of
 
 DEINTERLACING = ("bwdif", "mode=send_frame:deint=interlaced")
 
@@ -18,12 +19,15 @@ _SCALER_FLAGS = "lanczos+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
 def converted(
     frames: Iterable[av.VideoFrame], before: Layout, after: Layout, keeps_fields: bool = False
 ) -> Iterator[av.VideoFrame]:
-    """Size, pixel format, matrix and range. Primaries and transfer stay as they are."""
+    """Size, pixel format, matrix, range and chroma siting. Primaries and transfer stay as they are."""
     if _samples(before) == _samples(after):
         return iter(frames)
+    if _samples(before)[:2] == _samples(after)[:2] and _siting(before) != _siting(after):
+        full = replace(before, pix_fmt="yuv444p16le", siting=None)  # or the scaler would only copy the planes
+        return converted(converted(frames, before, full, keeps_fields), full, after, keeps_fields)
     scale = (
         f"{scaling(after, keeps_fields)}:threads=1"
-        f":out_color_matrix={after.shown_matrix}:in_chroma_loc=left:out_chroma_loc=left"
+        f":out_color_matrix={after.shown_matrix}:in_chroma_loc={_siting(before)}:out_chroma_loc={_siting(after)}"
     )
     stated = f"range={_range(before)}:colorspace={before.shown_matrix}"
     return _filtered(frames, before, [("setparams", stated), ("scale", scale), ("format", after.pix_fmt)])
@@ -37,6 +41,24 @@ def scaling(after: Layout, keeps_fields: bool) -> str:
 def deinterlaced(frames: Iterable[av.VideoFrame], layout: Layout) -> Iterator[av.VideoFrame]:
     """One frame for each frame."""
     return _filtered(frames, layout, [DEINTERLACING, ("format", layout.pix_fmt)])
+
+
+def cropped_frames(frames: Iterable[av.VideoFrame], stored: Layout, crop: Crop) -> Iterator[av.VideoFrame]:
+    return _filtered(frames, stored, [cropping(crop)])
+
+
+def cropping(crop: Crop) -> tuple[str, str]:
+    """It leaves alone a frame that has the size already, as newer versions of ffmpeg give it."""
+    return "crop", "{2}:{3}:{0}:{1}:exact=1".format(*crop)
+
+
+def field_order_of(frame: av.VideoFrame, layout: Layout) -> FieldOrder | None:
+    """PyAV does not say which field is first, but a filter can."""
+    if not frame.interlaced_frame:
+        return None
+    graph = _graph(layout, [("select", "eq(interlace_type,BOTTOMFIRST)")])
+    graph.vpush(frame)
+    return "bff" if list(_drained(graph)) else "tff"
 
 
 def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
@@ -89,7 +111,11 @@ def _drained(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
 
 
 def _samples(layout: Layout) -> tuple[object, ...]:
-    return layout.size, layout.pix_fmt, layout.shown_matrix, _range(layout)
+    return layout.size, layout.pix_fmt, layout.shown_matrix, _range(layout), _siting(layout)
+
+
+def _siting(layout: Layout) -> str:
+    return layout.siting or "left"
 
 
 def _range(layout: Layout) -> str:

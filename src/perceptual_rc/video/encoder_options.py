@@ -12,7 +12,9 @@ import av
 import av.logging
 
 from perceptual_rc.base.errors import OutputError, UsageError
+from perceptual_rc.video.layout import FULL, layout_of, planes_of
 from perceptual_rc.video.recipe import Recipe
+from perceptual_rc.vision.code_points import require_known
 
 _SET_BY_THE_SEARCH = {"crf", "qp", "b", "bitrate", "tbr", "rc", "lossless", "stitchable", "pass", "stats"}
 _REFUSAL = re.compile(r"error parsing option|unknown option|invalid value", re.IGNORECASE)
@@ -33,6 +35,31 @@ def with_user_options(recipe: Recipe, given: Mapping[str, Any]) -> Recipe:
     if unknown:
         raise UsageError(f"{encoder.name} has no option {unknown[0]!r}")
     return _with(recipe, options, params)
+
+
+def changed_colour_tags(recipe: Recipe) -> dict[str, int]:
+    """Each encoder has several options that set these, so they are read from a frame that it has encoded."""
+    if not recipe.tuning.options and not recipe.tuning.params:
+        return {}
+    coded, encoder = recipe.coded, recipe.open_encoder(30, threads=1)
+    frame = av.VideoFrame(*coded.size, coded.pix_fmt)
+    for plane in planes_of(frame):
+        plane[:] = 128
+    frame.pts, frame.time_base = 0, encoder.time_base
+    decoder = av.CodecContext.create(recipe.encoder.decoder, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    packets = [*encoder.encode(frame), *encoder.encode(None), None]
+    # VP9 leaves these to the container, which has them from the encoder's context.
+    decoder.extradata, decoder.color_primaries, decoder.color_trc = (
+        encoder.extradata,
+        encoder.color_primaries,
+        encoder.color_trc,
+    )
+    shown = layout_of(next(frame for packet in packets for frame in decoder.decode(packet)))
+    require_known(shown.primaries, shown.transfer)
+    tags = {name: getattr(shown, name) for name in ("matrix", "primaries", "transfer")}
+    changed = {name: tag for name, tag in tags.items() if tag != getattr(coded, name)}
+    return changed | ({"range": shown.range} if (shown.range == FULL) != (coded.range == FULL) else {})
 
 
 def _tried(recipe: Recipe, options: Mapping[str, str], params: Mapping[str, str]) -> list[str]:

@@ -12,12 +12,13 @@ from typing import NoReturn, TypeVar
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import OnMiss
+from perceptual_rc.base import keeping
 from perceptual_rc.base.bounds import Bounds, bounds_in_force
-from perceptual_rc.base.clock import MISSES, NO_DEADLINE, Deadline
+from perceptual_rc.base.clock import NO_DEADLINE, Deadline
 from perceptual_rc.base.errors import CancelledError, LimitError
 from perceptual_rc.base.events import Listener, Progress, ignore
 from perceptual_rc.base.files import Destination, write_errors
-from perceptual_rc.base.keeping import ALREADY_ENCODED, NO_GAIN
+from perceptual_rc.base.keeping import ALREADY_ENCODED, NO_GAIN, UNSTRIPPED
 from perceptual_rc.base.results import Result
 from perceptual_rc.video import forecast, outcome
 from perceptual_rc.video.calibration import calibration_warnings
@@ -55,7 +56,7 @@ class Job:
     request: Request
     target: Target
     on_miss: OnMiss
-    min_saving: float = 0
+    min_saving: float | None = None
     uniform: bool
     exact: bool
     dry_run: bool = False
@@ -116,7 +117,7 @@ class Job:
         scanned, tasks = self._tasks()
         recipe, bytes_in = tasks[0].recipe, self.source.path.stat().st_size
         tasks = forecast.sample_of(tasks) if self.dry_run else tasks
-        size_budget = bytes_in * (1 - self.min_saving) if is_as_asked and not self.request.strip else math.inf
+        size_budget = keeping.size_budget(bytes_in, self.min_saving, not is_as_asked or bool(self.request.strip))
         with write_errors(destination.path):
             self._settle(tasks, store, size_budget)
 
@@ -128,7 +129,7 @@ class Job:
             else:
                 self.progress(Progress(message="writing", done=1))
                 file, packets = stack.enter_context(destination.writing()), [store.packets(task.key) for task in tasks]
-                parts = file.absolute(), recipe, scanned.reel, chunks, packets, tracks, tasks[0].threads
+                parts = file.absolute(), recipe, scanned, chunks, packets, tracks, tasks[0].threads
                 mux_warnings = self._call(write_video, *parts)
                 bytes_out = file.stat().st_size
             if bytes_out >= size_budget:
@@ -164,7 +165,7 @@ class Job:
     ) -> Result:
         recipe, bytes_in, bytes_out = tasks[0].recipe, self.source.path.stat().st_size, video_bytes + other_bytes
         result = outcome.encoded(tasks, self._chunks, bytes_in, bytes_out)
-        doubts = calibration_warnings(result.ppd, self.source, params=recipe.tuning.params)
+        doubts = calibration_warnings(self.target, result.ppd, self.source, params=recipe.tuning.params)
         grew = [f"the file grew from {bytes_in:,} to {bytes_out:,} bytes"] * (bytes_out > bytes_in)
         return replace(
             result,
@@ -218,6 +219,7 @@ class Job:
             and (request.pix_fmt is None or recipe.coded.pix_fmt == source.layout.pix_fmt)
             and ((request.width, request.height) == (None, None) or recipe.viewed.size == source.layout.size)
             and (request.keyframe_interval, request.cap) == (None, None)
+            and not recipe.source.is_retagged
         )
 
     def _keep(self, destination: Destination, reason: str, reason_code: str) -> Result:
@@ -228,10 +230,8 @@ class Job:
             destination.copy(source)
         probes = sum(chunk.probes for chunk in self._chunks)
         result = outcome.kept(self.source, self.target, source.stat().st_size, reason, reason_code, probes)
-        is_unstripped = bool(self.request.strip) and reason_code in MISSES
-        return replace(
-            result, output=str(destination.path), warnings=("the kept source has all its metadata",) * is_unstripped
-        )
+        is_unstripped = bool(self.request.strip) and reason_code != ALREADY_ENCODED[1]
+        return replace(result, output=str(destination.path), warnings=(UNSTRIPPED,) * is_unstripped)
 
 
 def _scan(source: Source, threads: int, bounds: Bounds, progress: Listener) -> Scan:

@@ -44,9 +44,13 @@ class VideoJudge:
             raise InputError(f"the frame counts differ: {len(self.reel)} and {len(copy)}", "frame-count-mismatch")
         source, viewing, parts = self.reel.source, self.target.viewing, shots(self.reel)
         viewed = self._viewed
+        is_sited = all(each.layout.siting and not each.is_siting_assumed for each in (source, copy.source))
         ppd = viewing.video_ppd(*source.shown_size(viewed))
         turn = copy.source.orientation @ source.orientation.T
         brought, notes = self._layout_for(copy, turn, scale)
+        if viewed.chroma == brought.chroma:  # the planes are compared sample by sample
+            viewed = viewed.sited(copy.source.layout.siting) if is_sited else viewed
+        notes += _time_notes(self.reel, copy)
         meter = Meter(progress, len(copy))
 
         def pairs() -> Iterator[tuple[Planes, Planes]]:
@@ -62,7 +66,7 @@ class VideoJudge:
             **vars(judge(self.target, jnd, float(patches.max()), ppd)),
             width=int(width),
             height=int(height),
-            warnings=(*calibration_warnings(ppd, source, copy.source), *notes),
+            warnings=(*calibration_warnings(self.target, ppd, source, copy.source), *notes),
             frames=len(copy),
             timeline=tuple(window for pair in zip(parts, watched, strict=True) for window in _windows(*pair)),
             patches=patches,
@@ -89,7 +93,7 @@ class VideoJudge:
                 raise InputError("the sizes differ: {}×{} and {}×{}".format(*wanted, *layout.size), "size-mismatch")
             notes.append("the copy's last rows or columns are taken for padding, and left out")
         if not layout.has_luma_of(viewed):  # flicker is read from luma
-            layout = replace(layout, pix_fmt="yuv444p16le", matrix=viewed.shown_matrix)
+            layout = replace(layout, pix_fmt="yuv444p16le", matrix=viewed.shown_matrix, siting=None)
         if copy.source.is_interlaced != self.reel.source.is_interlaced:
             notes.append("only one video is interlaced, so it was deinterlaced")
         return layout, notes
@@ -109,6 +113,14 @@ class VideoJudge:
         number, size = shot.start + index, self._viewed.size
         source, shown = (_rgb(reel.between(number, number + 1), size) for reel in (shot, copy))
         return WorstMoment(float(shot.times[index]), source, shown, seen.worst_window_patches)
+
+
+def _time_notes(source: Reel, copy: Reel) -> list[str]:
+    drift = np.abs((copy.times - copy.times[0]) - (source.times - source.times[0])).max()
+    if drift <= np.median(source.seconds) / 2:
+        return []
+    lengths = f"the source lasts {source.seconds.sum():.2f} s and the copy {copy.seconds.sum():.2f} s"
+    return [f"the frames' times differ by up to {drift:.2f} s, and {lengths}; frames were paired by their order"]
 
 
 def _rgb(one_frame: Reel, size: tuple[int, int]) -> np.ndarray:

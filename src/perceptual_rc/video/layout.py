@@ -1,18 +1,31 @@
 """A frame's size, pixel format and colour tags, and its planes as the vision model reads them."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Literal, Self
 
 import av
 import numpy as np
 
 from perceptual_rc.base.errors import SkippedError
-from perceptual_rc.vision.code_points import CAMERA_CURVES, colour_space
+from perceptual_rc.vision.code_points import CAMERA_CURVES, HLG, PQ, colour_space
 from perceptual_rc.vision.motion import Coding
 
 RGB, BT709, UNTAGGED, BT601 = 0, 1, 2, 6
 LIMITED, FULL = 1, 2
+_BT2020 = 9
+
+FieldOrder = Literal["tff", "bff"]
+Crop = tuple[int, int, int, int]  # left, top, width and height
+
+# What `--input-colour` names.
+NAMED_COLOURS = {
+    "bt601": {"matrix": BT601, "primaries": BT601, "transfer": BT601},
+    "bt709": {"matrix": BT709, "primaries": BT709, "transfer": BT709},
+    "pq": {"matrix": _BT2020, "primaries": _BT2020, "transfer": PQ},
+    "hlg": {"matrix": _BT2020, "primaries": _BT2020, "transfer": HLG},
+}
 
 _RED_AND_BLUE_SHARES = {
     BT709: (0.2126, 0.0722),
@@ -20,7 +33,7 @@ _RED_AND_BLUE_SHARES = {
     5: (0.299, 0.114),
     BT601: (0.299, 0.114),
     7: (0.212, 0.087),
-    9: (0.2627, 0.0593),
+    _BT2020: (0.2627, 0.0593),
 }
 _PLANAR_YUV = re.compile(r"yuv[ja]?(420|422|440|444)p(\d+le)?")
 
@@ -36,6 +49,7 @@ class Layout:
     range: int
     primaries: int
     transfer: int
+    siting: str | None = None  # of chroma, by FFmpeg's name. Where it is unknown, players take it for "left"
 
     @property
     def size(self) -> tuple[int, int]:
@@ -67,7 +81,18 @@ class Layout:
             return self
         if self.matrix == RGB:
             return replace(self, pix_fmt="yuv444p16le", matrix=BT709, range=LIMITED)
-        return replace(self, pix_fmt="yuv444p16le")
+        return replace(self, pix_fmt="yuv444p16le", siting=None)
+
+    def sited(self, siting: str | None) -> Self:
+        """Only along an axis where chroma is subsampled does its siting mean anything."""
+        if self.chroma == "4:2:0":
+            return replace(self, siting=siting)
+        return replace(self, siting="center" if self.chroma == "4:2:2" and siting == "center" else None)
+
+    def retagged(self, tags: Mapping[str, int]) -> Self:
+        """The same samples, to be shown in another way. RGB has no matrix to change."""
+        changes: dict[str, Any] = {name: tag for name, tag in tags.items() if name != "matrix" or self.matrix != RGB}
+        return replace(self, **changes)
 
     def resized(self, width: int, height: int) -> Self:
         """Tagged, if players would otherwise guess another matrix at the new size."""
@@ -83,8 +108,10 @@ class Layout:
         return _RED_AND_BLUE_SHARES[self.shown_matrix] == _RED_AND_BLUE_SHARES[other.shown_matrix]
 
 
-def layout_of(frame: av.VideoFrame) -> Layout:
-    format, matrix, range_ = frame.format, int(frame.colorspace), int(frame.color_range)
+def layout_of(frame: av.VideoFrame, tags: Mapping[str, int] | None = None) -> Layout:
+    """`tags` replace the frame's own."""
+    format, range_ = frame.format, int(frame.color_range)
+    matrix = (tags or {}).get("matrix", int(frame.colorspace))
     if format.is_rgb or format.has_palette:
         matrix, range_ = RGB, FULL
     elif matrix in (RGB, 3):  # on YUV, these are slips of the pen
@@ -94,7 +121,7 @@ def layout_of(frame: av.VideoFrame) -> Layout:
     if format.name.startswith("yuvj") or (len(format.components) < 3 and range_ != LIMITED):
         range_ = FULL
     primaries, transfer = (UNTAGGED if tag in (0, 3) else int(tag) for tag in (frame.color_primaries, frame.color_trc))
-    return Layout(frame.width, frame.height, format.name, matrix, range_, primaries, transfer)
+    return Layout(frame.width, frame.height, format.name, matrix, range_, primaries, transfer).retagged(tags or {})
 
 
 def planes_of(frame: av.VideoFrame) -> list[np.ndarray]:

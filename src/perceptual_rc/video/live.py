@@ -31,7 +31,7 @@ from perceptual_rc.video.scan import Measurer, require_same_layout
 from perceptual_rc.video.schedule import hint_for
 from perceptual_rc.video.settle import Task, settle
 from perceptual_rc.video.shots import CHUNK_SECONDS, on_grid, shots
-from perceptual_rc.video.source import as_fraction, source_of
+from perceptual_rc.video.source import as_fraction, source_of, with_siting
 from perceptual_rc.video.store import Chunk, ChunkStore
 from perceptual_rc.video.tracks import MUXERS
 
@@ -47,6 +47,8 @@ class Live:
     container: OutputContainer
     rate: Fraction
     pixel_aspect: Fraction | None = None
+    siting: str | None = None
+    demuxer: str = ""  # that the frames come from, if any
     request: Request
     target: Target
     on_miss: OnMiss
@@ -95,7 +97,7 @@ class Live:
         self._deliver(output, shots(self._reel(output)))
         recipe, size_bytes = output.recipe, sum(chunk.size_bytes for chunk in self._chunks)
         result = outcome.encoded(self._tasks, self._chunks, None, size_bytes)
-        doubts = calibration_warnings(result.ppd, recipe.source, params=recipe.tuning.params)
+        doubts = calibration_warnings(self.target, result.ppd, recipe.source, params=recipe.tuning.params)
         dropped = (*recipe.losses, *recipe.dropped)
         return replace(result, video_bytes=size_bytes, warnings=(*doubts, *recipe.warnings), dropped=dropped)
 
@@ -106,7 +108,8 @@ class Live:
     def _open(self, frame: av.VideoFrame) -> "_Output":
         check_size(frame.width, frame.height)
         time_base = (frame.pts is not None and as_fraction(frame.time_base)) or 1 / self.rate
-        source = replace(source_of(frame, self.rate, time_base), pixel_aspect=self.pixel_aspect)
+        source = source_of(frame, self.rate, time_base, self.request.colour_tags)
+        source = with_siting(replace(source, pixel_aspect=self.pixel_aspect), self.siting, self.demuxer)
         muxer = self.container.format.name
         name = next((name for name in MUXERS if MUXERS[name] == muxer), None)
         recipe = recipe_for(source, replace(self.request, container=name))
@@ -118,7 +121,7 @@ class Live:
         except ValueError as error:
             raise UsageError(f"the {muxer} container can't hold {recipe.encoder.codec}") from error
         return _Output(
-            recipe, Timeline(stream, time_base, recipe.encoder.reorder_depth), Copier(source.layout), Measurer()
+            recipe, Timeline(stream, recipe, recipe.encoder.reorder_depth), Copier(source.layout), Measurer()
         )
 
     def _time_of(self, frame: av.VideoFrame, time_base: Fraction, number: int) -> tuple[int, int]:
@@ -159,7 +162,7 @@ class Live:
             if recipe.container in _RAW_STREAMS:
                 headers = bytes.fromhex(chunk.headers)
                 packets = [packet._replace(data=headers * packet.is_key + packet.data) for packet in packets]
-            self.mux(list(output.timeline.timed(packets, shot)))
+            self.mux(list(output.timeline.timed([packets], shot)))
             index = Reel(shot.source, shot.start, shot.records.copy(), ())
             self._tasks.append(replace(task, reel=index, shots=[index]))
             self._chunks.append(replace(chunk, headers=""))

@@ -1,18 +1,17 @@
 """Join the chunks, with everything else that the source holds, into one file."""
 
 import heapq
-import itertools
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
-from av.stream import Discard, Disposition, Stream
+from av.stream import Discard, Stream
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.video.media import ANY_TEXT, open_media
@@ -20,11 +19,15 @@ from perceptual_rc.video.notes import append_xmp, carried_xmp
 from perceptual_rc.video.packets import Packet, read_packets
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.reel import Reel
+from perceptual_rc.video.scan import Scan
 from perceptual_rc.video.source import OUR_TAG
 from perceptual_rc.video.store import Chunk
+from perceptual_rc.video.stream_headers import add_with_hdr10, name_acm_tracks, wave_format
 from perceptual_rc.video.tags import carried_tags
-from perceptual_rc.video.tracks import MUXERS, Tracks, add_copy
+from perceptual_rc.video.tracks import MUXERS, Tracks, add_copy, add_cover, is_acm, is_cover
+from perceptual_rc.video.verify import verify
 
+_MOST_PRIMING_SECONDS = 0.075  # an audio decoder's own lead-in, which is silent
 # Tags that MP4 has atoms for, which more players read than free-form keys.
 _MP4_TAG = re.compile(
     r"title|artist|album|album_artist|composer|date|comment|genre|copyright|grouping|lyrics|description|synopsis|show"
@@ -36,57 +39,53 @@ _MP4_TAG = re.compile(
 def write_video(
     path: Path,
     recipe: Recipe,
-    reel: Reel,
+    scanned: Scan,
     chunks: Sequence[Chunk],
     packet_files: Sequence[Path],
     tracks: Tracks,
     threads: int,
 ) -> list[str]:
-    """Write the file and read it back. Returns warnings."""
+    """Write the file and compare it with its source. Returns warnings."""
+    muxer, main = MUXERS[recipe.container], recipe.source.stream_index
     try:
         with open_media(recipe.source.path) as source:
             noted = {"creation_time": recipe.source.capture_time} if recipe.source.capture_time else {}
             tags = carried_tags(noted | source.metadata, recipe.strip)
-            options = _muxer_options(recipe, source, tags)
-            with av.open(
-                f"file:{path}",
-                "w",
-                MUXERS[recipe.container],
-                container_options=options,
-                **ANY_TEXT,
-            ) as output:
+            carried = [stream for stream in source.streams if stream.index in (main, *tracks.copied)]
+            wave_formats = [wave_format(stream) for stream in carried if is_acm(muxer, stream)]
+            options = _muxer_options(recipe, source, tags) | ({"write_crc32": "0"} if wave_formats else {})
+            with av.open(f"file:{path}", "w", muxer, container_options=options, **ANY_TEXT) as output:
                 output.metadata.update(tags)
                 output.set_chapters(source.chapters())
-                added = {
-                    stream.index: add_copy(output, stream, recipe.strip)
-                    if stream.index in tracks.copied
-                    else _in_place_of(stream, output, recipe, chunks, threads)
-                    for stream in source.streams
-                    if stream.index in (recipe.source.stream_index, *tracks.copied)
-                }
-                video = added.pop(recipe.source.stream_index)
-                packets = itertools.chain.from_iterable(map(read_packets, packet_files))
-                assert isinstance(video, av.VideoStream)
-                timeline = Timeline(video, reel.source.time_base, max(chunk.reorder_depth for chunk in chunks))
-                timed = timeline.timed(packets, reel)
-                counts: Counter[str] = Counter()
-                for packet in heapq.merge(timed, _copied(source, added), key=_decode_time):
-                    counts[packet.stream.type] += packet.size > 0
+                copies = {}
+                for stream in carried:
+                    if stream.index == main:
+                        video = _in_place_of(stream, output, recipe, chunks, packet_files[0], threads)
+                    elif is_cover(stream) and muxer == "matroska":
+                        add_cover(output, recipe.source.path, stream, recipe.strip)
+                    else:
+                        copies[stream.index] = add_copy(output, stream, recipe.strip)
+                timeline = Timeline(video, recipe, max(chunk.reorder_depth for chunk in chunks))
+                timed = timeline.timed(map(read_packets, packet_files), scanned.reel)
+                copied = _copied(source, copies, has_edit_lists=recipe.container in ("mp4", "mov"))
+                for packet in heapq.merge(timed, copied, key=_decode_time):
                     output.mux(packet)
     except av.FFmpegError as error:
         if isinstance(error, OSError):
             raise
         raise OutputError(f"the {recipe.container} muxer failed: {error.strerror}", "muxer-failed") from error
+    if wave_formats:
+        name_acm_tracks(path, wave_formats)
     if recipe.container in ("mp4", "mov") and (xmp := carried_xmp(recipe.source.xmp, recipe.strip)):
         append_xmp(path, xmp)
-    return _read_back(path, reel, counts, tags)
+    return verify(path, recipe, scanned.reel, scanned.info, sorted([main, *tracks.copied]), tags)
 
 
 def _muxer_options(recipe: Recipe, source: InputContainer, tags: Mapping[str, str]) -> dict[str, str]:
     options = {"avoid_negative_ts": "disabled"}
     if recipe.container not in ("mp4", "mov"):
         return options
-    has_cover = any(stream.disposition & Disposition.attached_pic for stream in source.streams)
+    has_cover = any(map(is_cover, source.streams))
     needs_keys = not all(map(_MP4_TAG.fullmatch, tags)) and not has_cover  # FFmpeg writes one or the other
     ticks_a_second = recipe.source.time_base.denominator
     return options | {
@@ -114,8 +113,16 @@ def require_same_headers(stream: av.VideoStream, chunks: Sequence[Chunk]) -> Non
         raise OutputError("with these options the shots' headers differ, so they can't be joined", "encoder-failed")
 
 
-def _in_place_of(old: Stream, output: OutputContainer, recipe: Recipe, chunks: Sequence[Chunk], threads: int) -> Stream:
-    stream = add_video(output, recipe, chunks[0].setting, threads)
+def _in_place_of(
+    old: Stream, output: OutputContainer, recipe: Recipe, chunks: Sequence[Chunk], first_packets: Path, threads: int
+) -> av.VideoStream:
+    add, source = partial(add_video, recipe=recipe, setting=chunks[0].setting, threads=threads), recipe.source
+    if source.mastering or source.content_light:
+        stream = add_with_hdr10(
+            output, add, next(read_packets(first_packets)).data, source.mastering, source.content_light
+        )
+    else:
+        stream = add(output)
     require_same_headers(stream, chunks)
     stream.metadata.update(carried_tags(old.metadata, recipe.strip) | {"encoder": OUR_TAG})
     stream.disposition = old.disposition
@@ -123,36 +130,52 @@ def _in_place_of(old: Stream, output: OutputContainer, recipe: Recipe, chunks: S
 
 
 class Timeline:
-    """Gives packets their frames' times. Encoders' own decoding times are wrong in very short chunks."""
+    """Joins chunks, and gives packets their frames' times. Encoders' decoding times are wrong in very short chunks."""
 
-    def __init__(self, stream: av.VideoStream, time_base: Fraction, reorder_depth: int) -> None:
-        self.stream, self._time_base, self._reorder_depth = stream, time_base, reorder_depth
+    def __init__(self, stream: av.VideoStream, recipe: Recipe, reorder_depth: int) -> None:
+        self.stream, self._recipe, self._reorder_depth = stream, recipe, reorder_depth
         self._unused: np.ndarray | None = None
+        self._follows_keyframe = False
 
-    def timed(self, packets: Iterable[Packet], reel: Reel) -> Iterator[av.Packet]:
+    def timed(self, chunks: Iterable[Iterable[Packet]], reel: Reel) -> Iterator[av.Packet]:
         """Each reel follows the one before."""
         pts, ticks = reel.records["pts"], reel.records["ticks"]
         lead = pts[0] - ticks[0] * np.arange(self._reorder_depth, 0, -1) if self._unused is None else self._unused
         dts = np.concatenate([lead, pts])
         self._unused = dts[len(pts) :]
-        for place, (frame, is_key, data) in enumerate(packets):
+        for place, (frame, is_key, data) in enumerate(self._joined(chunks)):
             packet, at = av.Packet(data), frame - reel.start
             packet.pts, packet.dts, packet.duration = int(pts[at]), int(dts[place]), int(ticks[at])
-            packet.is_keyframe, packet.time_base, packet.stream = is_key, self._time_base, self.stream
+            packet.is_keyframe, packet.time_base, packet.stream = is_key, reel.source.time_base, self.stream
             yield packet
 
+    def _joined(self, chunks: Iterable[Iterable[Packet]]) -> Iterator[Packet]:
+        for chunk in chunks:
+            for place, packet in enumerate(chunk):
+                is_changed = place == 0 and self._follows_keyframe
+                self._follows_keyframe = packet.is_key and not is_changed  # a changed one differs from the next
+                yield packet._replace(data=self._recipe.encoder.after_keyframe(packet.data)) if is_changed else packet
 
-def _copied(source: InputContainer, copies: Mapping[int, Stream]) -> Iterator[av.Packet]:
+
+def _copied(source: InputContainer, copies: Mapping[int, Stream], has_edit_lists: bool) -> Iterator[av.Packet]:
     if not copies:
         return
     for stream in source.streams:
         if stream.index not in copies:
             stream.discard = Discard.all
     last_dts: dict[int, int] = {}
+    trimmed, started = set[int](), set[int]()
     for packet in source.demux(*(source.streams[index] for index in copies)):
         if not packet.size and packet.pts is None:  # PyAV's mark for the end of a stream
             continue
         index = packet.stream.index
+        if not packet.is_discard:
+            started.add(index)
+        elif packet.stream.type != "video":  # an edit list hides it, and only a lead-in can be hidden again
+            if not has_edit_lists and -_decode_time(packet) > _MOST_PRIMING_SECONDS:
+                trimmed.add(index)
+            if index in started or index in trimmed:
+                continue
         if packet.stream.type == "audio":  # coarse clocks give two packets one time, which muxers refuse
             stamp = next((stamp for stamp in (packet.pts, packet.dts) if stamp is not None), last_dts.get(index, 0))
             packet.pts = packet.dts = last_dts[index] = max(stamp, last_dts.get(index, stamp - 1) + 1)
@@ -162,21 +185,3 @@ def _copied(source: InputContainer, copies: Mapping[int, Stream]) -> Iterator[av
 
 def _decode_time(packet: av.Packet) -> Fraction:
     return (packet.dts or packet.pts or 0) * packet.time_base
-
-
-def _read_back(path: Path, reel: Reel, counts: Counter[str], tags: Mapping[str, str]) -> list[str]:
-    with open_media(path) as written:
-        found: Counter[str] = Counter()
-        times: dict[int, list[float]] = {stream.index: [] for stream in written.streams.video}
-        for packet in written.demux():
-            found[packet.stream.type] += packet.size > 0
-            if packet.size and packet.stream.index in times:
-                times[packet.stream.index].append(float((packet.pts or 0) * packet.time_base))
-        lost_tags = {key.lower() for key in tags} - {key.lower() for key in written.metadata}
-    has_times = any(
-        len(each) == len(reel) and np.allclose(np.sort(each), reel.times, rtol=0, atol=1.01e-3)
-        for each in times.values()
-    )
-    if counts - found or not has_times:
-        raise OutputError("the written file does not have every packet at its time", "muxer-failed")
-    return [f"the container could not hold the tags {', '.join(sorted(lost_tags))}"] if lost_tags else []

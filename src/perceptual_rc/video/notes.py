@@ -1,16 +1,17 @@
 """What cameras and editors note about a video in places where FFmpeg doesn't look."""
 
 import contextlib
+import io
 import re
-import struct
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
-from typing import BinaryIO
 
 from perceptual_rc.base import xmp
 from perceptual_rc.base.bounds import check_metadata
+from perceptual_rc.base.boxes import box, boxes_at, file_boxes
 from perceptual_rc.base.files import open_source
+from perceptual_rc.video.containers.mp4 import read_moov
 
 _AVCHD_MESSAGE = re.compile(rb"\x0c\x9a\x66MDPM.(.{0,64})", re.DOTALL)  # the end of its UUID, its name and a count
 _AVCHD_DATE, _AVCHD_TIME = 0x18, 0x19
@@ -18,11 +19,14 @@ _AVCHD_DATE, _AVCHD_TIME = 0x18, 0x19
 
 def read_xmp(path: Path) -> bytes | None:
     """Of an MP4 or a MOV."""
-    with open_source(path) as file:
-        for kind, start, end in _boxes(file, 0, path.stat().st_size):
-            if kind == b"XMP_" or (kind == b"uuid" and file.read(16) == xmp.BOX_UUID):
+    with io.BufferedReader(open_source(path)) as file:
+        for kind, start, end in file_boxes(file, path.stat().st_size):
+            if kind == b"uuid" and file.read(16) == xmp.BOX_UUID:
                 check_metadata(end - start)
                 return file.read(max(0, end - file.tell()))
+        with contextlib.suppress(ValueError):
+            for packet in boxes_at(read_moov(file), b"udta", b"XMP_"):
+                return bytes(packet)
     return None
 
 
@@ -35,7 +39,7 @@ def carried_xmp(packet: bytes | None, strip: Collection[str]) -> bytes | None:
 
 def append_xmp(path: Path, packet: bytes) -> None:
     with path.open("ab") as file:
-        file.write(struct.pack(">I4s", 24 + len(packet), b"uuid") + xmp.BOX_UUID + packet)
+        file.write(box(b"uuid", xmp.BOX_UUID, packet))
 
 
 def avchd_capture_time(first_packet: bytes) -> str | None:
@@ -49,18 +53,3 @@ def avchd_capture_time(first_packet: bytes) -> str | None:
             local = datetime.strptime(digits, "%Y%m%d%H%M%S").replace(tzinfo=timezone(offset))
             return local.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     return None
-
-
-def _boxes(
-    file: BinaryIO, at: int, end: int, inner: tuple[bytes, ...] = (b"moov", b"udta")
-) -> Iterator[tuple[bytes, int, int]]:
-    """The type, start and end of each body, with the file at its start."""
-    while at + 16 <= end:
-        file.seek(at)
-        size, kind, long_size = struct.unpack(">I4sQ", file.read(16))
-        start, stop = (at + 16, at + long_size) if size == 1 else (at + 8, at + size)
-        if not start <= stop <= end:
-            return
-        file.seek(start)
-        yield from _boxes(file, start, stop, inner[1:]) if kind in inner[:1] else [(kind, start, stop)]
-        at = stop

@@ -10,7 +10,7 @@ from perceptual_rc.audience import Target
 from perceptual_rc.audience._misses import miss_text
 from perceptual_rc.audience._verdict import judge, load
 from perceptual_rc.base.clock import MISSES
-from perceptual_rc.base.errors import LimitError
+from perceptual_rc.base.errors import LimitError, option_text
 from perceptual_rc.base.results import Result, Shot
 from perceptual_rc.video.media import open_media
 from perceptual_rc.video.notes import carried_xmp
@@ -34,7 +34,23 @@ def miss_of(task: Task, chunk: Chunk) -> LimitError | None:
     nearest = f"{recipe.encoder.codec} at {recipe.tuning.rate_control} {chunk.setting:g}"
     text = miss_text(task.target, nearest, *score, is_plateau=chunk.ending == "plateau")
     cause = "the bitrate cap broke the limit; under it, " if chunk.is_capped else ""
-    return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}")
+    remedy = "" if chunk.is_capped else _pix_fmt_remedy(recipe)
+    return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}{remedy}")
+
+
+def _pix_fmt_remedy(recipe: Recipe) -> str:
+    """Where the output has coarser samples than the source, no setting can make up for them."""
+    source, coded = recipe.source.layout, recipe.coded
+    depth = "10le" * (source.bits > 8)
+    if coded.chroma == "4:2:0" and source.chroma in ("RGB", "4:4:4", "4:2:2"):
+        cause, pix_fmt = "4:2:0 blurs its colour", f"yuv{422 if source.chroma == '4:2:2' else 444}p{depth}"
+    elif coded.bits == 8:
+        cause, pix_fmt = "8 bits may be too few for it", f"{coded.pix_fmt}10le"
+    else:
+        return ""
+    offered = [format.name for format in av.Codec(recipe.encoder.name, "w").video_formats or ()]
+    codec = "" if pix_fmt in offered else f" with {option_text('codec', 'hevc')}"
+    return f"; {cause}, so try {option_text('pix_fmt', pix_fmt)}{codec}"
 
 
 def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int | None, bytes_out: int) -> Result:
@@ -69,7 +85,9 @@ def encoded(tasks: Sequence[Task], chunks: Sequence[Chunk], bytes_in: int | None
         codec=recipe.encoder.codec,
         shots=shots,
     )
-    miss = next(filter(None, map(miss_of, tasks, chunks)), None)
+    miss = miss_of(
+        *max(zip(tasks, chunks, strict=True), key=lambda pair: max(load(target, *s) for s in pair[1].scores))
+    )
     return replace(result, reason=str(miss), reason_code=miss.reason_code) if miss else result
 
 

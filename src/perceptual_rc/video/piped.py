@@ -13,6 +13,7 @@ from perceptual_rc.base.pipes import Pipe
 from perceptual_rc.base.results import Result
 from perceptual_rc.video.live import Live
 from perceptual_rc.video.source import as_fraction
+from perceptual_rc.video.stream_headers import siting_and_crop
 from perceptual_rc.video.tracks import MUXERS
 
 
@@ -26,7 +27,8 @@ def encode_piped(pipe: Readable, destination: Destination, container: str, open_
         rate, pixel_aspect = as_fraction(stream.average_rate) or Fraction(25), as_fraction(stream.sample_aspect_ratio)
         try:
             with av.open(f"file:{file}", "w", MUXERS[container], container_options=options) as output:
-                live = open_live(container=output, rate=rate, pixel_aspect=pixel_aspect)
+                header = {"rate": rate, "pixel_aspect": pixel_aspect, "siting": siting_and_crop(stream)[0]}
+                live = open_live(container=output, demuxer=source.format.name, **header)
                 for packet in _packets(source):
                     end = (packet.pos or 0) + packet.size if packet.size else end
                     for frame in stream.decode(packet):

@@ -12,6 +12,8 @@ from perceptual_rc.video.layout import Layout
 from perceptual_rc.video.source import Source
 from perceptual_rc.vision.viewing import Viewing
 
+_FFMPEG_FIELD_ORDERS = {"tff": 2, "bff": 3}
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -33,6 +35,10 @@ class Recipe:
     def codec_tag(self) -> str | None:
         """Where FFmpeg's own is not the one that Apple's players take."""
         return "hvc1" if self.encoder.codec == "hevc" and self.container in ("mp4", "mov") else None
+
+    @property
+    def siting_option(self) -> dict[str, str]:
+        return {"chroma_sample_location": self.coded.siting} if self.coded.siting else {}
 
     def ppd(self, viewing: Viewing) -> float:
         source = replace(self.source, pixel_aspect=None) if self.has_square_pixels else self.source
@@ -63,7 +69,9 @@ class Recipe:
             context.sample_aspect_ratio = self.source.pixel_aspect
         context.thread_type, context.thread_count = "FRAME", threads  # PyAV's default, slices, costs bytes
         context.flags |= av.codec.context.Flags.global_header
-        context.options = self.encoder.options(setting, self.tuning, threads)
+        if self.tuning.field_order:
+            context.field_order = _FFMPEG_FIELD_ORDERS[self.tuning.field_order]
+        context.options = self.siting_option | self.encoder.options(setting, self.tuning, threads)
 
     def open_encoder(self, setting: float, threads: int) -> av.VideoCodecContext:
         context = av.VideoCodecContext.create(self.encoder.name, "w")

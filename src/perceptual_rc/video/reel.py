@@ -13,6 +13,7 @@ from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
 from perceptual_rc.base.errors import InputError
+from perceptual_rc.video.convert import cropped_frames
 from perceptual_rc.video.media import open_media
 from perceptual_rc.video.source import Source, from_first_key
 
@@ -62,6 +63,13 @@ class Reel:
         return replace(self, start=start, records=records, entries=self.entries[max(0, first - 1) : last])
 
     def frames(self, threads: int = 1) -> Iterator[av.VideoFrame]:
+        """As they are shown."""
+        source, frames = self.source, self._stored_frames(threads)
+        return (
+            cropped_frames(frames, source.layout.resized(*source.stored_size), source.crop) if source.crop else frames
+        )
+
+    def _stored_frames(self, threads: int) -> Iterator[av.VideoFrame]:
         """Some streams decode differently after a seek, so each frame is checked, and then the long way is taken."""
         thumbnail, number = Thumbnailer(), self.start
         entries = [entry for entry in self.entries[:1] if 0 < entry.frame <= self.start]

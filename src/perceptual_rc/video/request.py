@@ -9,14 +9,22 @@ from typing import Any, get_args
 
 from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.names import as_choice
 from perceptual_rc.base.sizes import as_size
 from perceptual_rc.video.encoders import ENCODERS, Cap, RateControl
+from perceptual_rc.video.layout import NAMED_COLOURS
 
 CONTAINERS = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
 
 _PRESET_OF_EFFORT = {"fast": "veryfast", "medium": None, "slow": "slow"}
 _CONTAINER_OF_EXTENSION = {f".{name}": name for name in CONTAINERS} | {".m4v": "mp4"}
 _MOST_BITS = 2**31 - 1
+_CHOICES: dict[str, Collection[str]] = {
+    "codec": ENCODERS,
+    "container": CONTAINERS,
+    "rate_control": get_args(RateControl),
+    "input_colour": NAMED_COLOURS,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +37,7 @@ class Request:
     keyframe_interval: float | None = None
     max_bitrate: str | float | None = None
     buffer_size: str | float | None = None
+    input_colour: str | None = None
     width: int | None = None
     height: int | None = None
     encoder_option: Mapping[str, Any] = field(default_factory=dict)
@@ -36,19 +45,27 @@ class Request:
     strip: Collection[str] = ()
 
     def __post_init__(self) -> None:
-        _require_one_of("codec", self.codec, ENCODERS)
-        _require_one_of("container", self.container, CONTAINERS)
-        _require_one_of("rate_control", self.rate_control, get_args(RateControl))
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_choice(name, value, choices))
+        for name in ("preset", "pix_fmt"):  # each encoder has its own
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(value).strip().lower())
         if self.codec and self.container and self.container not in ENCODERS[self.codec].containers:
             fitting = ", ".join(ENCODERS[self.codec].containers)
             raise UsageError(f"{self.container} can't hold {self.codec}, which goes in {fitting}")
         if self.keyframe_interval is not None and not _is_positive(self.keyframe_interval, numbers.Real):
             raise UsageError(f"keyframe_interval must be seconds above 0, not {self.keyframe_interval!r}")
+        object.__setattr__(self, "keyframe_interval", self.keyframe_interval and float(self.keyframe_interval))
         for name, side in (("width", self.width), ("height", self.height)):
             if side is not None and not _is_positive(side, numbers.Integral):
                 raise UsageError(f"{name} must be a whole number of pixels from 1 up, not {side!r}")
         if self.cap is None and self.buffer_size is not None:
             raise UsageError("buffer_size has no effect without max_bitrate")
+
+    @property
+    def colour_tags(self) -> Mapping[str, int]:
+        return NAMED_COLOURS[self.input_colour] if self.input_colour else {}
 
     @property
     def cap(self) -> Cap | None:
@@ -72,6 +89,7 @@ def container_of_extension(suffix: str) -> str | None:
 
 def named_container(container: str | None, output: Path | None) -> str | None:
     """By the keyword or by the output's extension. None if neither says."""
+    container = container and as_choice("container", container, CONTAINERS)
     if output is None or not output.suffix:
         return container
     by_extension = container_of_extension(output.suffix)
@@ -80,11 +98,6 @@ def named_container(container: str | None, output: Path | None) -> str | None:
     if container and by_extension not in (None, container):
         raise UsageError(f"the container is {container}, but the output is named {output.suffix}")
     return container or by_extension
-
-
-def _require_one_of(name: str, value: object, choices: Collection[str]) -> None:
-    if value is not None and (not isinstance(value, str) or value not in choices):
-        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 def _is_positive(value: Any, kind: type) -> bool:

@@ -30,6 +30,7 @@ _MOST_PART_PROBES = 4
 _TRUSTED_LOG_LOAD = 0.35  # how far a probe is carried along the typical curve
 _LOG_SIZE_A_LOG_JND = 1.2
 _PRESSED_CAP_LOAD = 0.6  # an encoder that holds the cap itself stays well under it
+_STRIDE_LOG_JND, _CLEARLY_WORSE = 0.45, 1.2
 
 
 class Hint(NamedTuple):
@@ -94,12 +95,15 @@ class _Settler:
         by_whole = self._settled(self._grid[first_step], first.load)
         is_capped = ending == "over-budget" or self._attempts[step].cap_load > 1
         step = self._dearest_under_cap(step) if is_capped else step
+        is_capped = is_capped or self._attempts[step].cap_load > _PRESSED_CAP_LOAD
+        if is_capped and self._attempts[step].load > 1 and ending != "out-of-time":
+            step = self._best_under_cap()
         chosen = self._attempts[step]
         chunk = Chunk(
             setting=float(self._grid[step]),
             scores=[ShotScore(seen.jnd, seen.worst_patch_jnd) for seen in chosen.trial.watched],
             ending=ending,
-            is_capped=is_capped or chosen.cap_load > _PRESSED_CAP_LOAD,
+            is_capped=is_capped,
             probes=self._part_probes + len(self._attempts),
             size_bytes=chosen.size_bytes,
             headers=chosen.trial.headers.hex(),
@@ -163,6 +167,34 @@ class _Settler:
             message = f"no setting holds the bitrate cap in the shot at {self._task.reel.times[0]:.2f} s"
             raise LimitError(message, "bitrate-cap-not-met")
         return steps[outcome.step]
+
+    def _best_under_cap(self) -> int:
+        """An encoder that must choke a high quality to hold the cap does worse than at a quality that nearly fits.
+
+        So the best lies where the cap starts to bind: go down in quality until it does not, and then look between.
+        """
+
+        def best() -> int:
+            held = (step for step, attempt in self._attempts.items() if attempt.cap_load <= 1)
+            return min(held, key=lambda step: self._attempts[step].load)
+
+        def moved(step: int, log_jnd_change: float) -> int:
+            return int(np.abs(self._grid - self._curve.moved(self._grid[step], log_jnd_change)).argmin())
+
+        recipe, target = self._task.recipe, self._task.target
+        if not recipe.encoder.holds_cap(recipe.tuning):
+            return best()
+        usual = self._curve.setting_for(target.limit_jnd, recipe.ppd(target.viewing))
+        step = int(np.abs(self._grid - usual).argmin())
+        while self._task.deadline.seconds_left > 0:
+            is_pressed = self._attempt(step).cap_load > _PRESSED_CAP_LOAD
+            is_worse = self._attempts[step].load > _CLEARLY_WORSE * self._attempts[best()].load
+            if step == 0 or is_worse or not is_pressed:
+                for change in (-_STRIDE_LOG_JND / 2, _STRIDE_LOG_JND / 2):
+                    self._attempt(moved(best(), change))
+                break
+            step = min(step - 1, moved(step, _STRIDE_LOG_JND))
+        return best()
 
     def _attempt(self, step: int) -> _Attempt:
         if step in self._attempts:

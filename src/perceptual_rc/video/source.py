@@ -1,12 +1,13 @@
 """What a video file holds, from its headers and its first frame."""
 
+import contextlib
+import io
 import itertools
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
 
 import av
 import numpy as np
@@ -15,11 +16,16 @@ from av.stream import Disposition
 
 from perceptual_rc.base.bounds import check_frames, check_size
 from perceptual_rc.base.errors import InputError, SkippedError
-from perceptual_rc.base.files import StrPath, absolute
+from perceptual_rc.base.files import StrPath, absolute, open_source
 from perceptual_rc.base.keeping import MARK
-from perceptual_rc.video.layout import Layout, layout_of
-from perceptual_rc.video.media import open_media, require_whole, video_streams
+from perceptual_rc.video import h264
+from perceptual_rc.video.containers import mp4
+from perceptual_rc.video.convert import field_order_of
+from perceptual_rc.video.integrity import require_whole
+from perceptual_rc.video.layout import Crop, FieldOrder, Layout, layout_of
+from perceptual_rc.video.media import open_media, video_streams
 from perceptual_rc.video.notes import avchd_capture_time, read_xmp
+from perceptual_rc.video.stream_headers import Mastering, siting_and_crop
 from perceptual_rc.vision.code_points import HLG, PQ, require_known
 
 _LOSS_OF_SIDE_DATA = {
@@ -35,14 +41,6 @@ _LIVE_PHOTO_TAG = "com.apple.quicktime.content.identifier"
 _USUAL_RATE = Fraction(25)
 
 
-class Mastering(NamedTuple):
-    """The display that HDR10 was graded on."""
-
-    primaries: tuple[float, ...]  # x, y of red, green, blue and white
-    black_nits: float
-    peak_nits: float
-
-
 @dataclass(frozen=True, kw_only=True)
 class Source:
     """`extras` names what no new encode carries, as `--allow-loss` does."""
@@ -51,13 +49,18 @@ class Source:
     container: str = ""
     stream_index: int = 0
     codec: str = ""
-    layout: Layout
+    layout: Layout  # of the frames as they are shown, after any crop
+    stored_size: tuple[int, int]
+    crop: Crop | None = None  # that the container asks for
+    is_siting_assumed: bool = False
+    is_retagged: bool = False
+    starts_open: bool = False  # its first keyframe is followed by frames that refer to some before it
     time_base: Fraction
     rate: Fraction  # frames a second, as far as one figure can say
     expected_frames: int = 0
     pixel_aspect: Fraction | None = None
     display_matrix: tuple[int, ...] | None
-    is_interlaced: bool
+    field_order: FieldOrder | None
     mastering: Mastering | None
     content_light: tuple[int, ...] | None  # MaxCLL and MaxFALL
     side_data: frozenset[str]
@@ -65,6 +68,10 @@ class Source:
     is_ours: bool = False
     xmp: bytes | None = None
     capture_time: str | None = None  # if only the stream has it
+
+    @property
+    def is_interlaced(self) -> bool:
+        return self.field_order is not None
 
     @property
     def is_hdr(self) -> bool:
@@ -87,11 +94,12 @@ class Source:
         return max(1, round(width)), max(1, round(height))
 
 
-def describe(path: StrPath) -> Source:
+def describe(path: StrPath, colour_tags: Mapping[str, int] | None = None, stream_index: int | None = None) -> Source:
     """Raises `InputError` if the file is missing, damaged or not a video, and `SkippedError` for unknown colour."""
     require_whole(path)
     with open_media(path) as container:
-        stream = _main_stream(container)
+        stream = _main_stream(container, stream_index)
+        siting, hidden_edges = siting_and_crop(stream)
         check_size(stream.codec_context.width or 1, stream.codec_context.height or 1)
         check_frames(stream.frames)
         stream.codec_context.options = {"export_side_data": "film_grain"}
@@ -106,7 +114,11 @@ def describe(path: StrPath) -> Source:
         if frame is None:
             raise InputError("the video has no frame that can be decoded", "corrupt")
         rate = as_fraction(stream.guessed_rate) or _USUAL_RATE
-        source = source_of(frame, rate, as_fraction(stream.time_base) or 1 / rate)
+        source = source_of(frame, rate, as_fraction(stream.time_base) or 1 / rate, colour_tags)
+        source = with_siting(source, siting, container.format.name)
+        is_mov = container.format.name.startswith("mov")
+        crop = _crop(source.stored_size, hidden_edges, _clean_aperture(path, stream.index, source) if is_mov else None)
+        codec = stream.codec_context.codec.canonical_name
         extras = {
             "alpha": "1" in (stream.metadata.get("alpha_mode"), stream.metadata.get("ALPHA_MODE")),
             "motion": _LIVE_PHOTO_TAG in container.metadata,
@@ -116,20 +128,25 @@ def describe(path: StrPath) -> Source:
             path=absolute(path),
             container=_container_name(container, Path(path)),
             stream_index=stream.index,
-            codec=stream.codec_context.codec.canonical_name,
+            codec=codec,
+            layout=source.layout.resized(*crop[2:]) if crop else source.layout,
+            crop=crop,
+            starts_open=codec == "h264" and not h264.is_idr(bytes(first), stream.codec_context.extradata),
             expected_frames=stream.frames or round((container.duration or 0) / av.time_base * rate),
             pixel_aspect=as_fraction(stream.sample_aspect_ratio),
             extras=source.extras | {kind for kind, is_there in extras.items() if is_there},
-            xmp=read_xmp(Path(path)) if container.format.name.startswith("mov") else None,
+            xmp=read_xmp(Path(path)) if is_mov else None,
             capture_time=avchd_capture_time(bytes(first)),
             is_ours=OUR_TAG in (stream.metadata.get("encoder"), stream.metadata.get("ENCODER")),
         )
 
 
-def source_of(frame: av.VideoFrame, rate: Fraction, time_base: Fraction) -> Source:
+def source_of(
+    frame: av.VideoFrame, rate: Fraction, time_base: Fraction, colour_tags: Mapping[str, int] | None = None
+) -> Source:
     """What a first frame says, with no file behind it."""
     side_data = {data.type.name: bytes(data) for data in frame.side_data.values()}
-    layout = layout_of(frame)
+    layout = layout_of(frame, colour_tags)
     _require_known_colour(layout, side_data)
     extras = {_LOSS_OF_SIDE_DATA[name] for name in side_data.keys() & _LOSS_OF_SIDE_DATA}
     if any(side_data.get("STEREO3D", b"")[:4]):  # its first field is 0 for plain 2D
@@ -138,10 +155,12 @@ def source_of(frame: av.VideoFrame, rate: Fraction, time_base: Fraction) -> Sour
         extras.add("alpha")
     return Source(
         layout=layout,
+        stored_size=layout.size,
+        is_retagged=bool(colour_tags) and _tags_of(frame) != (layout.matrix, layout.primaries, layout.transfer),
         time_base=time_base,
         rate=rate,
         display_matrix=_unpacked("9i", side_data.get("DISPLAYMATRIX")),
-        is_interlaced=frame.interlaced_frame,
+        field_order=field_order_of(frame, layout),
         mastering=_mastering(_unpacked("22i", side_data.get("MASTERING_DISPLAY_METADATA"))),
         content_light=_unpacked("2I", side_data.get("CONTENT_LIGHT_LEVEL")),
         side_data=frozenset(side_data),
@@ -149,20 +168,44 @@ def source_of(frame: av.VideoFrame, rate: Fraction, time_base: Fraction) -> Sour
     )
 
 
+def with_siting(source: Source, siting: str | None, demuxer: str) -> Source:
+    """Y4M says "center" too where its writer did not know."""
+    is_assumed = siting == "center" and demuxer == "yuv4mpegpipe"
+    return replace(source, layout=source.layout.sited(siting), is_siting_assumed=is_assumed)
+
+
 def from_first_key(container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
     """A recording may start between keyframes, with packets that no player can show."""
     return itertools.dropwhile(lambda packet: packet.size and not packet.is_keyframe, container.demux(stream))
 
 
-def _main_stream(container: InputContainer) -> av.VideoStream:
+def _main_stream(container: InputContainer, index: int | None) -> av.VideoStream:
     """The first that is marked as the default, or else the first."""
-    videos = video_streams(container)
+    videos = [stream for stream in video_streams(container) if index in (None, stream.index)]
     if not videos:
         raise InputError("the file has no video track", "not-a-video")
     stream = min(videos, key=lambda stream: not stream.disposition & Disposition.default)
     if stream.codec_context is None:
         raise InputError("there is no decoder for its video codec", "unknown-codec")
     return stream
+
+
+def _tags_of(frame: av.VideoFrame) -> tuple[int, ...]:
+    return int(frame.colorspace), int(frame.color_primaries), int(frame.color_trc)
+
+
+def _clean_aperture(path: StrPath, track: int, source: Source) -> Crop | None:
+    """Players ignore one that they can't read."""
+    with io.BufferedReader(open_source(path)) as file, contextlib.suppress(*mp4.DAMAGE):
+        return mp4.clean_aperture(mp4.read_moov(file), track, *source.stored_size)
+    return None
+
+
+def _crop(size: tuple[int, int], hidden_edges: tuple[int, ...], aperture: Crop | None) -> Crop | None:
+    left, top, right, bottom = hidden_edges
+    left, top, width, height = crop = aperture or (left, top, size[0] - left - right, size[1] - top - bottom)
+    is_inside = 0 <= left < left + width <= size[0] and 0 <= top < top + height <= size[1]
+    return crop if is_inside and (width, height) != size else None
 
 
 def _container_name(container: InputContainer, path: Path) -> str:

@@ -73,7 +73,7 @@ def staircase(reel: Reel, recipe: Recipe, targets: Sequence[Target], threads: in
         ppd=seen.ppd,
         model=seen.model,
         basis=seen.basis,
-        warnings=(*calibration_warnings(ppd, reel.source, params=recipe.tuning.params), *sampled),
+        warnings=(*calibration_warnings(targets[0], ppd, reel.source, params=recipe.tuning.params), *sampled),
         levels=tuple(point(setting, level) for setting, level in stairs.items()),
         curve=tuple(map(point, sorted(tried, reverse=True))),
     )

@@ -1,18 +1,22 @@
 """Which of a source's other tracks a container can hold. Each is tried, since muxers refuse late and tersely."""
 
 import io
+import mimetypes
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
-from perceptual_rc.base.errors import SkippedError
+from perceptual_rc.base.errors import SkippedError, option_text
 from perceptual_rc.base.losses import require_allowed
+from perceptual_rc.video.info import track_of
 from perceptual_rc.video.media import ANY_TEXT, open_media
 from perceptual_rc.video.recipe import Recipe
+from perceptual_rc.video.stream_headers import add_acm_audio
 from perceptual_rc.video.tags import carried_tags
 
 MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
@@ -45,7 +49,11 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
                 copied.append(stream.index)
             elif stream.type == "audio" and stream.index == media.streams.audio[0].index:
                 others_fit = [name for name in MUXERS if _holds(name, stream, first_packets.get(stream.index))]
-                hint = f"; {' or '.join(others_fit)} can" if others_fit else ""
+                hint = (
+                    f"; {' or '.join(others_fit)} can, by {option_text('container', others_fit[0])}"
+                    if others_fit
+                    else ""
+                )
                 raise SkippedError(f"{container} can't hold its {_name(stream)}{hint}", "audio")
             else:
                 lost[_name(stream)] = "extra-tracks"
@@ -56,18 +64,49 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
 
 
 def add_copy(output: OutputContainer, stream: Stream, strip: Collection[str] = ()) -> Stream:
-    copy: Stream = output.add_stream_from_template(stream, opaque=True)
+    copy: Stream
+    if isinstance(stream, av.AudioStream) and is_acm(output.format.name, stream):
+        copy = add_acm_audio(output, stream)
+    else:
+        copy = output.add_stream_from_template(stream, opaque=True)
     copy.metadata.clear()
     copy.metadata.update(carried_tags(stream.metadata, strip))
     copy.disposition = stream.disposition
     return copy
 
 
+def is_acm(muxer: str, stream: Stream) -> bool:
+    """Is it audio that Matroska has no codec ID for?"""
+    if muxer != "matroska" or stream.type != "audio" or stream.codec_context is None:
+        return False
+    try:
+        with av.open(io.BytesIO(), "w", muxer) as output:
+            output.add_stream_from_template(stream, opaque=True)
+    except ValueError:
+        return True
+    return False
+
+
+def add_cover(output: OutputContainer, source: Path, stream: Stream, strip: Collection[str]) -> Stream:
+    """FFmpeg reads a picture that is attached to Matroska as a video track, and would write it as one."""
+    with open_media(source) as media:
+        picture = bytes(next(media.demux(media.streams[stream.index])))
+    extension = "jpg" if stream.codec_context.name == "mjpeg" else stream.codec_context.name
+    name = stream.metadata.get("filename", f"cover.{extension}")
+    mime_type = stream.metadata.get("mimetype") or mimetypes.guess_type(f"cover.{extension}")[0] or f"image/{extension}"
+    cover = output.add_attachment(name, mime_type, picture)
+    cover.metadata.update(carried_tags(stream.metadata, strip))
+    return cover
+
+
+def is_cover(stream: Stream) -> bool:
+    return bool(stream.disposition & av.stream.Disposition.attached_pic)
+
+
 def _is_stripped(stream: Stream, first: av.Packet | None, strip: Collection[str]) -> bool:
     """Cover art may have a place in its own metadata, and drones write theirs as subtitles."""
-    is_cover = bool(stream.disposition & av.stream.Disposition.attached_pic)
-    has_place = (is_cover or stream.type == "subtitle") and first is not None and _PLACE.search(bytes(first))
-    return ("thumbnail" in strip and is_cover) or ("gps" in strip and bool(has_place))
+    has_place = (is_cover(stream) or stream.type == "subtitle") and first is not None and _PLACE.search(bytes(first))
+    return ("thumbnail" in strip and is_cover(stream)) or ("gps" in strip and bool(has_place))
 
 
 def _first_packets(media: InputContainer, streams: list[Stream]) -> dict[int, av.Packet]:
@@ -81,11 +120,11 @@ def _first_packets(media: InputContainer, streams: list[Stream]) -> dict[int, av
 
 
 def _holds(container: str, stream: Stream, first: av.Packet | None) -> bool:
+    if stream.type == "attachment" or (is_cover(stream) and container != "mp4"):  # other muxers drop these unsaid
+        return container == "mkv"
     try:
         with av.open(io.BytesIO(), "w", MUXERS[container], **ANY_TEXT) as output:
             copy = add_copy(output, stream)
-            if stream.type == "attachment":  # Matroska wants one track at least, and WebM drops attachments unsaid
-                return container == "mkv"
             output.start_encoding()
             if first is not None:
                 packet = av.Packet(bytes(first))
@@ -94,7 +133,7 @@ def _holds(container: str, stream: Stream, first: av.Packet | None) -> bool:
                 output.mux(packet)
     except (ValueError, av.FFmpegError):
         return False
-    return container != "mov" or not stream.disposition & av.stream.Disposition.attached_pic
+    return True
 
 
 def _is_written_anew(stream: Stream, media: InputContainer) -> bool:
@@ -104,5 +143,4 @@ def _is_written_anew(stream: Stream, media: InputContainer) -> bool:
 
 
 def _name(stream: Stream) -> str:
-    codec = f"{stream.codec_context.codec.canonical_name} " if stream.codec_context else ""
-    return f"{codec}{stream.type} track {stream.index}"
+    return track_of(stream).name

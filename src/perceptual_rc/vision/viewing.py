@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.names import as_choice
 
 MODEL_RANGE_PPD = (8.0, 160.0)
 CALIBRATED_PEAK_NITS, OFFICE_LUX = 200.0, 250.0
@@ -55,8 +56,9 @@ class Viewing:
     ambient_lux: float | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.preset, str) or self.preset not in PRESETS:
-            raise UsageError(f"viewing must be one of {', '.join(PRESETS)}, not {self.preset!r}")
+        object.__setattr__(self, "preset", as_choice("viewing", self.preset, PRESETS))
+        if isinstance(self.shown_width, str):
+            object.__setattr__(self, "shown_width", self.shown_width.strip().lower())
         for name in ("ppd", "diagonal_inches", "distance_cm"):
             if getattr(self, name) is not None:
                 _require_positive(name, getattr(self, name))
@@ -71,8 +73,8 @@ class Viewing:
             object.__setattr__(self, "resolution", tuple(self.resolution))
         if self.ppd is not None and (unused := [name for name in _GEOMETRY if getattr(self, name) is not None]):
             raise UsageError(f"ppd replaces the screen's geometry, so {unused[0]} would have no effect")
-        if self.room is not None and (not isinstance(self.room, str) or self.room not in ROOMS_LUX):
-            raise UsageError(f"room must be one of {', '.join(ROOMS_LUX)}, not {self.room!r}")
+        if self.room is not None:
+            object.__setattr__(self, "room", as_choice("room", self.room, ROOMS_LUX))
         if self.ambient_lux is not None:
             if self.room is not None:
                 raise UsageError("ambient_lux replaces the room, so room would have no effect")

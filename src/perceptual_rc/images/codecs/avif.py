@@ -8,8 +8,9 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from perceptual_rc.base.boxes import FREE_BOX, box
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.codecs.base import SUBSAMPLINGS, Codec, Step, encoder_errors
-from perceptual_rc.images.containers.boxes import MARK_BOX
 from perceptual_rc.images.containers.heif import Heif
 from perceptual_rc.images.picture import Picture, rescale
 
@@ -73,4 +74,4 @@ class Avif(Codec):
         )
         if picture.icc or picture.exif or picture.xmp:
             data = Heif(bytes(data)).with_metadata(picture.icc, picture.exif, picture.xmp)
-        return bytes(data) + MARK_BOX
+        return bytes(data) + box(FREE_BOX, MARK)

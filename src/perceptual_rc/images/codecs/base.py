@@ -9,6 +9,7 @@ from typing import Any
 
 from perceptual_rc.base import xmp
 from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
+from perceptual_rc.base.names import as_choice
 from perceptual_rc.images.metadata import exif
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.read import read_picture
@@ -41,6 +42,7 @@ class Codec(ABC):
     holds_metadata: Sequence[str] = ()  # of "exif", "xmp" and "iptc"
     max_bits: int = 8
     max_side_px: int | None = None
+    _holds_resolution: bool = False  # in a place of its own; otherwise it goes into EXIF
     _levers: Mapping[str, Any] = MappingProxyType({})  # options of lossy steps, left out of `options` unless asked for
 
     @property
@@ -56,7 +58,11 @@ class Codec(ABC):
         if picture.alpha is not None and not self.holds_alpha:
             raise SkippedError(f"{self.format} can't hold its transparency", "alpha")
         dropped: dict[str, Any] = {kind: None for kind in ("exif", "xmp", "iptc") if kind not in self.holds_metadata}
-        return replace(self._carried(picture), **dropped).with_depth(self.max_bits)
+        held = replace(self._carried(picture), **dropped).with_depth(self.max_bits)
+        if held.dpi is None or self._holds_resolution:
+            return held
+        tags = exif.with_resolution(held.exif, held.dpi) if "exif" in self.holds_metadata else None
+        return replace(held, exif=tags) if tags else replace(held, dpi=None)
 
     def _carried(self, picture: Picture) -> Picture:
         """The upright picture alone, with metadata that is true of it."""
@@ -87,6 +93,8 @@ def resolve_options(codec: Codec, given: Mapping[str, Any]) -> dict[str, Any]:
         kind, choices = type(known[key]), codec.choices.get(key)
         try:
             resolved[key] = _converted(value, kind)
+            if choices is not None and isinstance(resolved[key], str):
+                resolved[key] = as_choice(key, resolved[key], choices)
             if choices is not None and resolved[key] not in choices:
                 raise ValueError
         except (KeyError, ValueError):

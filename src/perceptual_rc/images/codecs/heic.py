@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from perceptual_rc.base.boxes import FREE_BOX, box
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.codecs.base import SUBSAMPLINGS, Codec, Step, encoder_errors
-from perceptual_rc.images.containers.boxes import MARK_BOX
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.heif import pillow_heif
 
@@ -59,4 +60,4 @@ class Heic(Codec):
             exif=picture.exif and b"Exif\0\0" + picture.exif,
             xmp=picture.xmp,
         )
-        return file.getvalue() + MARK_BOX
+        return file.getvalue() + box(FREE_BOX, MARK)

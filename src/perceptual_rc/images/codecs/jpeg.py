@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 from PIL import Image, features
 
+from perceptual_rc.images import icc
 from perceptual_rc.images.codecs.base import SUBSAMPLINGS, Codec, Step, encoder_errors
 from perceptual_rc.images.containers import jpeg
 from perceptual_rc.images.jpeg_file import wrapped
+from perceptual_rc.images.metadata import exif
 from perceptual_rc.images.picture import Picture, as_stored
+from perceptual_rc.vision.code_points import BT709
 
 
 class Jpeg(Codec):
@@ -24,6 +27,7 @@ class Jpeg(Codec):
     choices = MappingProxyType({"subsampling": SUBSAMPLINGS})
     holds_metadata = ("exif", "xmp", "iptc")
     max_side_px = 65500
+    _holds_resolution = True
 
     @property
     def encoder(self) -> str:
@@ -35,6 +39,8 @@ class Jpeg(Codec):
             return body if body and len(prefix + body) <= jpeg.MAX_SEGMENT_BYTES else None
 
         held = super().prepare(picture)
+        if not held.icc and held.exif and not held.is_grey and exif.is_adobe_rgb(held.exif):  # which is out of date
+            held = replace(held, icc=icc.matrix_profile(BT709))
         return replace(held, exif=fitting(jpeg.EXIF, held.exif), xmp=fitting(jpeg.XMP, held.xmp))
 
     def _carried(self, picture: Picture) -> Picture:

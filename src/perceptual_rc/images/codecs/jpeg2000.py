@@ -2,15 +2,17 @@
 
 import struct
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import imagecodecs
 import numpy as np
 
+from perceptual_rc.base.boxes import OWN_BOX, box
+from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.codecs.base import Codec, Step, encoder_errors
 from perceptual_rc.images.colour import to_wide_gamut
-from perceptual_rc.images.containers.boxes import MARK_BOX, box
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.jpeg2000 import EXIF_UUID, GREY_SPACE, SRGB_SPACE, XMP_UUID, named_colour
 
@@ -24,6 +26,7 @@ class Jpeg2000(Codec):
     holds_alpha = True
     holds_metadata = ("exif", "xmp")
     max_bits = 16
+    _holds_resolution = True
 
     @property
     def encoder(self) -> str:
@@ -46,11 +49,19 @@ class Jpeg2000(Codec):
         if picture.alpha is not None:
             roles = [*((channel, 0, channel + 1) for channel in range(colours)), (colours, 1, 0)]
             header.append(box(b"cdef", count.to_bytes(2), *(struct.pack(">3H", *role) for role in roles)))
+        if picture.dpi:
+            header.append(box(b"res ", box(b"resc", _resolution(*picture.dpi))))
         notes = [
             box(b"uuid", uuid, body) for uuid, body in ((EXIF_UUID, picture.exif), (XMP_UUID, picture.xmp)) if body
         ]
         opening = [box(b"jP  ", b"\r\n\x87\n"), box(b"ftyp", b"jp2 \0\0\0\0jp2 "), box(b"jp2h", *header)]
-        return b"".join([*opening, *notes, MARK_BOX, box(b"jp2c", _codestream(channels, setting))])
+        return b"".join([*opening, *notes, box(OWN_BOX, MARK), box(b"jp2c", _codestream(channels, setting))])
+
+
+def _resolution(across_dpi: float, down_dpi: float) -> bytes:
+    """In dots a metre, each as a fraction and a power of ten. An inch is 254e-4 metres."""
+    down, across = (Fraction(dpi / 254).limit_denominator(254) for dpi in (down_dpi, across_dpi))
+    return struct.pack(">4H2b", *down.as_integer_ratio(), *across.as_integer_ratio(), 4, 4)
 
 
 def _codestream(channels: np.ndarray, psnr_db: float) -> bytes:

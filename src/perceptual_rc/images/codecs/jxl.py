@@ -7,6 +7,7 @@ from typing import Any
 
 import imagecodecs
 
+from perceptual_rc.base.boxes import OWN_BOX
 from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images import icc, libjxl
 from perceptual_rc.images.codecs.base import Codec, Step, encoder_errors
@@ -43,5 +44,5 @@ class Jxl(Codec):
 
     @encoder_errors("jxl")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
-        notes = {b"Exif": picture.exif and bytes(4) + picture.exif, b"xml ": picture.xmp, b"free": MARK}
+        notes = {b"Exif": picture.exif and bytes(4) + picture.exif, b"xml ": picture.xmp, OWN_BOX: MARK}
         return libjxl.encode(picture, setting, options["effort"], {kind: body for kind, body in notes.items() if body})

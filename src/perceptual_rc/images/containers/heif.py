@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass, field
 
-from perceptual_rc.images.containers.boxes import box, boxes
+from perceptual_rc.base.boxes import box, boxes
 
 XMP_TYPE = b"application/rdf+xml"
 

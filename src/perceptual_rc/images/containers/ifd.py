@@ -1,6 +1,7 @@
 """One directory of a TIFF structure, which is also how EXIF and a JPEG's index of pictures are laid out."""
 
 import struct
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 ORIENTATION = 274
@@ -65,6 +66,31 @@ class Directory:
             entry = self.entries[tag]
             data = patched(data, entry.start, values[tag].to_bytes(entry.value_bytes, self.order))
         return data
+
+    def ratio(self, tag: int) -> float:
+        """The tag's first value, or 0."""
+        raw = self.raw(tag) or b""
+        top, bottom = int.from_bytes(raw[:4], self.order), int.from_bytes(raw[4:8], self.order)
+        return top / bottom if bottom else 0
+
+    def with_values(self, values: dict[int, int | Fraction]) -> bytes:
+        """Of the first directory, which is written anew at the end, with these tags as shorts and rationals."""
+        prefix, start = "<" if self.order == "little" else ">", len(self.data) + len(self.data) % 2
+        rows = {tag: self.data[entry.at : entry.at + self._entry_bytes] for tag, entry in self.entries.items()}
+        ratios = b""
+        for tag, value in values.items():
+            if isinstance(value, Fraction):
+                rows[tag] = struct.pack(f"{prefix}HHII", tag, 5, 1, start + len(ratios))
+                ratios += struct.pack(f"{prefix}II", value.numerator, value.denominator)
+            else:
+                rows[tag] = struct.pack(f"{prefix}HHIH2x", tag, 3, 1, value)
+        table = [
+            len(rows).to_bytes(2, self.order),
+            *(rows[tag] for tag in sorted(rows)),
+            self.next_at.to_bytes(4, self.order),
+        ]
+        data = patched(self.data, 4, (start + len(ratios)).to_bytes(4, self.order))
+        return b"".join([data.ljust(start, b"\0"), ratios, *table])
 
     def without(self, tag: int) -> bytes:
         at, end = self.entries[tag].at, self._link_at + self._word_bytes

@@ -4,6 +4,7 @@ import contextlib
 import io
 import struct
 from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin
@@ -16,6 +17,9 @@ Tag = ExifTags.Base
 DAMAGE = (LookupError, OverflowError, struct.error)
 _ONLY_ORIENTATION = b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x01\0\0\0\0\0\0"
 _LARGEST_THUMBNAIL_PX = 1024
+_UNCALIBRATED, _ADOBE_RGB = 0xFFFF, 2  # the second is in no standard, but some cameras write it
+_INCH = 2
+_UNITS_AN_INCH = {_INCH: 1, 3: 2.54}
 
 
 def orientation_of(exif: bytes) -> int:
@@ -26,14 +30,52 @@ def orientation_of(exif: bytes) -> int:
     return orientation if 2 <= orientation <= 8 else 1
 
 
+def capture_time(exif: bytes | None) -> bytes | None:
+    """With its fraction of a second, which tells the photos of a burst apart."""
+    with contextlib.suppress(*DAMAGE):
+        details = _details(exif or b"")
+        return (time := details.raw(Tag.DateTimeOriginal)) and time + (details.raw(Tag.SubsecTimeOriginal) or b"")
+    return None
+
+
+def is_adobe_rgb(exif: bytes) -> bool:
+    """Cameras say so without a profile, as DCF lays down: an uncalibrated colour space, and the index R03."""
+    with contextlib.suppress(*DAMAGE):
+        details = _details(exif)
+        if (space := details.number(Tag.ColorSpace)) != _UNCALIBRATED:
+            return space == _ADOBE_RGB
+        index = Directory(exif, details.number(Tag.ExifInteroperabilityOffset)).raw(ExifTags.Interop.InteropIndex)
+        return (index or b"").startswith(b"R03")
+    return False
+
+
+def resolution_of(exif: bytes) -> tuple[float, float] | None:
+    """In dots an inch."""
+    with contextlib.suppress(*DAMAGE):
+        tags = Directory(exif)
+        scale = _UNITS_AN_INCH[tags.number(Tag.ResolutionUnit, _INCH)]
+        return tags.ratio(Tag.XResolution) * scale, tags.ratio(Tag.YResolution) * scale
+    return None
+
+
+def with_resolution(exif: bytes | None, dpi: tuple[float, float]) -> bytes | None:
+    """None if the block is too damaged to edit."""
+    if exif and np.allclose(resolution_of(exif) or 0, dpi, atol=0.1):
+        return exif
+    across, down = (Fraction(each).limit_denominator(1000) for each in dpi)
+    with contextlib.suppress(*DAMAGE):
+        values: dict[int, int | Fraction] = {Tag.XResolution: across, Tag.YResolution: down, Tag.ResolutionUnit: _INCH}
+        return Directory(exif or _ONLY_ORIENTATION).with_values(values)
+    return None
+
+
 def with_orientation(exif: bytes | None, orientation: int) -> bytes:
     return Directory(exif or _ONLY_ORIENTATION).with_numbers({ORIENTATION: orientation})
 
 
 def with_size(exif: bytes, width: int, height: int) -> bytes:
     with contextlib.suppress(*DAMAGE):
-        details = Directory(exif, Directory(exif).number(Tag.ExifOffset))
-        return details.with_numbers({Tag.ExifImageWidth: width, Tag.ExifImageHeight: height})
+        return _details(exif).with_numbers({Tag.ExifImageWidth: width, Tag.ExifImageHeight: height})
     return exif
 
 
@@ -68,6 +110,10 @@ def without_thumbnail(exif: bytes) -> bytes:
     start, end = _thumbnail_span(tags)
     blanked = _blanked(top.without_next(), [tags.spans()[0], (start, end)])
     return blanked[:start] if start and end >= len(exif) else blanked
+
+
+def _details(exif: bytes) -> Directory:
+    return Directory(exif, Directory(exif).number(Tag.ExifOffset))
 
 
 def _thumbnail_span(tags: Directory) -> tuple[int, int]:

@@ -31,6 +31,7 @@ def stripped(picture: Picture, kinds: Collection[str]) -> Picture:
         "xmp": _edited(picture.xmp, lambda block: _xmp(block, kinds, has_attachments)),
         "iptc": None if "iptc" in kinds else _edited(picture.iptc, lambda block: photoshop.without(block, kinds)),
         "remains": _remains(picture, kinds),
+        "dpi": None if "exif" in kinds else picture.dpi,
     }
     is_same = all(getattr(picture, name) == value for name, value in changes.items())
     return picture if is_same else replace(picture, **changes)  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """The steps that every reader shares, from decoded samples to an upright `Picture`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from perceptual_rc.vision.code_points import BT709
 from perceptual_rc.vision.signal import SRGB
 
 _HDR_PROFILE = re.compile(rb"cicp\0\0\0\0.[\x10\x12]", re.DOTALL)  # a tag that names PQ or HLG
+_PLACEHOLDER_DPIS, _LEAST_DPI = (72, 96), 2
 
 
 def assemble(
@@ -29,11 +30,15 @@ def assemble(
     extras: Iterable[str] = (),
     orientation: int | None = None,
     remains: Remains | None = None,
+    dpi: Sequence[float] | None = None,
 ) -> Picture:
     """`orientation` has EXIF's numbering, and is taken from `exif` unless the container has its own."""
     check_metadata(sum(len(block or b"") for block in (icc, exif, xmp, iptc)))
     exif = (exif or b"").removeprefix(b"Exif\0\0")
     exif_orientation = exif_tags.orientation_of(exif)
+    dpi = _stated(dpi) or _stated(exif_tags.resolution_of(exif))
+    if not icc and format in ("jpeg", None) and np.atleast_3d(channels).shape[2] > 2 and exif_tags.is_adobe_rgb(exif):
+        icc = profiles.adobe_rgb_profile()
     picture = Picture.from_channels(
         upright(channels, orientation or exif_orientation),
         exif=exif_tags.with_orientation(exif, 1) if exif_orientation != 1 else exif or None,
@@ -41,6 +46,7 @@ def assemble(
         xmp=xmp_packets.with_orientation(xmp, 1) if xmp else None,
         iptc=iptc or None,
         format=format,
+        dpi=dpi[::-1] if dpi and (orientation or exif_orientation) > 4 else dpi,
         extras=frozenset(extras) | ({"hdr"} if icc and _HDR_PROFILE.search(icc) else set()),
     )
     return _with_profile(picture, icc) if icc else picture
@@ -66,6 +72,14 @@ def unpremultiplied(channels: np.ndarray) -> np.ndarray:
         return np.dstack([np.minimum(colour, peak), alpha])
 
     return in_bands(divided, channels.dtype, channels)
+
+
+def _stated(dpi: Sequence[float] | None) -> tuple[float, float] | None:
+    """Formats that count dots a metre can't hold a whole number of dots an inch."""
+    if not dpi or not all(_LEAST_DPI <= each < 2**16 for each in dpi):
+        return None
+    across, down = (round(each) if abs(each - round(each)) < 0.05 else float(each) for each in dpi)
+    return None if across == down and across in _PLACEHOLDER_DPIS else (across, down)
 
 
 def _with_profile(picture: Picture, icc: bytes) -> Picture:

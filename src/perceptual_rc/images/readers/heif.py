@@ -10,10 +10,9 @@ import numpy as np
 from PIL import AvifImagePlugin
 
 from perceptual_rc.base.bounds import check_size
+from perceptual_rc.base.boxes import exif_in, is_marked
 from perceptual_rc.base.errors import Error
-from perceptual_rc.base.keeping import MARK
-from perceptual_rc.images.containers.boxes import exif_in
-from perceptual_rc.images.containers.heif import XMP_TYPE, Heif
+from perceptual_rc.images.containers.heif import XMP_TYPE, Heif, Item
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.readers.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.images.readers.cicp import with_code_points
@@ -21,6 +20,7 @@ from perceptual_rc.images.readers.memory import pillow_channels
 from perceptual_rc.vision.code_points import HLG, PQ
 
 _PICTURE_KINDS = (b"av01", b"hvc1", b"grid", b"iovl", b"iden", b"jpeg")
+_ZEROS = bytes(8)  # more than the length before a NAL unit can add to
 _ALPHA_ROLES = (b"auxiliary:alpha", b"hevc:2015:auxid:1")
 
 
@@ -63,7 +63,16 @@ def read_heic(data: bytes) -> Picture:
 def _open(data: bytes) -> Heif:
     file = Heif(data)
     check_size(*struct.unpack_from(">4xII", dict(file.properties(file.primary))[b"ispe"]))
+    if any(map(_is_zeroed, file.items.values())):
+        raise ValueError("coded data is overwritten with zeros")
     return file
+
+
+def _is_zeroed(item: Item) -> bool:
+    """Decoders make a picture of anything. But HEVC escapes every run of zeros, and AV1 ends on a set bit."""
+    if item.kind == b"hvc1":
+        return _ZEROS in item.data
+    return item.kind == b"av01" and item.data.endswith(_ZEROS)
 
 
 def _cropped(channels: np.ndarray, aperture: bytes) -> np.ndarray:
@@ -89,7 +98,7 @@ def _assemble(file: Heif, channels: np.ndarray, format: str) -> Picture:
         xmp=next((item.data for item in notes if XMP_TYPE in item.description), None),
         extras=_extras(file),
         orientation=1,
-        remains=Remains(is_ours=bytes(file.top.get(b"free", b"")) == MARK),
+        remains=Remains(is_ours=is_marked(file.top)),
     )
     return with_code_points(picture, primaries, transfer) if is_named else picture
 

@@ -10,16 +10,12 @@ import simplejpeg
 from perceptual_rc.base.bounds import check_metadata, check_size
 from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images.containers import jpeg
-from perceptual_rc.images.containers.ifd import Directory
+from perceptual_rc.images.containers.trailer import DEPTH, GAIN_MAP, PREVIEW_CLASS, VIDEO, VIEW_CLASS, index_entries
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.readers.assemble import assemble, cmyk_to_srgb, full_range
 
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_GAIN_MAP = re.compile(rb"hdr-gain-map|urn:iso:std:iso:ts:21496|HDRGainMap|aux:hdrgainmap")
-_DEPTH = re.compile(rb'GDepth:Data|Semantic="Depth"|DepthMap_|depthData|aux:(?:portraiteffects|semantic\w+)matte')
-_VIDEO = re.compile(rb"ftyp(?:mp4[12]|iso[m2-9]|qt  |avc1)")
 _DAMAGE = re.compile(r"premature end|bad \w+ code|instead of RST|\d{3} extraneous", re.IGNORECASE)
-_MP_PANORAMA_OR_VIEW = 2
 
 
 def read(data: bytes) -> Picture:
@@ -51,6 +47,7 @@ def read(data: bytes) -> Picture:
         iptc=b"".join(bodies(jpeg.APP13, jpeg.IPTC)),
         extras=_extras(described, data[end:], bodies(jpeg.APP2, jpeg.MPF)),
         remains=remains,
+        dpi=_dpi(b"".join(bodies(jpeg.APP0, jpeg.JFIF))),
     )
 
 
@@ -90,25 +87,23 @@ def _extras(xmp: bytes, trailer: bytes, indexes: list[bytes]) -> set[str]:
     """XMP outlives the data that it describes, so a claim counts only if the data is there as well."""
     extras = set()
     has_picture = b"\xff\xd8\xff" in trailer
-    if has_picture and (_GAIN_MAP.search(xmp) or _GAIN_MAP.search(trailer)):
+    if has_picture and (GAIN_MAP.search(xmp) or GAIN_MAP.search(trailer)):
         extras.add("gain-map")
-    if b"GDepth:Data" in xmp or _DEPTH.search(trailer) or (trailer and _DEPTH.search(xmp)):
+    if b"GDepth:Data" in xmp or DEPTH.search(trailer) or (trailer and DEPTH.search(xmp)):
         extras.add("depth")
-    if _VIDEO.search(trailer):
+    if VIDEO.search(trailer):
         extras.add("motion")
     if has_picture and indexes:
         kinds = _picture_kinds(indexes[0]) or [0, 0]  # a damaged index may hide anything
-        if _MP_PANORAMA_OR_VIEW in kinds or (not extras and any(kind != 1 for kind in kinds[1:])):
+        if VIEW_CLASS in kinds or (not extras and any(kind != PREVIEW_CLASS for kind in kinds[1:])):
             extras.add("animation")
     return extras
 
 
 def _picture_kinds(index: bytes) -> list[int]:
-    """The class of each picture in a multi-picture index: 1 is only a preview. Empty if it is damaged."""
-    try:
-        tags = Directory(index)
-    except (LookupError, OverflowError, struct.error):
-        return []
-    entries = tags.raw(jpeg.MP_ENTRIES) or b""
-    is_sound = tags.is_whole and len(entries) % 16 == 0
-    return list(entries[2 if tags.order == "little" else 1 :: 16]) if is_sound else []
+    return [entry.picture_class for entry in index_entries(index)]
+
+
+def _dpi(jfif: bytes) -> tuple[float, float] | None:
+    unit, across, down = struct.unpack_from(">2xBHH", jfif.ljust(7, b"\0"))
+    return (across * scale, down * scale) if (scale := {1: 1, 2: 2.54}.get(unit)) else None

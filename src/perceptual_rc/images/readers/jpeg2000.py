@@ -1,18 +1,19 @@
 """JPEG 2000, as a JP2 file or a bare codestream."""
 
 import struct
+from typing import Any
 
 import imagecodecs
 
 from perceptual_rc.base import xmp
 from perceptual_rc.base.bounds import check_size
+from perceptual_rc.base.boxes import box, boxes, is_marked
 from perceptual_rc.base.errors import InputError, SkippedError
-from perceptual_rc.base.keeping import MARK
-from perceptual_rc.images.containers.boxes import box, boxes
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.readers.assemble import assemble, cmyk_to_srgb, full_range
 
 EXIF_UUID, XMP_UUID = b"JpgTiffExif->JP2", xmp.BOX_UUID
+_END_OF_CODESTREAM = b"\xff\xd9"
 SRGB_SPACE, GREY_SPACE, _CMYK_SPACE, _SYCC_SPACE = 16, 17, 12, 18
 
 
@@ -23,6 +24,8 @@ def read(data: bytes) -> Picture:
     described = dict(reversed(header))
     right, bottom, left, top_edge, components, depth = struct.unpack_from(">8x4I16xHB", found[b"jp2c"])
     check_size(right - left, bottom - top_edge)
+    if not bytes(found[b"jp2c"]).rstrip(b"\0").endswith(_END_OF_CODESTREAM):  # OpenJPEG takes what there is
+        raise ValueError("the codestream has no end")
     depth = described[b"pclr"][3] if b"pclr" in described else depth
     if depth > 15 or components > 4:
         raise InputError("JPEG 2000 is read only with up to 4 unsigned channels of up to 16 bits", "unsupported")
@@ -38,8 +41,17 @@ def read(data: bytes) -> Picture:
     if space == _CMYK_SPACE or (icc and icc[16:20] == b"CMYK"):
         channels = cmyk_to_srgb(channels, icc)
     notes = {bytes(body[:16]): bytes(body[16:]) for kind, body in top if kind == b"uuid"}
-    remains = Remains(is_ours=bytes(found.get(b"free", b"")) == MARK)
-    return assemble(channels, "jpeg2000", icc=icc, exif=notes.get(EXIF_UUID), xmp=notes.get(XMP_UUID), remains=remains)
+    remains = Remains(is_ours=is_marked(found))
+    metadata: dict[str, Any] = {"icc": icc, "exif": notes.get(EXIF_UUID), "xmp": notes.get(XMP_UUID)}
+    return assemble(channels, "jpeg2000", remains=remains, dpi=_dpi(described.get(b"res ", b"")), **metadata)
+
+
+def _dpi(resolutions: bytes | memoryview) -> tuple[float, float] | None:
+    for _, body in boxes(resolutions):
+        down, per_down, across, per_across, down_power, across_power = struct.unpack(">4H2b", body)
+        if per_down and per_across:
+            return 0.0254 * across / per_across * 10**across_power, 0.0254 * down / per_down * 10**down_power
+    return None
 
 
 def named_colour(space: int) -> bytes:

@@ -5,10 +5,9 @@ from dataclasses import replace
 import imagecodecs
 
 from perceptual_rc.base.bounds import bounds_in_force, check_size
+from perceptual_rc.base.boxes import boxes, exif_in, is_marked
 from perceptual_rc.base.errors import InputError
-from perceptual_rc.base.keeping import MARK
 from perceptual_rc.images import icc, libjxl
-from perceptual_rc.images.containers.boxes import boxes, exif_in
 from perceptual_rc.images.picture import Picture, Remains
 from perceptual_rc.images.readers.assemble import assemble
 from perceptual_rc.images.readers.cicp import with_code_points
@@ -36,7 +35,7 @@ def read(data: bytes) -> Picture:
         xmp=bytes(found.get(b"xml ", b"")),
         extras=[name for name, is_there in extras.items() if is_there],
         orientation=1,
-        remains=Remains(is_ours=found.get(b"free") == MARK),
+        remains=Remains(is_ours=is_marked(found)),
     )
     if decoded.code_points is None:
         return picture

@@ -39,6 +39,7 @@ def from_pillow(image: Image.Image) -> Picture:
         icc=image.info.get("icc_profile"),
         exif=image.info.get("exif"),
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
+        dpi=image.info.get("dpi"),
         extras=["animation"] if getattr(image, "is_animated", False) else [],
     )
 

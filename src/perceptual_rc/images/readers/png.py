@@ -42,9 +42,11 @@ def read(data: bytes) -> Picture:
         iptc=photoshop.around(_hex_profile(texts, b"iptc") or _hex_profile(texts, b"8bim")),
         extras=["animation"] * (int.from_bytes(found.get(b"acTL", b"")[:4]) > 1) + ["motion"] * (b"ftyp" in trailer),
         remains=Remains(is_signed=b"caBX" in found, has_text=has_text),
+        dpi=_dpi(found.get(b"pHYs")),
     )
     if b"cICP" in found:
-        return with_code_points(picture, found[b"cICP"][0], found[b"cICP"][1])
+        primaries, transfer, _, is_full_range = found[b"cICP"]
+        return with_code_points(picture if is_full_range else _expanded(picture), primaries, transfer)
     return picture if profile or b"sRGB" in found else _with_gamma(picture, found)
 
 
@@ -86,6 +88,18 @@ def _decode(found: dict[bytes, memoryview], compressed: bytes) -> np.ndarray:
                 channels = np.empty((height, width, part.shape[2]), part.dtype)
             channels[top::down, left::across] = part
     return channels
+
+
+def _dpi(chunk: memoryview | None) -> tuple[float, float] | None:
+    across, down, is_metric = struct.unpack(">IIB", chunk) if chunk and len(chunk) == 9 else (0, 0, False)
+    return (across * 0.0254, down * 0.0254) if is_metric else None
+
+
+def _expanded(picture: Picture) -> Picture:
+    """From the narrow range of video. Alpha always has the full one."""
+    black, span = (code << 8 * (picture.pixels.itemsize - 1) for code in (16, 219))
+    codes = np.rint(np.clip((np.arange(picture.peak + 1) - black) / span, 0, 1) * picture.peak)
+    return replace(picture, pixels=in_bands(codes.take, picture.pixels.dtype, picture.pixels))
 
 
 def _with_gamma(picture: Picture, found: dict[bytes, memoryview]) -> Picture:

@@ -7,9 +7,10 @@ import numpy as np
 from PIL import ExifTags, Image, TiffImagePlugin
 
 from perceptual_rc.base.bounds import check_size
-from perceptual_rc.base.errors import SkippedError
+from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.images.containers.ifd import ORIENTATION, Directory
-from perceptual_rc.images.metadata import photoshop
+from perceptual_rc.images.icc import adobe_rgb_profile
+from perceptual_rc.images.metadata import exif, photoshop
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.readers.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.images.readers.memory import code_values, pillow_channels
@@ -18,6 +19,7 @@ Tag = ExifTags.Base
 
 _WHITE_IS_ZERO, _GREY, _RGB, _SENSOR_MOSAIC, _LINEAR_RAW = 0, 1, 2, 32803, 34892
 _COLOUR_SAMPLES = {_WHITE_IS_ZERO: 1, _GREY: 1, _RGB: 3}
+_LAB_OR_LUV = (8, 9, 10, 32844, 32845)
 _PHOTOSHOP_LAYERS = 37724
 _JPEG_COMPRESSIONS = (6, 7)
 _DESCRIPTIVE = (Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist, Tag.Copyright)
@@ -30,16 +32,19 @@ def read(data: bytes) -> Picture:
     if not tags.is_whole:
         raise ValueError("the directory is cut short")
     check_size(tags.number(Tag.ImageWidth), tags.number(Tag.ImageLength))
+    if tags.number(Tag.PhotometricInterpretation) in _LAB_OR_LUV:
+        raise InputError("pictures in Lab or Luv colour can't be read", "unsupported")
     is_jpeg = tags.number(Tag.Compression) in _JPEG_COMPRESSIONS
     if tags.number(Tag.PhotometricInterpretation) in _COLOUR_SAMPLES and not is_jpeg:
         channels, orientation = _decode(data, tags), tags.number(ORIENTATION, 1)
     else:
         channels, orientation = pillow_channels(TiffImagePlugin.TiffImageFile(io.BytesIO(data))), 1  # Pillow turns it
-    iptc = tags.raw(Tag.IPTCNAA)
+    iptc, is_colour = tags.raw(Tag.IPTCNAA), np.atleast_3d(channels).shape[2] > 2
     return assemble(
         channels,
         "tiff",
-        icc=tags.raw(Tag.InterColorProfile),
+        icc=tags.raw(Tag.InterColorProfile) or (adobe_rgb_profile() if is_colour and exif.is_adobe_rgb(data) else None),
+        dpi=exif.resolution_of(data),
         exif=_exif(data, tags),
         xmp=tags.raw(Tag.XMLPacket),
         iptc=iptc and photoshop.around(iptc),

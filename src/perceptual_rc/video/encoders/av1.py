@@ -20,6 +20,7 @@ class SvtAv1(Encoder):
     # From preset 7 up, its shortcuts leave visible spots that no CRF removes.
     presets = ("12", "11", "10", "9", "8", "6", "5", "4", "2", "0")
     curve = AOM_CURVE
+    sitings = ("left", "topleft")
     least_size = (8, 8)
     plays_deep_anywhere = True
 

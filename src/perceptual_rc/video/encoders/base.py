@@ -10,7 +10,8 @@ import av
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perceptual_rc.video.source import Mastering
+from perceptual_rc.video.layout import FieldOrder
+from perceptual_rc.video.stream_headers import Mastering
 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 RateControl = Literal["crf", "qp"]
@@ -31,9 +32,13 @@ class Tuning:
     cap: Cap | None = None
     mastering: Mastering | None = None
     content_light: tuple[int, ...] | None = None
-    keeps_fields: bool = False
+    field_order: FieldOrder | None = None  # if it is coded interlaced
     options: Mapping[str, str] = field(default_factory=dict)  # the user's, for FFmpeg's wrapper
     params: Mapping[str, str] = field(default_factory=dict)  # the user's, for the library itself
+
+    @property
+    def keeps_fields(self) -> bool:
+        return self.field_order is not None
 
 
 class Curve(NamedTuple):
@@ -71,6 +76,7 @@ class Encoder(ABC):
     holds_odd_sizes = True
     holds_fields = False
     holds_captions = False
+    sitings: Sequence[str] = ("left",)  # of 4:2:0 chroma, that it can signal
     holds_pixel_aspect = False  # in its own headers
     plays_deep_anywhere = False  # every decoder of it takes 10 bits
 
@@ -91,6 +97,14 @@ class Encoder(ABC):
 
     def open(self, context: av.VideoCodecContext) -> None:
         context.open()
+
+    def holds_cap(self, tuning: Tuning) -> bool:
+        """Does its own rate control keep to the bitrate cap?"""
+        return tuning.rate_control == "crf"
+
+    def after_keyframe(self, first_packet: bytes) -> bytes:
+        """The first packet of a run, where it is to follow a keyframe from another run."""
+        return first_packet
 
     def own_preset(self, preset: str) -> str:
         return self.presets[PRESETS.index(preset)] if preset in PRESETS else preset

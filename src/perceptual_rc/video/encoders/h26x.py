@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from perceptual_rc.video import h264
 from perceptual_rc.video.encoders.base import Curve, Encoder, RateControl, Tuning, steps_down
-from perceptual_rc.video.source import Mastering
 
 
 class _H26x(Encoder):
@@ -13,6 +13,7 @@ class _H26x(Encoder):
     holds_odd_sizes = False
     holds_captions = True
     holds_pixel_aspect = True
+    sitings = ("left", "center", "topleft", "top", "bottomleft", "bottom")
     hdr_params: tuple[str, str]
 
     def grid(self, rate_control: RateControl) -> Sequence[float]:
@@ -28,7 +29,9 @@ class _H26x(Encoder):
             options |= {"maxrate": str(tuning.cap.bits_a_second), "bufsize": str(tuning.cap.buffer_bits)}
             params["vbv-init"] = "0.5"
         if tuning.mastering:
-            params[self.hdr_params[0]] = _mastering_text(tuning.mastering)
+            params[self.hdr_params[0]] = "G({},{})B({},{})R({},{})WP({},{})L({},{})".format(
+                *tuning.mastering.as_coded()
+            )
         if tuning.content_light:
             params[self.hdr_params[1]] = "{},{}".format(*tuning.content_light)
         return options, params
@@ -41,10 +44,13 @@ class X264(_H26x):
 
     def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         options, params = super().own_options(setting, tuning, threads)
-        if tuning.keeps_fields:
-            options["flags"] = "+ildct+ilme"
+        if tuning.field_order:
+            options["flags"], params[tuning.field_order] = "+ildct+ilme", "1"
         # With AVX-512, x264's own arithmetic for the macroblock tree gives other bytes from run to run.
         return options | {"threads": str(threads)}, params | {"stitchable": "1", "cpu-independent": "1"}
+
+    def after_keyframe(self, first_packet: bytes) -> bytes:
+        return h264.with_other_idr_pic_id(first_packet)
 
 
 class X265(_H26x):
@@ -57,9 +63,3 @@ class X265(_H26x):
         # The pool's size changes no header, but having none at all would.
         threading = {"pools": str(threads), "frame-threads": str(1 + threads // 4)}
         return options, params | threading | {"info": "0", "log-level": "none"}
-
-
-def _mastering_text(mastering: Mastering) -> str:
-    rx, ry, gx, gy, bx, by, wx, wy = (round(value * 50000) for value in mastering.primaries)
-    peak, black = round(mastering.peak_nits * 10000), round(mastering.black_nits * 10000)
-    return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({peak},{black})"

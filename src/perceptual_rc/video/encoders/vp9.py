@@ -14,6 +14,9 @@ class Vp9(Encoder):
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(63, 1)
 
+    def holds_cap(self, tuning: Tuning) -> bool:
+        return False
+
     def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         level = f"{setting:g}"
         options = {"cpu-used": self.own_preset(tuning.preset), "crf": level, "b": "0", "row-mt": "1"}

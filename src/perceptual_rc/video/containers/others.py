@@ -1,0 +1,51 @@
+"""AVI, FLV and Y4M."""
+
+import os
+import struct
+from typing import BinaryIO
+
+import av
+
+_FLV_TAG_TYPES = (8, 9, 18)  # audio, video and script
+
+
+def avi_end(file: BinaryIO, size: int) -> int:
+    end = 0
+    while (header := file.read(8)).startswith(b"RIFF") and header[4:] != b"\xff" * 4:
+        end = file.tell() + int.from_bytes(header[4:], "little")
+        file.seek(end + end % 2)
+    return end
+
+
+def avi_track_count(file: BinaryIO) -> int:
+    file.seek(24)
+    header = file.read(36)
+    return int.from_bytes(header[32:], "little") if header.startswith(b"avih") else 0
+
+
+def flv_end(file: BinaryIO, size: int) -> int:
+    """Each tag says where the next one starts."""
+    at = int.from_bytes(file.read(9)[5:]) + 4
+    while at + 15 <= size:
+        file.seek(at)
+        (word,) = struct.unpack(">I", file.read(4))
+        if word >> 24 not in _FLV_TAG_TYPES:
+            raise ValueError(f"its structure breaks off at byte {at:,}")
+        at += (word & 0xFFFFFF) + 15
+    return at
+
+
+def y4m_end(file: BinaryIO, size: int) -> int:
+    header_bytes, marker = len(file.readline(1024)), file.readline(128)
+    file.seek(0)
+    try:
+        with av.open(file, "r", format="yuv4mpegpipe") as container:
+            frame_bytes = next(container.demux()).size
+    except av.FFmpegError:
+        return 0
+    return size + (header_bytes - size) % (len(marker) + frame_bytes) if frame_bytes else size + 1
+
+
+def ends_in_zeros(file: BinaryIO, count: int) -> bool:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - count))
+    return file.read(count) == bytes(count)
