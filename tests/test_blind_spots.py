@@ -88,3 +88,11 @@ def test_av1_goes_to_10_bits_where_8_cannot_meet_the_limit(tmp_path):
     with pytest.raises(prc.LimitError):
         prc.encode_video(source, tmp_path / "named.mp4", pix_fmt="yuv420p", **asked)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["dusk.mkv", "out.mp4"]
+
+
+@pytest.mark.parametrize("colour", [(128, 128, 128), (180, 100, 60), (60, 160, 80)])
+def test_a_plain_colour_keeps_its_shade(colour):
+    plain = np.full((64, 64, 3), colour, np.uint8)
+    assert not prc.compare(plain, plain + np.uint8(14)).target_met
+    assert prc.compare(plain, plain + np.uint8(1)).jnd < 0.1
+    assert np.abs(read_picture(prc.encode_image(plain, format="jpeg").data).pixels - plain.astype(int)).max() <= 10

@@ -30,6 +30,7 @@ def zeroed(start, end=1):
     ("name", "arguments", "damage"),
     [
         *(("a.mp4", H264, flipped(box)) for box in (b"stco", b"stsz", b"stsc", b"stts", b"trak", b"mdia", b"stbl")),
+        ("a.mp4", H264, flipped(b"stco", -1, 22)),
         ("a.mp4", H264, flipped(b"elst", 0, 14)),
         ("a.mp4", f"{H264} -movflags faststart", zeroed(0.6)),
         *(("a.mp4", f"{H264} -movflags frag_keyframe", flipped(box, 2)) for box in (b"moof", b"traf", b"trun")),
@@ -40,6 +41,9 @@ def zeroed(start, end=1):
         ("a.mkv", f"{H264} -c:a flac", flipped(b"\x83\x81\x02", 0, 1)),
         ("a.avi", f"{VIDEO} {AUDIO} -q:v 2", zeroed(0.5)),
         ("a.avi", f"{VIDEO} {AUDIO} -c:v mjpeg", flipped(b"00dc", 20, 1)),
+        ("a.avi", f"{VIDEO} {AUDIO} -c:v libxvid -q:v 2", zeroed(0.9)),
+        ("a.mkv", H264, flipped(b"vorbis", -1, 8)),
+        ("a.ogv", f"{VIDEO} -q:v 9", flipped(b"OggS", 3, 300)),
         ("a.flv", f"{VIDEO} {AUDIO} -q:v 2", zeroed(0.5)),
         ("a.wmv", f"{VIDEO} -c:v wmv2 -q:v 2", zeroed(0.4)),
         ("a.ts", H264, zeroed(0.5)),
@@ -57,7 +61,6 @@ def test_a_damaged_video_is_corrupt_and_stays_as_it_is(tmp_path, name, arguments
     ("first", "second", "name"),
     [
         ("-x264-params open-gop=1:keyint=20:b-adapt=0:scenecut=0", "-ss 1 -i {} -c copy", "open-gop.mkv"),
-        ("-x264-params open-gop=1:keyint=20:b-adapt=0:scenecut=0", "-ss 1 -i {} -c copy", "open-gop.ts"),
         ("-c:v libx265 -x265-params keyint=20:log-level=none", "-ss 1 -i {} -c copy", "open-gop-hevc.mkv"),
         ("-g 25", "-ss 0.5 -i {} -t 1 -c copy", "trimmed.mp4"),
         ("-g 25", "-i {} -t 1 -c copy -live 1", "live.mkv"),

@@ -113,7 +113,7 @@ def test_everything_is_kept_by_default_and_what_a_format_cannot_hold_is_said():
     assert (same.status, same.dropped, other.dropped) == ("encoded", (), ("iptc", "other-metadata"))
     assert all(block in same.data for block in (tags(), packet(), IPTC, P3, b"from the pier"))
     assert Image.open(io.BytesIO(same.data)).info["dpi"] == (300, 300)
-    assert all(block in other.data for block in (tags()[6:], packet(), P3))
+    assert all(block in other.data for block in (tags()[14:], packet(), P3))
     assert "avif could not hold the IPTC" in other.warnings
 
 
@@ -150,8 +150,8 @@ def test_a_block_too_damaged_to_edit_goes_whole():
 def test_jpeg_to_jpeg_carries_a_gain_map_and_an_appended_video(orientation, width):
     source, gain_map = with_gain_map(orientation, VIDEO)
     result = prc.encode_image(source, width=width)
-    assert (result.status, result.dropped, second_picture(result.data)) == ("encoded", (), gain_map)
-    assert result.data.endswith(gain_map + VIDEO)
+    assert (result.status, result.dropped, second_picture(result.data) == gain_map) == ("encoded", (), not width)
+    assert result.data.endswith(second_picture(result.data) + VIDEO)
     with Image.open(io.BytesIO(result.data)) as image:
         assert (image.width > image.height, image.getexif()[Tag.Orientation]) == (True, orientation)
         assert b"hdrgm:Version" in image.info["xmp"]

@@ -1,5 +1,6 @@
 """What a run may replace or remove."""
 
+import contextlib
 import os
 import pty
 import random
@@ -351,10 +352,8 @@ def test_over_random_trees_calls_and_kills_no_source_and_no_good_result_is_lost(
         with monkeypatch.context() as patch, ThreadPoolExecutor(1) as pool:
             for owner, name in ((Journal, "write"), (Path, "rename"), (Path, "replace"), (Path, "unlink")):
                 patch.setattr(owner, name, fatal(getattr(owner, name)))
-            try:
+            with contextlib.suppress(Killed, prc.UsageError):
                 assert all(result.reason_code != "internal-error" for result in prc.encode_many(executor=pool, **call))
-            except (Killed, prc.UsageError):
-                pass
         made_by_us |= {path for path in library.files() if path not in sources and "best" in path.parts}
         for path, data in sources.items():
             is_ordinary = path.suffix not in (".bak", ".txt") and ".hidden" not in path.parts

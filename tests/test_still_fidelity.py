@@ -102,7 +102,7 @@ def test_a_jpeg_that_is_adobe_rgb_by_its_exif_alone_keeps_its_colours(asked):
 
 def test_an_srgb_picture_with_a_cameras_old_exif_stays_srgb_as_jpeg():
     source = saved(np.full((32, 32, 3), (180, 100, 60), np.uint8), exif=adobe_rgb_tags())
-    assert as_shown(prc.encode_image(source, format="jpeg").data) == pytest.approx([180, 100, 60], abs=3)
+    assert as_shown(prc.encode_image(source, format="jpeg", max_jnd=0.1).data) == pytest.approx([180, 100, 60], abs=3)
 
 
 @pytest.mark.parametrize("format", ["jpeg", "webp", "avif", "jxl", "heic", "jpeg2000"])
@@ -113,7 +113,7 @@ def test_the_resolution_is_carried(tmp_path, source, format):
     data = saved(photo(32, 32), source, dpi=(300, 600), **({"exif": tags} if source == "PNG" else {}))
     result = prc.encode_image(data, tmp_path / "out", format=format, width=30)
     if format == "jpeg2000":
-        assert Image.open(result.output).info["dpi"] == pytest.approx((300, 600))
+        assert Image.open(io.BytesIO(result.data)).info["dpi"] == pytest.approx((300, 600))
     else:
         found = exiftool(result.output, "-XResolution", "-YResolution", "-Make")
         assert [found.get(key) for key in ("XResolution", "YResolution", "Make")] == [
@@ -136,5 +136,5 @@ def test_a_png_in_narrow_range_is_expanded():
     data = saved(np.repeat([[16, 126, 235]], 8, axis=0).repeat(8, axis=1).astype(np.uint8))
     chunk = b"cICP" + bytes([1, 13, 0, 0])
     narrow = data[:33] + (4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) + data[33:]
-    shown = np.array(Image.open(io.BytesIO(prc.encode_image(narrow, format="webp").data)).convert("L"))
+    shown = np.array(Image.open(io.BytesIO(prc.encode_image(narrow, format="webp", max_jnd=0.05).data)).convert("L"))
     assert shown[4, 4::8].tolist() == pytest.approx([0, 128, 255], abs=2)

@@ -56,7 +56,7 @@ def test_compare_warns_where_the_same_frames_have_other_times(tmp_path):
 
 def test_an_av1_plan_is_exported_with_a_crf_that_an_older_ffmpeg_takes(tmp_path):
     source = ffmpeg(f"{SHORT} -c:v ffv1", tmp_path / "a.mkv")
-    stored = prc.plan(source, codec="av1", uniform=True, preset="ultrafast", max_jnd=2).to_dict()
+    stored = prc.plan(source, codec="av1", container="mp4", uniform=True, preset="ultrafast", max_jnd=2).to_dict()
     stored["ffmpeg_arguments"] = ["crf=5.5" if "crf=" in each else each for each in stored["ffmpeg_arguments"]]
     call(*shlex.split(prc.Plan.from_dict(stored).ffmpeg_command(tmp_path / "half.mp4")))
     whole = ffmpeg(f"-i {source} -c:v libsvtav1 -preset 12 -crf 5", tmp_path / "whole.mp4")

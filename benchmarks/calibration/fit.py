@@ -28,6 +28,8 @@ from benchmarks.calibration.solver import (
 
 # Not fitted: thresholds on plain dark fields don't ask for it. It is a margin, set by eye on darkened clips.
 DARK_SCENE_GAIN = 0.6
+# Nor is this: no evidence shifts a whole area. On mid grey, it puts the default limit near a CIELAB difference of 3.
+LEAST_MEAN_SENSITIVITY = (4.4, 7.6, 5.2)
 UNIT_JND = (0.5, 1.5)
 OF_STUDIES = ("offsets", "rating_curves")
 STEPS, STEPS_WITH_RATINGS = 12, 5
@@ -101,7 +103,8 @@ def main() -> None:
         fitted = solve(Problem(start, restraint, unrated + kept, with_margin), STEPS_WITH_RATINGS, damping=1)
         return in_bridge_units(with_margin(fitted), bridge)
 
-    write_model(arguments.model, {name: value for name, value in fit(set()).items() if name not in OF_STUDIES})
+    fitted = {name: value for name, value in fit(set()).items() if name not in OF_STUDIES}
+    write_model(arguments.model, fitted | {"least_mean_sensitivity": torch.tensor(LEAST_MEAN_SENSITIVITY)})
     for study, jnds in left_out_jnds(fit, rated).items():
         print(f"{study}, sources left out: SRCC {spearmanr(jnds, [each.value for each in rated[study]])[0]:.4f}")
 

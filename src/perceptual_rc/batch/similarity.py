@@ -19,7 +19,7 @@ from perceptual_rc.images.read import is_picture, read_picture
 
 _SIDE_PX = 32
 _LEAST_STEP_CODES = 2  # between neighbours in a thumbnail; below it, coding noise decides the sign
-_LEAST_AGREEMENT = 0.85  # unrelated pictures agree on about half of their steps
+_LEAST_AGREEMENT = 0.75  # of their steps; unrelated photos agree on under 0.6
 _FLAT_TOLERANCE_CODES = 8
 _SAMPLED_FRAMES = 5
 

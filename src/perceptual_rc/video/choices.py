@@ -36,7 +36,7 @@ def _recipe(source: Source, request: Request, encoder: Encoder, container: str) 
     keeps_fields = source.is_interlaced and encoder.holds_fields and viewed.size == source.layout.size
     coded = _padded(replace(viewed, pix_fmt=pix_fmt), encoder, keeps_fields)
     is_signalled = viewed.chroma == coded.chroma == "4:2:0" and viewed.siting in encoder.sitings
-    coded = coded.sited(viewed.siting if is_signalled else None)
+    coded = coded.sited(viewed.siting if is_signalled else viewed.siting and "left")
     viewed = viewed.sited(coded.siting) if viewed.chroma == coded.chroma else viewed
 
     losses = set(source.extras).difference(request.strip)

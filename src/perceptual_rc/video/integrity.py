@@ -2,10 +2,13 @@
 
 import contextlib
 import io
+import itertools
 import os
 import re
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
+
+import av
 
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.base.files import StrPath, open_source
@@ -18,18 +21,19 @@ _DECLARED_ENDS: dict[str | None, Callable[[BinaryIO, int], int]] = {
     "matroska": matroska.declared_end,
     "avi": others.avi_end,
     "flv": others.flv_end,
+    "ogg": others.ogg_end,
     "y4m": others.y4m_end,
 }
 _PLAYED = ("video", "audio", "subtitle")
 _STATES_ITS_DURATION = ("avi", "asf", "mxf", "ivf")
-_MAY_END_IN_ZEROS = ("mov", "matroska", "avi", "asf", "mxf", "dv", "yuv4mpegpipe", "wtv")
-_ZEROED_TAIL_BYTES = 1024
-_SLACK_SECONDS = 0.5
+_MAY_END_IN_ZEROS = ("mov", "matroska", "avi", "asf", "dv", "yuv4mpegpipe", "wtv")
+_SUSPECT_TAIL_BYTES, _ZEROED_TAIL_BYTES = 64, 1024
+_SLACK_SECONDS, _FRAME_SECONDS = 0.5, 0.04
 _UNPACKETED_AUDIO = re.compile(r"(ad)?pcm_|mace|gsm|qdm|ilbc")  # FFmpeg reads many samples of these at a time
 
 
 def require_whole(path: StrPath) -> None:
-    """By its size alone, which is quick."""
+    """By its structure alone."""
     with _opened(path) as file:
         size = os.fstat(file.fileno()).st_size
         if size == 0:
@@ -45,6 +49,7 @@ def require_as_declared(path: StrPath, info: MediaInfo) -> None:
         for track in info.tracks:
             if track.kind in _PLAYED and track.declared_packets and not track.all_packets:
                 raise ValueError(f"nothing can be read of its {track.name}")
+        _require_audio_headers(path)
         if info.demuxer == "mov":
             _check_mp4(path, file, info)
         elif info.demuxer == "matroska":
@@ -53,11 +58,27 @@ def require_as_declared(path: StrPath, info: MediaInfo) -> None:
             _require_count("tracks", len(info.tracks), others.avi_track_count(file))
             for track in (track for track in info.tracks if track.kind == "video"):
                 _require_count(f"frames of its {track.name}", track.all_packets, track.indexed_packets)
+                if track.indexed_packets < track.packets and others.ends_in_zeros(file, _SUSPECT_TAIL_BYTES):
+                    raise ValueError("its index is overwritten with zeros")
         if info.demuxer in _STATES_ITS_DURATION or (info.demuxer == "matroska" and matroska.declared_end(file, 0)):
-            slack = _SLACK_SECONDS + 2 * max(track.longest_gap_seconds for track in info.tracks)
-            _require_length("it", max(track.end_seconds for track in info.tracks), info.declared_seconds, slack)
+            gap = max(track.longest_gap_seconds for track in info.tracks)
+            slack = _FRAME_SECONDS / 2 if others.ends_in_zeros(file, _SUSPECT_TAIL_BYTES) else _SLACK_SECONDS + 2 * gap
+            _require_length("it", max(track.end_seconds for track in info.tracks), _declared_seconds(info), slack)
         if info.demuxer not in _MAY_END_IN_ZEROS and others.ends_in_zeros(file, _ZEROED_TAIL_BYTES):
             raise ValueError("its end is all zeros")
+
+
+def _require_audio_headers(path: StrPath) -> None:
+    with open_media(path) as media:
+        for stream in (
+            stream for stream in media.streams.audio if stream.codec_context and stream.codec_context.extradata
+        ):
+            try:
+                stream.codec_context.open()
+            except av.InvalidDataError as error:
+                raise ValueError(f"the header of its audio track {stream.index} is garbled") from error
+            except av.FFmpegError:  # the decoder lacks a feature, and a copy needs none
+                continue
 
 
 def _check_mp4(path: StrPath, file: BinaryIO, info: MediaInfo) -> None:
@@ -68,6 +89,10 @@ def _check_mp4(path: StrPath, file: BinaryIO, info: MediaInfo) -> None:
         return
     with open_media(path, ignore_editlist="1") as unedited:
         stored = {stream.index: len(stream.index_entries) for stream in unedited.streams}
+        played = [stream for stream in unedited.streams if stream.type in ("video", "audio")]
+        spans = sorted({(entry.pos, entry.pos + entry.size) for stream in played for entry in stream.index_entries})
+    if overlap := next((later for earlier, later in itertools.pairwise(spans) if later[0] < earlier[1]), None):
+        raise ValueError(f"its index puts two samples at byte {overlap[0]:,}")
     tracks = _timed(info)
     for track, declared in zip(tracks, movie.tracks, strict=True) if len(tracks) == len(movie.tracks) else ():
         if track.kind not in _PLAYED:
@@ -80,6 +105,13 @@ def _check_mp4(path: StrPath, file: BinaryIO, info: MediaInfo) -> None:
             is_edited = track.kind == "video" and track.packets < stored[track.index]
             slack = 2 * track.longest_gap_seconds + _SLACK_SECONDS * (not is_edited)
             _require_length(f"its {track.name}", track.seconds, declared.seconds, slack)
+
+
+def _declared_seconds(info: MediaInfo) -> float:
+    """FFmpeg adds a track's start to the duration that an ASF header gives, which counts it already."""
+    return info.declared_seconds - (
+        max(0, *(t.start_seconds for t in info.tracks if t.packets)) if info.demuxer == "asf" else 0
+    )
 
 
 def _require_count(what: str, found: int, declared: int) -> None:

@@ -15,7 +15,7 @@ from perceptual_rc.audience._misses import OnMiss
 from perceptual_rc.base import keeping
 from perceptual_rc.base.bounds import Bounds, bounds_in_force
 from perceptual_rc.base.clock import NO_DEADLINE, Deadline
-from perceptual_rc.base.errors import CancelledError, LimitError
+from perceptual_rc.base.errors import CancelledError, LimitError, SkippedError
 from perceptual_rc.base.events import Listener, Progress, ignore
 from perceptual_rc.base.files import Destination, write_errors
 from perceptual_rc.base.keeping import ALREADY_ENCODED, NO_GAIN, UNSTRIPPED
@@ -26,6 +26,8 @@ from perceptual_rc.video.choices import recipe_for
 from perceptual_rc.video.command import ffmpeg_arguments
 from perceptual_rc.video.encoders import PRESETS
 from perceptual_rc.video.haste import hastened
+from perceptual_rc.video.info import read_info
+from perceptual_rc.video.integrity import require_as_declared
 from perceptual_rc.video.mux import write_video
 from perceptual_rc.video.recipe import Recipe
 from perceptual_rc.video.request import Request, container_of_extension
@@ -95,7 +97,7 @@ class Job:
             return work(replace(self, _is_deepened=True, _chunks=[]))
 
     def _plan(self) -> tuple[Result, list[str] | None]:
-        tracks = tracks_for(self._recipe(self.source), self.request.allowed_losses)
+        tracks = self._tracks(self._recipe(self.source))
         scanned, tasks = self._tasks()
         with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
             self._settle(tasks, ChunkStore(Path(folder)), math.inf)
@@ -109,7 +111,7 @@ class Job:
         is_as_asked = self._is_as_asked(recipe)
         if self.source.is_ours and is_as_asked and not outcome.has_stripped_tags(recipe):
             raise _SourceStands(*ALREADY_ENCODED)
-        tracks = tracks_for(recipe, self.request.allowed_losses)
+        tracks = self._tracks(recipe)
         if not destination.is_named and container_of_extension(destination.path.suffix) != recipe.container:
             destination = destination.with_extension(f".{recipe.container}")
         destination.require_free()
@@ -136,6 +138,13 @@ class Job:
                 raise _SourceStands(*NO_GAIN)
         result = self._described(scanned, tasks, tracks, video_bytes, bytes_out - video_bytes, mux_warnings)
         return replace(result, output=str(destination.path))
+
+    def _tracks(self, recipe: Recipe) -> Tracks:
+        try:
+            return tracks_for(recipe, self.request.allowed_losses)
+        except SkippedError:  # damage can make a track look foreign, and no flag should accept that
+            require_as_declared(self.source.path, read_info(self.source.path))
+            raise
 
     def _recipe(self, source: Source) -> Recipe:
         return recipe_for(source, replace(self.request, pix_fmt=_DEEP_FORMAT) if self._is_deepened else self.request)

@@ -23,6 +23,7 @@ _SIGNATURES = {
     "matroska": rb"\x1a\x45\xdf\xa3",
     "avi": rb"RIFF....AVI ",
     "flv": rb"FLV\x01",
+    "ogg": rb"OggS.{24,25}(\x80theora|fishead)",
     "y4m": rb"YUV4MPEG2 ",
 }
 
@@ -60,6 +61,6 @@ def video_streams(container: InputContainer) -> list[av.VideoStream]:
 def demuxer_of(file: BinaryIO | io.FileIO) -> str | None:
     """For the formats that are known even when they are too damaged to open. The file is left at its start."""
     file.seek(0)
-    head = file.read(16)
+    head = file.read(48)
     file.seek(0)
     return next((name for name, signature in _SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)

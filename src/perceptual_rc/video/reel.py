@@ -83,7 +83,8 @@ class Reel:
                     number += 1
                     if number == self.stop:
                         return
-        raise InputError(f"frame {number} is not what it was: the file changed while it was read", "source-changed")
+        message = f"frame {number} is not what it was: the file changed while it was read, or is damaged there"
+        raise InputError(message, "source-changed")
 
 
 @dataclass(frozen=True, eq=False)

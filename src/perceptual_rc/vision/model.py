@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from perceptual_rc.base.models import NEWEST_MODEL, fitted
-from perceptual_rc.vision.kernels import BANDS, Tuning
+from perceptual_rc.vision.kernels import BANDS, CHANNELS, Tuning
 
 # Where each band peaks. The finest is the odd one out: it reaches the pixel grid's limit.
 _BAND_CYCLES_PER_PX = np.array([0.5, *(0.1614 / 2**band for band in range(BANDS - 1))])
@@ -31,11 +31,14 @@ class Model:
     smooth_gain: np.ndarray | None = None  # (term, channel, power of stops): log2, as a multiple of the unmasked weight
     smooth_masking: np.ndarray | None = None  # like `masking`
     dark_scene_gain: float = 0  # log2, of the sensitivity to luminance in a wholly dark scene
+    least_mean_sensitivity: np.ndarray | None = None  # (channel,): log2, to a shift of a whole area's colour
 
     def tuning(self, ppd: float, darkness: float) -> Tuning:
         terms = band_terms(ppd)
         sensitivity = np.tensordot(terms, self.sensitivity, 1)
         sensitivity[:-1, 0, 0] += self.dark_scene_gain * darkness
+        if self.least_mean_sensitivity is not None:
+            sensitivity[-1, :CHANNELS, 0] = np.maximum(sensitivity[-1, :CHANNELS, 0], self.least_mean_sensitivity)
         masking = np.exp2(np.tensordot(terms, self.masking, 1))
         masking[-1] = 0
         arrays = [sensitivity, masking, self.mask_exponent]

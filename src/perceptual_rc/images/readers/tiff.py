@@ -29,7 +29,7 @@ def read(data: bytes) -> Picture:
     tags = Directory(data)
     if _is_raw(data, tags):
         raise SkippedError("it is a camera RAW file", "raw")
-    if not tags.is_whole:
+    if not tags.is_whole or Tag.ImageWidth not in tags:
         raise ValueError("the directory is cut short")
     check_size(tags.number(Tag.ImageWidth), tags.number(Tag.ImageLength))
     if tags.number(Tag.PhotometricInterpretation) in _LAB_OR_LUV:

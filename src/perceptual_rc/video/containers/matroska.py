@@ -7,10 +7,9 @@ from typing import BinaryIO, NamedTuple
 
 _SEGMENT, _CLUSTER, _TRACKS, _CRC = 0x18538067, 0x1F43B675, 0x1654AE6B, 0xBF
 _BLOCKS = (0xA3, 0xA0)
-_CHECKSUMMED = (_CLUSTER, 0x1941A469, 0x1043A770)  # and attachments and chapters
 # All that may stand in a file, a segment or a cluster.
 _KNOWN = {
-    *(0x1A45DFA3, _SEGMENT, 0x114D9B74, 0x1549A966, _TRACKS, 0x1C53BB6B, 0x1254C367, *_CHECKSUMMED),
+    *(0x1A45DFA3, _SEGMENT, 0x114D9B74, 0x1549A966, _TRACKS, 0x1C53BB6B, 0x1254C367, 0x1941A469, 0x1043A770, _CLUSTER),
     *(*_BLOCKS, 0xE7, 0xA7, 0xAB, 0xAF, 0x5854, 0xEC, _CRC),
 }
 _TO_VIDEO_SETTINGS = (_SEGMENT, _TRACKS, 0xAE, 0xE0, 0x55B0)
@@ -37,8 +36,9 @@ def block_count(file: BinaryIO) -> int:
             if segment_end and element.start > segment_end:  # a trailer
                 break
             raise ValueError(f"its structure breaks off near byte {element.start:,}")
-        if element.id in _CHECKSUMMED and element.end and not _has_its_checksum(file, element.end):
-            raise ValueError(f"the part at byte {element.start:,} fails its checksum")
+        # Sound files from older versions of FFmpeg have wrong checksums on some other elements.
+        if element.id == _CLUSTER and element.end and not _has_its_checksum(file, element.end):
+            raise ValueError(f"the cluster at byte {element.start:,} fails its checksum")
         segment_end = element.end if element.id == _SEGMENT else segment_end
         count += element.id in _BLOCKS
     return count

@@ -1,12 +1,15 @@
-"""AVI, FLV and Y4M."""
+"""AVI, FLV, Ogg and Y4M."""
 
 import os
 import struct
+import zlib
 from typing import BinaryIO
 
 import av
 
 _FLV_TAG_TYPES = (8, 9, 18)  # audio, video and script
+_OGG_HEADER_BYTES = 27
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def avi_end(file: BinaryIO, size: int) -> int:
@@ -32,6 +35,21 @@ def flv_end(file: BinaryIO, size: int) -> int:
         if word >> 24 not in _FLV_TAG_TYPES:
             raise ValueError(f"its structure breaks off at byte {at:,}")
         at += (word & 0xFFFFFF) + 15
+    return at
+
+
+def ogg_end(file: BinaryIO, size: int) -> int:
+    """FFmpeg skips a page that fails its checksum. That is zlib's with the bits reversed, and no inversion."""
+    at = 0
+    while (header := file.read(_OGG_HEADER_BYTES)).startswith(b"OggS"):
+        lengths = file.read(header[-1])
+        page = header[:22] + bytes(4) + header[26:] + lengths + file.read(sum(lengths))
+        checksum = zlib.crc32(page.translate(_REVERSED_BITS), 0xFFFFFFFF) ^ 0xFFFFFFFF
+        if checksum.to_bytes(4).translate(_REVERSED_BITS) != header[22:26]:
+            raise ValueError(f"the page at byte {at:,} fails its checksum")
+        at += len(page)
+    if b"OggS" in header + file.read(1 << 16):
+        raise ValueError(f"its structure breaks off at byte {at:,}")
     return at
 
 
