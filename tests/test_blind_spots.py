@@ -90,7 +90,7 @@ def test_av1_goes_to_10_bits_where_8_cannot_meet_the_limit(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["dusk.mkv", "out.mp4"]
 
 
-@pytest.mark.parametrize("colour", [(128, 128, 128), (180, 100, 60), (60, 160, 80)])
+@pytest.mark.parametrize("colour", [(128, 128, 128), (180, 100, 60), (60, 110, 200)])
 def test_a_plain_colour_keeps_its_shade(colour):
     plain = np.full((64, 64, 3), colour, np.uint8)
     assert not prc.compare(plain, plain + np.uint8(14)).target_met

@@ -8,6 +8,7 @@ from tests.pictures import noisy, photo, saved
 from tests.programs import AUDIO, VIDEO, ffmpeg, streams
 
 H264 = f"{VIDEO} {AUDIO} -preset ultrafast -crf 5 -g 10"
+CLUSTER = b"\x1f\x43\xb6\x75"
 
 
 def flipped(name, occurrence=-1, offset=0):
@@ -36,13 +37,14 @@ def zeroed(start, end=1):
         *(("a.mp4", f"{H264} -movflags frag_keyframe", flipped(box, 2)) for box in (b"moof", b"traf", b"trun")),
         ("a.mp4", f"{H264} -movflags frag_keyframe+empty_moov", zeroed(0.6)),
         ("a.mkv", H264, zeroed(0.3)),
+        ("a.mkv", H264, lambda data: data[: data.rindex(CLUSTER)].ljust(len(data), b"\0")),
         ("a.mkv", f"{H264} -live 1", zeroed(0.5)),
-        ("a.mkv", f"{H264} -write_crc32 0", flipped(b"\x1f\x43\xb6\x75", 2, 1)),
+        ("a.mkv", f"{H264} -write_crc32 0", flipped(CLUSTER, 2, 1)),
         ("a.mkv", f"{H264} -c:a flac", flipped(b"\x83\x81\x02", 0, 1)),
         ("a.avi", f"{VIDEO} {AUDIO} -q:v 2", zeroed(0.5)),
         ("a.avi", f"{VIDEO} {AUDIO} -c:v mjpeg", flipped(b"00dc", 20, 1)),
         ("a.avi", f"{VIDEO} {AUDIO} -c:v libxvid -q:v 2", zeroed(0.9)),
-        ("a.mkv", H264, flipped(b"vorbis", -1, 8)),
+        ("a.mkv", H264, flipped(b"\x05vorbis", -1, 8)),
         ("a.ogv", f"{VIDEO} -q:v 9", flipped(b"OggS", 3, 300)),
         ("a.flv", f"{VIDEO} {AUDIO} -q:v 2", zeroed(0.5)),
         ("a.wmv", f"{VIDEO} -c:v wmv2 -q:v 2", zeroed(0.4)),

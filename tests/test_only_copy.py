@@ -170,6 +170,13 @@ def test_overwrite_still_replaces_what_a_pattern_cannot_match(encode):
     assert encode("p/*.jpg", "p/best", overwrite=True)["a.jpg"].status == "encoded"
 
 
+def test_a_pattern_reads_a_file_once_though_a_link_loops(encode):
+    put("in/a.png", saved(scene(1)))
+    Path("in/loop").symlink_to(".")
+    encode("in/**/*.png")
+    assert list(contents(Path("out"))) == ["a.webp"]
+
+
 def test_dots_after_a_link_lead_where_the_system_takes_them(encode):
     put("disk/photos/far.png", saved(scene(1)))
     put("photos/near.png", saved(scene(2)))

@@ -102,7 +102,8 @@ class Tree:
         if source and os.path.lexists(source):
             return path if path.is_dir() else path.parent, [path]
         base = Path(*itertools.takewhile(lambda part: glob.escape(part) == part, path.parts))
-        matches = [Path(each) for each in sorted(glob.glob(source, recursive=True))]  # noqa: PTH207
+        found = sorted(map(Path, glob.glob(source, recursive=True)), key=lambda path: -len(path.parts))  # noqa: PTH207
+        matches = sorted({_real(path.parent) / path.name: path for path in found}.values())  # links may loop
         inner = self._real_output if self._real_output and base.resolve() in self._real_output.parents else None
         in_output = {match for match in matches if inner and _real(match).is_relative_to(inner)}
         self._matched_in_output.update(map(_real, in_output))
