@@ -1,8 +1,7 @@
-from pathlib import Path
-
 import pytest
 
 from perceptual_rc.cli import main
+from tests.support import paths
 
 
 @pytest.fixture
@@ -22,7 +21,7 @@ def run(tmp_path, monkeypatch, capfd):
 @pytest.fixture
 def data():
     """Public files that are not part of the project."""
-    folder = Path(__file__).parents[2] / "shared/data"
+    folder = paths.DATA
     if not folder.is_dir():
         pytest.skip("the data folder is not here")
     return folder

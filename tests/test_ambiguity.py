@@ -10,8 +10,8 @@ from perceptual_rc import lab
 from perceptual_rc.lab.metrics.accuracy import fisher_p, fitted_plcc
 from perceptual_rc.lab.metrics.intervals import gap_verdicts, half_widths, reach
 from perceptual_rc.video.libvmaf import METRICS, libvmaf_scores
-from tests import studies
-from tests.pictures import photo, saved, through_jpeg
+from tests.support import studies
+from tests.support.pictures import photo, saved, through_jpeg
 
 
 def squared_error(source, copy):

@@ -5,8 +5,8 @@ import pytest
 
 import perceptual_rc as prc
 from perceptual_rc.images.read import read_picture
-from tests import clips
-from tests.pictures import gradient, photo, ramp, through_jpeg
+from tests.support import clips
+from tests.support.pictures import gradient, photo, ramp, through_jpeg
 
 RAMPS = {
     "sky": ((90, 140, 200), (130, 170, 225)),

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from tests.pictures import photo, saved
+from tests.support.pictures import photo, saved
 
 FILE_KEYS = (
     "source output status reason reason_code warnings dropped format mime_type width height bytes_in bytes_out "

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from tests import clips
-from tests.libraries import contents, fill
-from tests.pictures import photo, saved
+from tests.support import clips
+from tests.support.folders import contents, fill
+from tests.support.pictures import photo, saved
 
 HOSTILE = "=cmd|'<img src=x onerror=alert(1)>\x1b[2J,\".jpg"
 

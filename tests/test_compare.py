@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from tests.pictures import noisy, photo, saved, stripes, through_jpeg
+from tests.support.pictures import noisy, photo, saved, stripes, through_jpeg
 from tests.test_colour import P3
 
 

@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from tests import clips
-from tests.pictures import noisy, photo, saved, through_jpeg
+from tests.support import clips
+from tests.support.pictures import noisy, photo, saved, through_jpeg
 from tests.test_compare import waves
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from tests.pictures import noisy, photo, saved
-from tests.programs import AUDIO, VIDEO, ffmpeg, streams
+from tests.support.pictures import noisy, photo, saved
+from tests.support.programs import AUDIO, VIDEO, ffmpeg, streams
 
 H264 = f"{VIDEO} {AUDIO} -preset ultrafast -crf 5 -g 10"
 CLUSTER = b"\x1f\x43\xb6\x75"

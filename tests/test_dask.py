@@ -4,9 +4,9 @@ import pytest
 from distributed import Client
 
 import perceptual_rc as prc
-from tests import clips
-from tests.clusters import cluster
-from tests.libraries import contents, fill
+from tests.support import clips
+from tests.support.clusters import cluster
+from tests.support.folders import contents, fill
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from PIL import Image, ImageOps
 
 import perceptual_rc as prc
 from perceptual_rc.images.codecs import CODECS
-from tests.pictures import noisy, photo, saved, stripes, through_jpeg
+from tests.support.pictures import noisy, photo, saved, stripes, through_jpeg
 from tests.test_codecs import PosterisedPng
 from tests.test_colour import P3
 

@@ -11,9 +11,9 @@ from PIL import Image
 
 import perceptual_rc as prc
 from perceptual_rc.batch.needs import Gate, Need
-from tests import clips
-from tests.libraries import Moody, by_name, contents, fill
-from tests.pictures import photo, saved
+from tests.support import clips, paths
+from tests.support.folders import Moody, by_name, contents, fill
+from tests.support.pictures import photo, saved
 from tests.test_metadata import camera_jpeg
 
 LONG_AGO_NS = 1_100_000_000_123_456_789
@@ -339,7 +339,7 @@ def test_a_record_replaces_only_an_earlier_record(encode):
 
 
 def test_a_journal_of_each_released_format_opens_whole(encode):
-    for dump in Path(__file__).parent.glob("stored/journal-*.sql"):
+    for dump in paths.STORED.glob("journal-*.sql"):
         Path("in").mkdir()
         Path("out").mkdir()
         for path in (Path("in/notes.txt"), Path("out/notes.txt")):

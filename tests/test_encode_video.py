@@ -9,8 +9,8 @@ from PIL import Image
 
 import perceptual_rc as prc
 from perceptual_rc.video import schedule
-from tests import clips
-from tests.pictures import photo, saved, stripes
+from tests.support import clips
+from tests.support.pictures import photo, saved, stripes
 from tests.test_cli import FILE_KEYS, SEEN_KEYS
 
 

@@ -3,17 +3,17 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import httpx
 import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from tests.pictures import photo, saved
-from tests.servers import free_port, running
+from tests.support import paths
+from tests.support.pictures import photo, saved
+from tests.support.servers import free_port, running
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = paths.ROOT / "examples"
 SCRIPTS = sorted(path for path in EXAMPLES.glob("*.py") if path.stem not in ("celery_task", "upload_endpoint"))
 
 

@@ -4,7 +4,7 @@ import pytest
 import perceptual_rc as prc
 from perceptual_rc import lab
 from perceptual_rc.video.excerpt import read_rgb, write_rgb
-from tests import clips
+from tests.support import clips
 
 
 def test_frames_are_stored_without_loss(tmp_path):

@@ -12,7 +12,7 @@ from perceptual_rc.images.guided import _native_jpeg as native
 from perceptual_rc.images.guided import twins
 from perceptual_rc.images.guided.kernels import UNIT, Component, libjpeg
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE
-from tests.pictures import noisy, photo, saved
+from tests.support.pictures import noisy, photo, saved
 
 
 def opened(data):

@@ -9,7 +9,7 @@ from PIL import Image
 import perceptual_rc as prc
 from perceptual_rc.images.icc import matrix_profile
 from perceptual_rc.vision.code_points import BT2020
-from tests.pictures import photo, saved
+from tests.support.pictures import photo, saved
 
 WIDE = matrix_profile(BT2020)
 

@@ -13,7 +13,7 @@ import pytest
 
 import perceptual_rc as prc
 from perceptual_rc.hooks.pyav import Writer
-from tests import clips
+from tests.support import clips
 
 TIMES = [1000 + 40 * n + 17 * (n // 7) for n in range(36)]
 

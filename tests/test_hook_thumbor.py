@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from tests.pictures import photo, saved
-from tests.servers import free_port, running
+from tests.support.pictures import photo, saved
+from tests.support.servers import free_port, running
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("thumbor"), reason="Thumbor is not installed")
 

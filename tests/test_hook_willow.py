@@ -5,7 +5,7 @@ from PIL import Image
 from willow.image import Image as Willow
 
 import perceptual_rc as prc
-from tests.pictures import photo, saved
+from tests.support.pictures import photo, saved
 
 
 @pytest.fixture(autouse=True)

@@ -14,8 +14,8 @@ import pytest
 
 import perceptual_rc as prc
 from perceptual_rc.batch.journal import Journal
-from tests import clips
-from tests.libraries import by_name, contents, fill
+from tests.support import clips
+from tests.support.folders import by_name, contents, fill
 
 
 def visible(folder):

@@ -9,7 +9,7 @@ from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 from perceptual_rc.vision.model import load_model, load_moving_model
 from perceptual_rc.vision.signal import SRGB, ColourSpace, Signal
-from tests.pictures import gradient, photo, through_jpeg
+from tests.support.pictures import gradient, photo, through_jpeg
 
 # The native sRGB curve, log2 and exp2 are polynomials.
 WEIGHT_TOLERANCE = 0.02

@@ -13,7 +13,7 @@ from perceptual_rc import lab
 from perceptual_rc.images.codecs import CODECS
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.lab.analysis.staircases import _clusters
-from tests.pictures import photo
+from tests.support.pictures import photo
 
 
 @pytest.fixture

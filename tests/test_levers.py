@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from tests.pictures import noisy, photo, saved, stripes
+from tests.support.pictures import noisy, photo, saved, stripes
 
 LARGE = noisy(photo(1200, 900), 2)
 

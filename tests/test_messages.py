@@ -10,9 +10,9 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from tests import clips
-from tests.pictures import photo, saved, stripes
-from tests.programs import call
+from tests.support import clips, paths
+from tests.support.pictures import photo, saved, stripes
+from tests.support.programs import call
 
 TRANSPARENT = saved(np.dstack([photo(32, 32), np.full((32, 32), 128, np.uint8)]))
 
@@ -88,7 +88,7 @@ def test_names_are_taken_in_any_letter_case(run):
 
 
 def test_a_profile_of_simulated_observers_is_warned_of_in_results_and_once_on_the_command_line(run):
-    profile = json.loads((Path(__file__).parent / "stored/audience-1.json").read_text()) | {"simulated": True}
+    profile = json.loads((paths.STORED / "audience-1.json").read_text()) | {"simulated": True}
     Path("p.json").write_text(json.dumps(profile))
     Path("a.png").write_bytes(saved(photo(32, 32)))
     clip = clips.write("a.mkv", clips.pan(2))

@@ -20,8 +20,8 @@ from perceptual_rc.images.metadata import exif, photoshop
 from perceptual_rc.images.metadata.strip import stripped
 from perceptual_rc.images.read import read_picture
 from perceptual_rc.video import notes
-from tests import clips
-from tests.pictures import noisy, photo, saved
+from tests.support import clips
+from tests.support.pictures import noisy, photo, saved
 from tests.test_codecs import IPTC
 from tests.test_colour import P3
 

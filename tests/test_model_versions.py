@@ -15,10 +15,10 @@ from perceptual_rc import audience, lab
 from perceptual_rc.lab.rows import csv_bytes
 from perceptual_rc.lab.study.simulate import simulated_rows
 from perceptual_rc.lab.study.store import Store
-from tests import clips
-from tests.pictures import photo, saved, through_jpeg
+from tests.support import clips, paths
+from tests.support.pictures import photo, saved, through_jpeg
 
-STORED = Path(__file__).parent / "stored"
+STORED = paths.STORED
 
 
 def test_the_readings_of_version_1_are_the_released_ones():

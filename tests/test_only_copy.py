@@ -14,11 +14,10 @@ import pytest
 from PIL import ExifTags, Image
 
 import perceptual_rc as prc
-from perceptual_rc.batch import options as batch_options
 from perceptual_rc.batch.journal import Journal
-from tests import clips
-from tests.libraries import by_name, contents, fill
-from tests.pictures import noisy, photo, saved
+from tests.support import clips
+from tests.support.folders import by_name, contents, fill
+from tests.support.pictures import noisy, photo, saved
 
 
 @pytest.fixture
@@ -256,30 +255,6 @@ def test_equal_options_resume(encode, plain, spelt_out):
     fill(Path("in"), 1)
     encode(**plain)
     assert encode(**spelt_out)["000.png"].resumed
-
-
-RELEASED_KEYS = {
-    "a75b4653bc00a2da9d6a37407bb0dd3f": {},
-    "32f55d4cc0347684c4106965202eb060": {
-        "noticed_by": "10%",
-        "viewing": "phone",
-        "strip": "gps",
-        "effort": "slow",
-        "width": 800,
-    },
-    "8c244607754ccd3d521e9c566998bfc5": {
-        "codec": "hevc",
-        "max_bitrate": "3M",
-        "keyframe_interval": 2.0,
-        "encoder_option": {"aq-mode": "3"},
-    },
-}
-
-
-@pytest.mark.parametrize("key", RELEASED_KEYS)
-def test_the_key_of_a_released_journal_is_still_made(monkeypatch, key):
-    monkeypatch.setattr(batch_options, "_version", lambda library: "1")
-    assert batch_options.Options.of({**RELEASED_KEYS[key], "model_version": 1}).key() == key
 
 
 class Killed(BaseException):

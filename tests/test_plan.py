@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 import perceptual_rc as prc
-from tests import clips
-from tests.pictures import photo, saved, through_jpeg
+from tests.support import clips, paths
+from tests.support.pictures import photo, saved, through_jpeg
 
 AWKWARD = """-a 'b' "c" $(d) e:f.mkv"""
-STORED = Path(__file__).parent / "stored/plan-1.json"
+STORED = paths.STORED / "plan-1.json"
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
 

@@ -2,7 +2,6 @@ import contextlib
 import io
 import struct
 import zlib
-from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -14,10 +13,11 @@ from perceptual_rc.images.codecs import CODECS
 from perceptual_rc.images.containers import jpeg
 from perceptual_rc.images.picture import Picture
 from perceptual_rc.images.read import read_bytes, read_picture
+from tests.support import paths
 from tests.test_codecs import XMP, encode, scene
 from tests.test_colour import P3, P3_TO_SRGB, light, swatch, table_profile
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = paths.DATA
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no sample files beside the repository")
 
 RGB = scene(24, 16, grain=0.05)

@@ -15,7 +15,7 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.cli import main
 from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.report.page import Page
-from tests import studies
+from tests.support import studies
 
 LONG_NAME = "a-name-without-any-place-to-break-it".replace("-", "") * 2
 

@@ -6,15 +6,14 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import perceptual_rc as prc
 from perceptual_rc.base import clock
-from tests import clips
-from tests.pictures import photo, saved
+from tests.support import clips, paths
+from tests.support.pictures import photo, saved
 
 
 @pytest.fixture
@@ -127,7 +126,7 @@ def test_targets_and_results_survive_pickle_and_json(video, tmp_path):
 
 
 def test_a_package_registers_its_codec_through_an_entry_point(tmp_path):
-    example = (Path(__file__).parents[1] / "examples/own_codec.py").read_text()
+    example = (paths.ROOT / "examples/own_codec.py").read_text()
     (tmp_path / "palette.py").write_text(example.partition("\nwith cbook")[0])
     (info := tmp_path / "palette-1.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: palette\nVersion: 1\n")

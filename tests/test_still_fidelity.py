@@ -11,8 +11,8 @@ from PIL import ExifTags, Image, ImageCms
 
 import perceptual_rc as prc
 from perceptual_rc.images.containers import jpeg
-from tests.pictures import noisy, photo, saved
-from tests.programs import call, streams
+from tests.support.pictures import noisy, photo, saved
+from tests.support.programs import call, streams
 from tests.test_metadata import VIDEO, packet, second_picture
 
 Tag = ExifTags.Base

@@ -22,10 +22,10 @@ from perceptual_rc.lab.study.schedule import next_trial, session
 from perceptual_rc.lab.study.simulate import Observer
 from perceptual_rc.lab.study.store import Answer, Store, Subject
 from perceptual_rc.lab.study.tabulate import rows_of
-from tests import clips, studies
-from tests.pictures import photo, saved
+from tests.support import clips, paths, studies
+from tests.support.pictures import photo, saved
 
-STORED = Path(__file__).parent / "stored"
+STORED = paths.STORED
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from perceptual_rc import lab
 from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.lab.study.schedule import next_trial
 from perceptual_rc.lab.study.store import Answer, Store
-from tests import clips, studies
+from tests.support import clips, studies
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 

@@ -10,7 +10,7 @@ import pytest
 from perceptual_rc import lab
 from perceptual_rc.lab.study.schedule import next_trial
 from perceptual_rc.lab.study.store import Store
-from tests import studies
+from tests.support import studies
 
 SCREEN = {"card_px": 310, "distance_cm": 60, "pixel_ratio": 1, "width_px": 1920}
 

@@ -14,7 +14,7 @@ from perceptual_rc.video.choices import recipe_for
 from perceptual_rc.video.encoders import ENCODERS
 from perceptual_rc.video.request import Request
 from perceptual_rc.video.source import describe
-from tests import clips
+from tests.support import clips
 
 pytestmark = pytest.mark.parametrize("codec", ENCODERS)
 

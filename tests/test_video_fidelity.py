@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from tests import clips
-from tests.pictures import photo, saved, stripes
-from tests.programs import AUDIO, VIDEO, call, ffmpeg, ffprobe, frame_times, header_fields, streams
+from tests.support import clips
+from tests.support.pictures import photo, saved, stripes
+from tests.support.programs import AUDIO, VIDEO, call, ffmpeg, ffprobe, frame_times, header_fields, streams
 
 QUICK = {"preset": "ultrafast", "max_jnd": 3}
 SHORT = "-f lavfi -i testsrc2=s=160x96:r=25:d=0.4"

@@ -10,7 +10,7 @@ import pytest
 from av.stream import Disposition
 
 import perceptual_rc as prc
-from tests import clips
+from tests.support import clips
 
 LOSSLESS_H264 = {"codec": "libx264", "options": {"qp": "0"}}
 HDR10 = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,1):max-cll=1000,400"

@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 
 from benchmarks.library.runs import ENCODE, crops, encode, in_scratch_folder
-from tests.clusters import cluster
-from tests.libraries import contents
+from tests.support.clusters import cluster
+from tests.support.folders import contents
 
 KILLS = 50
 

@@ -9,8 +9,8 @@ import sys
 import numpy as np
 
 from perceptual_rc import lab
-from tests import servers
-from tests.pictures import noisy, photo, saved
+from tests.support import servers
+from tests.support.pictures import noisy, photo, saved
 
 CHROMIUM_FLAGS = [
     *("--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-component-update"),

@@ -5,7 +5,7 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from tests.pictures import noisy, photo
+from tests.support.pictures import noisy, photo
 
 SIZE = (160, 96)
 MILLISECOND = Fraction(1, 1000)

@@ -5,7 +5,7 @@ import signal
 import time
 
 from perceptual_rc.images.codecs.jpeg import Jpeg
-from tests.pictures import noisy, photo, saved
+from tests.support.pictures import noisy, photo, saved
 
 
 def fill(folder, count, side=48):

@@ -1,0 +1,31 @@
+"""A rerun over a released journal redoes nothing, as long as its key comes out the same."""
+
+import pytest
+
+from perceptual_rc.batch import options as batch_options
+from perceptual_rc.images.codecs import CODECS
+
+RELEASED_KEYS = {
+    "a75b4653bc00a2da9d6a37407bb0dd3f": {},
+    "32f55d4cc0347684c4106965202eb060": {
+        "noticed_by": "10%",
+        "viewing": "phone",
+        "strip": "gps",
+        "effort": "slow",
+        "width": 800,
+    },
+    "8c244607754ccd3d521e9c566998bfc5": {
+        "codec": "hevc",
+        "max_bitrate": "3M",
+        "keyframe_interval": 2.0,
+        "encoder_option": {"aq-mode": "3"},
+    },
+    "e67b68bef6a76c80d8bbdc52fc181cb5": {"format": "webp", "uniform": True, "allow_loss": "alpha"},
+}
+
+
+@pytest.mark.parametrize("key", RELEASED_KEYS)
+def test_the_key_of_a_released_journal_is_still_made(monkeypatch, key):
+    monkeypatch.setattr(batch_options, "_version", lambda library: "1")
+    monkeypatch.setattr(type(CODECS["webp"]), "encoder", "1")
+    assert batch_options.Options.of({**RELEASED_KEYS[key], "model_version": 1}).key() == key

@@ -1,0 +1,5 @@
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+STORED = ROOT / "tests/compat/stored"
+DATA = ROOT.parent / "shared/data"
