@@ -10,8 +10,8 @@ import numpy as np
 import perceptual_rc as prc
 from benchmarks.judges import cvvdp_jnd
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
-from perceptual_rc.images.codecs import CODECS
-from perceptual_rc.images.colour import to_rgb
+from perceptual_rc.image.colour import to_rgb
+from perceptual_rc.image.formats import CODECS
 
 
 def deliver(path: Path, format: str) -> tuple[float, int]:

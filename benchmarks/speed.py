@@ -15,7 +15,7 @@ from benchmarks import judges
 from benchmarks.sources import picture_paths, read_rgb
 from benchmarks.timing import in_turns
 from perceptual_rc.base.models import MODEL_VERSIONS
-from perceptual_rc.video.layout import layout_of, planes_of
+from perceptual_rc.video.video_format import layout_of, planes_of
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 from perceptual_rc.vision.model import load_moving_model

@@ -33,4 +33,4 @@ target_compile_options(_native_jpeg PRIVATE -Wall -Wextra -fno-math-errno -ffp-c
 target_link_libraries(_native_jpeg PRIVATE ${CMAKE_DL_LIBS})
 
 install(TARGETS _native DESTINATION perceptual_rc/vision)
-install(TARGETS _native_jpeg DESTINATION perceptual_rc/images/guided)
+install(TARGETS _native_jpeg DESTINATION perceptual_rc/image/formats/jpeg/perceptual)

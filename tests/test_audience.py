@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from perceptual_rc import audience
-from perceptual_rc.audience._viewers import Viewers
+from perceptual_rc.audience.viewers import Viewers
 from perceptual_rc.base.errors import UsageError
 
 TASKS = ["side-by-side", "toggle", "flicker"]

@@ -6,7 +6,7 @@ import pytest
 
 from perceptual_rc import Viewing, audience
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._verdict import judge, patch_limit_jnd
+from perceptual_rc.audience.verdict import judge, patch_limit_jnd
 from perceptual_rc.base.errors import UsageError
 
 

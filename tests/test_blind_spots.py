@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from perceptual_rc.images.read import read_picture
+from perceptual_rc.image.read import read_picture
 from tests.support import clips
 from tests.support.pictures import gradient, photo, ramp, through_jpeg
 

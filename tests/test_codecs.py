@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
-from perceptual_rc.base.boxes import FREE_BOX, box
 from perceptual_rc.base.errors import Error, InputError, OutputError, SkippedError, UsageError
 from perceptual_rc.base.keeping import MARK
-from perceptual_rc.images import icc
-from perceptual_rc.images.codecs import CODECS, Codec, Step, codec_for_extension, codec_named, resolve_options
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.read import read_picture
+from perceptual_rc.image.formats import CODECS, Codec, Step, codec_for_extension, codec_named, resolve_options
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.read import read_picture
+from perceptual_rc.metadata import icc
+from perceptual_rc.metadata.boxes import FREE_BOX, box
 from perceptual_rc.vision import code_points
 from tests.test_colour import P3, P3_TO_SRGB, UNEVEN, light, swatch
 

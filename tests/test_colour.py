@@ -8,9 +8,9 @@ import pytest
 from PIL import Image, ImageCms
 
 from perceptual_rc.base.errors import InputError
-from perceptual_rc.images import icc
-from perceptual_rc.images.colour import flatten, signal, signals, to_rgb
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.image.colour import flatten, signal, signals, to_rgb
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.metadata import icc
 from perceptual_rc.vision import code_points
 from perceptual_rc.vision.signal import SRGB, srgb_to_linear
 

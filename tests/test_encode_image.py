@@ -6,7 +6,7 @@ import pytest
 from PIL import Image, ImageOps
 
 import perceptual_rc as prc
-from perceptual_rc.images.codecs import CODECS
+from perceptual_rc.image.formats import CODECS
 from tests.support.pictures import noisy, photo, saved, stripes, through_jpeg
 from tests.test_codecs import PosterisedPng
 from tests.test_colour import P3

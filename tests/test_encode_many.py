@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from perceptual_rc.batch.needs import Gate, Need
+from perceptual_rc.batch.resources import Gate, Need
 from tests.support import clips, paths
 from tests.support.folders import Moody, by_name, contents, fill
 from tests.support.pictures import photo, saved

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from perceptual_rc.video import schedule
+from perceptual_rc.video.ratecontrol import schedule
 from tests.support import clips
 from tests.support.pictures import photo, saved, stripes
 from tests.test_cli import FILE_KEYS, SEEN_KEYS

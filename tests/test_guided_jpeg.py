@@ -8,9 +8,9 @@ import pytest
 from PIL import Image, JpegImagePlugin
 
 import perceptual_rc as prc
-from perceptual_rc.images.guided import _native_jpeg as native
-from perceptual_rc.images.guided import twins
-from perceptual_rc.images.guided.kernels import UNIT, Component, libjpeg
+from perceptual_rc.image.formats.jpeg.perceptual import _native_jpeg as native
+from perceptual_rc.image.formats.jpeg.perceptual import reference_kernels as twins
+from perceptual_rc.image.formats.jpeg.perceptual.kernels import UNIT, Component, libjpeg
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE
 from tests.support.pictures import noisy, photo, saved
 

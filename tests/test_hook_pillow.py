@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from perceptual_rc.images.icc import matrix_profile
+from perceptual_rc.metadata.icc import matrix_profile
 from perceptual_rc.vision.code_points import BT2020
 from tests.support.pictures import photo, saved
 

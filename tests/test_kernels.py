@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from perceptual_rc.vision import motion, twins
+from perceptual_rc.vision import motion
+from perceptual_rc.vision import reference_kernels as twins
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 from perceptual_rc.vision.model import load_model, load_moving_model

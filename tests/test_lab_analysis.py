@@ -10,8 +10,8 @@ from scipy import special, stats
 
 import perceptual_rc as prc
 from perceptual_rc import lab
-from perceptual_rc.images.codecs import CODECS
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.image.formats import CODECS
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.lab.analysis.staircases import _clusters
 from tests.support.pictures import photo
 

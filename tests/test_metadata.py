@@ -11,15 +11,14 @@ import pytest
 from PIL import ExifTags, Image, ImageCms, ImageOps
 
 import perceptual_rc as prc
-from perceptual_rc.base import xmp
-from perceptual_rc.base.bounds import Bounds
-from perceptual_rc.images.codecs import CODECS
-from perceptual_rc.images.colour import flatten
-from perceptual_rc.images.containers import jpeg
-from perceptual_rc.images.metadata import exif, photoshop
-from perceptual_rc.images.metadata.strip import stripped
-from perceptual_rc.images.read import read_picture
-from perceptual_rc.video import notes
+from perceptual_rc.base.decode_limits import Bounds
+from perceptual_rc.image.colour import flatten
+from perceptual_rc.image.formats import CODECS
+from perceptual_rc.image.formats.jpeg import markers as jpeg
+from perceptual_rc.image.read import read_picture
+from perceptual_rc.image.strip import stripped
+from perceptual_rc.metadata import exif, photoshop, xmp
+from perceptual_rc.video.containers import xmp_and_avchd as notes
 from tests.support import clips
 from tests.support.pictures import noisy, photo, saved
 from tests.test_codecs import IPTC

@@ -9,10 +9,10 @@ import pytest
 from PIL import Image, ImageOps
 
 from perceptual_rc.base.errors import Error, InputError, SkippedError, UsageError
-from perceptual_rc.images.codecs import CODECS
-from perceptual_rc.images.containers import jpeg
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.read import read_bytes, read_picture
+from perceptual_rc.image.formats import CODECS
+from perceptual_rc.image.formats.jpeg import markers as jpeg
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.read import read_bytes, read_picture
 from tests.support import paths
 from tests.test_codecs import XMP, encode, scene
 from tests.test_colour import P3, P3_TO_SRGB, light, swatch, table_profile

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.images import icc
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.resize import fit_inside, resize
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.resize import fit_inside, resize
+from perceptual_rc.metadata import icc
 
 WIDE = Picture(np.zeros((100, 400, 3), np.uint8), exif=b"kept")
 

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import perceptual_rc as prc
-from perceptual_rc.base import clock
+from perceptual_rc.base import deadline as clock
 from tests.support import clips, paths
 from tests.support.pictures import photo, saved
 

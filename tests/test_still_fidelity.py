@@ -10,7 +10,7 @@ import pytest
 from PIL import ExifTags, Image, ImageCms
 
 import perceptual_rc as prc
-from perceptual_rc.images.containers import jpeg
+from perceptual_rc.image.formats.jpeg import markers as jpeg
 from tests.support.pictures import noisy, photo, saved
 from tests.support.programs import call, streams
 from tests.test_metadata import VIDEO, packet, second_picture

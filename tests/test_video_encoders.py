@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from perceptual_rc.video.choices import recipe_for
+from perceptual_rc.video.configure import recipe_for
+from perceptual_rc.video.decode.source import describe
 from perceptual_rc.video.encoders import ENCODERS
 from perceptual_rc.video.request import Request
-from perceptual_rc.video.source import describe
 from tests.support import clips
 
 pytestmark = pytest.mark.parametrize("codec", ENCODERS)

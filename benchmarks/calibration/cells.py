@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from perceptual_rc.vision import twins
+from perceptual_rc.vision import reference_kernels as twins
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.signal import Signal
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import perceptual_rc as prc
-from perceptual_rc.images.codecs import CODECS
-from perceptual_rc.images.colour import to_rgb
+from perceptual_rc.image.colour import to_rgb
+from perceptual_rc.image.formats import CODECS
 
 FORMATS = ("jpeg", "webp", "avif")
 HUES = {"blue": (0.5, 0.72, 1), "grey": (1, 1, 1), "warm": (1, 0.75, 0.52)}

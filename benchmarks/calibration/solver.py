@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from perceptual_rc.vision.kernels import BANDS
-from perceptual_rc.vision.twins import ADAPTATION_STOPS, MID_LOG2_NITS
+from perceptual_rc.vision.reference_kernels import ADAPTATION_STOPS, MID_LOG2_NITS
 
 KNOTS, TERMS = 8, 10
 IN_LOG2 = ("saturation", "jnd_scale")

@@ -7,7 +7,7 @@ from PIL import Image
 from benchmarks.library.runs import in_scratch_folder
 from benchmarks.memory import peak_megabytes
 from benchmarks.sources import picture_paths, read_rgb
-from perceptual_rc.images.codecs import CODECS
+from perceptual_rc.image.formats import CODECS
 
 
 def main(data: Path, scratch: Path) -> None:

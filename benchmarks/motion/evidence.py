@@ -14,8 +14,8 @@ from benchmarks.calibration.solver import Evidence, Stimulus
 from benchmarks.clips import from_packed
 from benchmarks.motion.stimuli import CODINGS
 from benchmarks.sources import read_rows
-from perceptual_rc.video.layout import planes_of
-from perceptual_rc.vision import twins
+from perceptual_rc.video.video_format import planes_of
+from perceptual_rc.vision import reference_kernels as twins
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import CHANNELS, Afterimage, chosen_kernels
 from perceptual_rc.vision.model import band_terms, frame_rate_octaves

@@ -10,7 +10,7 @@ import numpy as np
 import perceptual_rc as prc
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from benchmarks.timing import cpu_seconds
-from perceptual_rc.images.codecs import CODECS
+from perceptual_rc.image.formats import CODECS
 
 
 def mozjpeg(pixels: np.ndarray, quality: float, subsampling: str) -> bytes:

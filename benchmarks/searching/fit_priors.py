@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from perceptual_rc import Picture
-from perceptual_rc.images.codecs import CODECS, Codec
-from perceptual_rc.images.guided.codec import GuidedJpeg
-from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.prior import GUIDED_JPEG, subsampling_terms
-from perceptual_rc.images.scout import scout
+from perceptual_rc.image.formats import CODECS, Codec
+from perceptual_rc.image.formats.jpeg.perceptual.encoder import GuidedJpeg
+from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.preanalysis import scout
+from perceptual_rc.image.prior import GUIDED_JPEG, subsampling_terms
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.conditions import Conditions
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
-from perceptual_rc.images.guided.weights import block_weights
+from perceptual_rc.image.formats.jpeg.perceptual.weights import block_weights
 from perceptual_rc.vision.analysis import Analysis
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import BANDS

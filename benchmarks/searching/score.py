@@ -9,7 +9,7 @@ import numpy as np
 
 import perceptual_rc as prc
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
-from perceptual_rc.images.codecs import CODECS, Codec
+from perceptual_rc.image.formats import CODECS, Codec
 
 # Sizes and distances wobble from step to step, so a sweep runs this far past any chance of a better file.
 SWEPT_SIZE_RATIO, SWEPT_LOAD = 1.05, 1.4

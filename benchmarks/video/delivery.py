@@ -13,9 +13,9 @@ from benchmarks.clips import clip_paths, read_frames, to_rgb
 from benchmarks.judges import cvvdp_jnd
 from benchmarks.video.sources import folders, lossless
 from perceptual_rc.api.compare import video_copy, video_judge
-from perceptual_rc.base.events import ignore
+from perceptual_rc.base.progress import ignore
+from perceptual_rc.video.decode.shots import shots
 from perceptual_rc.video.encoders import ENCODERS
-from perceptual_rc.video.shots import shots
 from perceptual_rc.vision.pooling import PATCH_PX, WINDOW_PATCHES
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import perceptual_rc as prc
 from benchmarks.clips import clip_paths, from_packed, read_frames, to_rgb, to_yuv
 from benchmarks.motion.stimuli import CODINGS, through_codec
-from perceptual_rc.video.layout import planes_of
+from perceptual_rc.video.video_format import planes_of
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.model import load_moving_model
 from perceptual_rc.vision.motion import FramePair, watch

@@ -25,12 +25,12 @@ if TYPE_CHECKING:
     from perceptual_rc.api.levels import levels
     from perceptual_rc.api.plan import plan
     from perceptual_rc.audience import Target
-    from perceptual_rc.base.events import Progress
     from perceptual_rc.base.plans import Plan
+    from perceptual_rc.base.progress import Progress
     from perceptual_rc.base.results import Comparison, Result, Staircase
     from perceptual_rc.batch.encode_many import encode_many
-    from perceptual_rc.images.codecs import Codec, Step
-    from perceptual_rc.images.picture import Picture
+    from perceptual_rc.image.formats import Codec, Step
+    from perceptual_rc.image.picture import Picture
     from perceptual_rc.vision.viewing import Viewing
 
 __all__ = [
@@ -63,15 +63,15 @@ __all__ = [
 
 # Loaded on first use, so that `import perceptual_rc` and `--help` are quick.
 _HOMES = {
-    "Codec": "images.codecs",
+    "Codec": "image.formats",
     "Comparison": "base.results",
-    "Picture": "images.picture",
+    "Picture": "image.picture",
     "Plan": "base.plans",
-    "Progress": "base.events",
+    "Progress": "base.progress",
     "Reference": "api.compare",
     "Result": "base.results",
     "Staircase": "base.results",
-    "Step": "images.codecs",
+    "Step": "image.formats",
     "Target": "audience",
     "Viewing": "vision.viewing",
     "compare": "api.compare",

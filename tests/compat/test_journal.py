@@ -3,7 +3,7 @@
 import pytest
 
 from perceptual_rc.batch import options as batch_options
-from perceptual_rc.images.codecs import CODECS
+from perceptual_rc.image.formats import CODECS
 
 RELEASED_KEYS = {
     "a75b4653bc00a2da9d6a37407bb0dd3f": {},

@@ -4,7 +4,7 @@ import os
 import signal
 import time
 
-from perceptual_rc.images.codecs.jpeg import Jpeg
+from perceptual_rc.image.formats.jpeg.stock_encoder import Jpeg
 from tests.support.pictures import noisy, photo, saved
 
 

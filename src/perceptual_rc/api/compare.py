@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from perceptual_rc import audience
-from perceptual_rc.api.media import is_video
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import InputError, UsageError
-from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Comparison
-from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.read import Source, read_picture
-from perceptual_rc.images.resize import resize
+from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.read import Source, read_picture
+from perceptual_rc.image.resize import resize
+from perceptual_rc.media_type import is_video
 
 if TYPE_CHECKING:
-    from perceptual_rc.video.judge import VideoJudge
-    from perceptual_rc.video.reel import Reel
+    from perceptual_rc.video.compare import VideoJudge
+    from perceptual_rc.video.decode.clip import Reel
 
 _DETECTION_JND = np.linspace(0, 8, 401)
 
@@ -98,14 +98,14 @@ def compare(
 
 
 def video_judge(ref: StrPath, target: audience.Target, progress: Listener) -> "VideoJudge":
-    from perceptual_rc.video.judge import VideoJudge
+    from perceptual_rc.video.compare import VideoJudge
 
     return VideoJudge(video_copy(ref, progress), VideoTarget.of(target), resolve_jobs(None))
 
 
 def video_copy(dist: Source, progress: Listener) -> "Reel":
-    from perceptual_rc.video.scan import scan
-    from perceptual_rc.video.source import describe
+    from perceptual_rc.video.decode.scan import scan
+    from perceptual_rc.video.decode.source import describe
 
     if not is_video(dist):
         read_picture(dist)  # names the cause if it is no still either

@@ -8,20 +8,20 @@ from typing import Any, Unpack
 
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._misses import OnMiss, as_on_miss
-from perceptual_rc.base.clock import Deadline, Flag, listener_of, stop_if_cancelled
+from perceptual_rc.audience.misses import OnMiss, as_on_miss
+from perceptual_rc.base.deadline import Deadline, Flag, listener_of, stop_if_cancelled
 from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination, StrPath
 from perceptual_rc.base.keeping import stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Result
-from perceptual_rc.images import formats
-from perceptual_rc.images.choose import Manner
-from perceptual_rc.images.codecs import resolve_options
-from perceptual_rc.images.job import Job
-from perceptual_rc.images.read import Source, read_bytes, read_picture
+from perceptual_rc.image import format_names as formats
+from perceptual_rc.image.choose_format import Manner
+from perceptual_rc.image.formats import resolve_options
+from perceptual_rc.image.job import Job
+from perceptual_rc.image.read import Source, read_bytes, read_picture
 
 
 def encode_image(

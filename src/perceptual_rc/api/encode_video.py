@@ -10,22 +10,22 @@ from typing import Any, Unpack
 
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._misses import OnMiss, as_on_miss
 from perceptual_rc.audience._target import VideoTarget
-from perceptual_rc.base.clock import Deadline, Flag, listener_of
+from perceptual_rc.audience.misses import OnMiss, as_on_miss
+from perceptual_rc.base.deadline import Deadline, Flag, listener_of
 from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination, Readable, StrPath
 from perceptual_rc.base.keeping import stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Result
+from perceptual_rc.video.decode.source import describe
 from perceptual_rc.video.encoders import RateControl
 from perceptual_rc.video.job import Job
-from perceptual_rc.video.live import Live
-from perceptual_rc.video.piped import encode_piped
 from perceptual_rc.video.request import Request, named_container, preset_for
-from perceptual_rc.video.source import describe
+from perceptual_rc.video.streaming_encoder import Live
+from perceptual_rc.video.y4m_pipe import encode_piped
 
 
 def encode_video(

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
-from perceptual_rc.api.media import is_video
 from perceptual_rc.api.options import ViewerOptions, resolve_bounds, resolve_jobs, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Staircase
-from perceptual_rc.images import formats
-from perceptual_rc.images.codecs import CODECS, Codec
-from perceptual_rc.images.read import Source, read_picture
-from perceptual_rc.images.staircase import staircase
+from perceptual_rc.image import format_names as formats
+from perceptual_rc.image.formats import CODECS, Codec
+from perceptual_rc.image.levels import staircase
+from perceptual_rc.image.read import Source, read_picture
+from perceptual_rc.media_type import is_video
 
 # The most that viewers told apart (Lin et al. 2015).
 _STILL_LEVELS, _VIDEO_LEVELS = 7, 5
@@ -62,11 +62,11 @@ def _each_level(viewers: Target, count: int) -> list[Target]:
 
 
 def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked: Any) -> Staircase:
-    from perceptual_rc.video.choices import recipe_for
+    from perceptual_rc.video.configure import recipe_for
+    from perceptual_rc.video.decode.scan import scan
+    from perceptual_rc.video.decode.source import describe
+    from perceptual_rc.video.levels import staircase
     from perceptual_rc.video.request import Request
-    from perceptual_rc.video.scan import scan
-    from perceptual_rc.video.source import describe
-    from perceptual_rc.video.staircase import staircase
 
     request, threads = Request(**asked), resolve_jobs(None)
     reel = scan(describe(source), threads, progress).reel

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._checks import as_share
-from perceptual_rc.audience._profile import Audience
-from perceptual_rc.base.bounds import Bounds, bounds_in_force
+from perceptual_rc.audience.profile import Audience
+from perceptual_rc.base.decode_limits import Bounds, bounds_in_force
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.numbers import as_share
 from perceptual_rc.vision.viewing import Viewing
 
 LIMITS = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")

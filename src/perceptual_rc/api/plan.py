@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from perceptual_rc.api.encode_image import encode_image
-from perceptual_rc.api.media import is_video
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_target
-from perceptual_rc.audience._misses import as_on_miss
+from perceptual_rc.audience.misses import as_on_miss
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.plans import Plan
-from perceptual_rc.images.read import Source, read_bytes, read_picture
+from perceptual_rc.image.read import Source, read_bytes, read_picture
+from perceptual_rc.media_type import is_video
 
 _ONLY_FOR_DELIVERY = ("output", "overwrite", "dry_run", "min_saving", "strip", "deadline")
 

@@ -9,22 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from perceptual_rc.api.options import resolve_jobs
-from perceptual_rc.audience._checks import as_positive
-from perceptual_rc.base.clock import Flag, listener_of
+from perceptual_rc.base.deadline import Flag, listener_of
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import StrPath, write_errors
+from perceptual_rc.base.numbers import as_positive
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Result
 from perceptual_rc.base.sizes import as_size
+from perceptual_rc.batch.file_types import is_media_extension, kind_of
 from perceptual_rc.batch.journal import DEFAULT_NAME
-from perceptual_rc.batch.kinds import is_media_extension, kind_of
-from perceptual_rc.batch.ledger import Ledger
-from perceptual_rc.batch.local import LocalWorkers
-from perceptual_rc.batch.needs import Need, usable_memory_bytes
+from perceptual_rc.batch.local_workers import LocalWorkers
 from perceptual_rc.batch.options import Options
-from perceptual_rc.batch.remote import RemoteWorkers, dask_executor
+from perceptual_rc.batch.output_tree import Ledger
+from perceptual_rc.batch.remote_workers import RemoteWorkers, dask_executor
+from perceptual_rc.batch.resources import Need, usable_memory_bytes
 from perceptual_rc.batch.run import Run
-from perceptual_rc.batch.tree import Tree
+from perceptual_rc.batch.source_tree import Tree
 from perceptual_rc.report.records import Records
 
 DEFAULT_TIMEOUT_SECONDS = 1800

@@ -5,15 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from perceptual_rc.api.media import is_video
 from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.base.errors import Error, UsageError
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import Destination, Readable
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.options import Options
-from perceptual_rc.batch.remote import dask_executor
+from perceptual_rc.batch.remote_workers import dask_executor
 from perceptual_rc.batch.task import encode_either, undelivered
+from perceptual_rc.media_type import is_video
 from perceptual_rc.report.records import Records
 
 

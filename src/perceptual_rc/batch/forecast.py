@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from perceptual_rc.base.results import Result
-from perceptual_rc.batch.ledger import Item
+from perceptual_rc.batch.output_tree import Item
 from perceptual_rc.batch.task import plain_result
 
 _FIRST_FILES, _THEN_ONE_IN = 20, 25

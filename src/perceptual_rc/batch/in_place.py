@@ -9,9 +9,9 @@ from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.files import absolute
 from perceptual_rc.base.keeping import LEFT_ALONE
 from perceptual_rc.base.results import Result
-from perceptual_rc.batch.kinds import MEDIA_EXTENSIONS, WRITTEN_EXTENSIONS, is_media_extension
+from perceptual_rc.batch.file_types import MEDIA_EXTENSIONS, WRITTEN_EXTENSIONS, is_media_extension
+from perceptual_rc.batch.source_tree import Tree
 from perceptual_rc.batch.task import NOT_MEDIA, plain_result, undelivered
-from perceptual_rc.batch.tree import Tree
 
 # Photo and video managers keep a database of what these hold. A user's own folder never has such a name.
 _LIBRARY = re.compile(

@@ -10,15 +10,15 @@ from typing import Any
 
 from perceptual_rc.api.encode_image import encode_image
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_saving, resolve_target
-from perceptual_rc.audience._misses import as_on_miss
+from perceptual_rc.audience.misses import as_on_miss
 from perceptual_rc.base.effort import resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
 from perceptual_rc.base.models import model_name
 from perceptual_rc.base.version import __version__
-from perceptual_rc.images.codecs import Codec, resolve_options
-from perceptual_rc.images.formats import named_codecs
+from perceptual_rc.image.format_names import named_codecs
+from perceptual_rc.image.formats import Codec, resolve_options
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing
 

@@ -7,19 +7,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from perceptual_rc.base.errors import Error, InputError, SkippedError
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.files import absolute, write_errors
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch import in_place
+from perceptual_rc.batch.file_types import is_media_extension, kind_of
 from perceptual_rc.batch.forecast import Forecast
-from perceptual_rc.batch.kinds import is_media_extension, kind_of
-from perceptual_rc.batch.ledger import Item, Ledger
-from perceptual_rc.batch.local import LocalWorkers
+from perceptual_rc.batch.local_workers import LocalWorkers
 from perceptual_rc.batch.options import Options
-from perceptual_rc.batch.remote import RemoteWorkers
-from perceptual_rc.batch.tally import Tally
+from perceptual_rc.batch.output_tree import Item, Ledger
+from perceptual_rc.batch.progress import Tally
+from perceptual_rc.batch.remote_workers import RemoteWorkers
+from perceptual_rc.batch.source_tree import Tree
 from perceptual_rc.batch.task import NOT_MEDIA, Outcome, Task, plain_result, undelivered
-from perceptual_rc.batch.tree import Tree
 
 _POLL_SECONDS = 0.25
 

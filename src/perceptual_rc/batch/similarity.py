@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from perceptual_rc.api.media import head_of, is_video
 from perceptual_rc.base.errors import Error
-from perceptual_rc.batch.kinds import COMPANION_EXTENSIONS
-from perceptual_rc.images.colour import flatten
-from perceptual_rc.images.metadata.exif import capture_time
-from perceptual_rc.images.picture import upright
-from perceptual_rc.images.read import is_picture, read_picture
+from perceptual_rc.batch.file_types import COMPANION_EXTENSIONS
+from perceptual_rc.image.colour import flatten
+from perceptual_rc.image.read import is_picture, read_picture
+from perceptual_rc.media_type import head_of, is_video
+from perceptual_rc.metadata.exif import capture_time
+from perceptual_rc.metadata.orientation import upright
 
 _SIDE_PX = 32
 _LEAST_STEP_CODES = 2  # between neighbours in a thumbnail; below it, coding noise decides the sign
@@ -50,7 +50,7 @@ def _is_same_picture(*paths: Path) -> bool:
 
 
 def _is_same_clip(new: Path, earlier: Path) -> bool:
-    from perceptual_rc.video.samples import sampled_frames
+    from perceptual_rc.video.decode.thumbnails import sampled_frames
 
     (new_seconds, new_frames), (old_seconds, old_frames) = (sampled_frames(p, _SAMPLED_FRAMES) for p in (new, earlier))
     is_as_long = abs(new_seconds - old_seconds) < 0.1 and len(new_frames) == len(old_frames) > 0

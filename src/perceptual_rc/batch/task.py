@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 from perceptual_rc.api.encode_image import encode_image
 from perceptual_rc.api.options import resolve_bounds
 from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError
-from perceptual_rc.base.events import Listener, ignore
 from perceptual_rc.base.files import Destination, digest_of
 from perceptual_rc.base.losses import require_allowed
+from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Result
-from perceptual_rc.batch.kinds import Kind, kind_of
-from perceptual_rc.batch.needs import Need, still_need, video_need
+from perceptual_rc.batch.file_types import Kind, kind_of
 from perceptual_rc.batch.options import Options
+from perceptual_rc.batch.resources import Need, still_need, video_need
 from perceptual_rc.batch.similarity import is_edit_of
 
 NOT_MEDIA = "not-media"
@@ -134,8 +134,8 @@ def _verify(task: Task, result: Result, progress: Listener) -> None:
     staged = task.destination.stage
     assert staged
     if result.shots:
-        from perceptual_rc.video.scan import scan
-        from perceptual_rc.video.source import describe
+        from perceptual_rc.video.decode.scan import scan
+        from perceptual_rc.video.decode.source import describe
 
         is_whole = len(scan(describe(staged), task.jobs, progress).reel) == sum(shot.frames for shot in result.shots)
     else:

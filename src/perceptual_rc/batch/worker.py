@@ -6,7 +6,7 @@ import sys
 import threading
 from multiprocessing.connection import Connection
 
-from perceptual_rc.batch.needs import Need
+from perceptual_rc.batch.resources import Need
 from perceptual_rc.batch.task import Outcome, run, undelivered
 
 

@@ -36,8 +36,8 @@ def compare(
 
     If a limit is named and not met, the exit status is 3.
     """
-    from perceptual_rc.api.media import is_video
     from perceptual_rc.api.options import LIMITS, resolve_bounds, resolve_target
+    from perceptual_rc.media_type import is_video
 
     destination = flags.plot_destination(heatmap, ref, dist)
     with naming(plan or ""):
@@ -68,7 +68,7 @@ def _stills(
     ref: str, dist: str, scale: bool, target: "prc.Target", size: Size | None
 ) -> tuple["prc.Comparison", Drawing]:
     from perceptual_rc.api.compare import still_copy
-    from perceptual_rc.images.resize import resize
+    from perceptual_rc.image.resize import resize
 
     with naming(ref):
         source = still_copy(ref)

@@ -13,9 +13,9 @@ from typing import Any
 import click
 
 import perceptual_rc as prc
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, LEFT_ALONE, STRIPPABLE
 from perceptual_rc.base.pipes import Pipe
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.config import load_defaults
@@ -116,7 +116,7 @@ def encode(sources: tuple[str, ...], output: str | None, yes: bool, as_json: boo
 
 def _warn_of_new_names(paths: Sequence[str], may_ask: bool) -> None:
     from perceptual_rc.batch.in_place import renamed
-    from perceptual_rc.batch.tree import Tree
+    from perceptual_rc.batch.source_tree import Tree
 
     found = renamed(Tree(paths, None))
     if (first := next(found, None)) is None:
@@ -145,8 +145,8 @@ def _results(
     if list(sources) == ["-"] and not is_piped and output and not _is_folder(output):
         raise prc.UsageError("OUT names a file, but standard input is not Y4M; for a list of paths, name a folder")
     if len(sources) == 1:  # a file of defaults may hold options for both kinds
-        from perceptual_rc.api.media import is_video
         from perceptual_rc.batch.options import VIDEO_ONLY
+        from perceptual_rc.media_type import is_video
 
         foreign = ["format"] if is_piped or is_video(sources[0]) else VIDEO_ONLY * Path(sources[0]).is_file()
         options.update({name: None for name in foreign if not flags.was_typed(name)})

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from perceptual_rc.base.bounds import Bounds
+from perceptual_rc.base.decode_limits import Bounds
 from perceptual_rc.base.effort import EFFORTS
 from perceptual_rc.base.files import Destination
 from perceptual_rc.base.losses import LOSSES
@@ -68,7 +68,7 @@ def ending_in(extension: str) -> Callable[[click.Context, click.Parameter, str |
 def _profile(context: click.Context, parameter: click.Parameter, path: str | None) -> object:
     if path is None:
         return None
-    from perceptual_rc.audience._profile import as_profile
+    from perceptual_rc.audience.profile import as_profile
 
     profile = as_profile(path)
     if profile and profile.simulated:

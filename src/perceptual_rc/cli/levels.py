@@ -28,7 +28,7 @@ def levels(source: str, plot: Path | None, as_json: bool, **options: Any) -> Non
     with naming(source), shown_progress() as progress:
         staircase = prc.levels(source, progress=progress, **options)
     if destination:
-        from perceptual_rc.report.staircase import draw_staircase
+        from perceptual_rc.report.levels_plot import draw_staircase
 
         destination.write(draw_staircase(staircase, Path(source).name, options["audience"]))
     warn(staircase.warnings)

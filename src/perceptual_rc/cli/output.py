@@ -30,7 +30,7 @@ def complain(line: str) -> None:
 
 
 def warn(warnings: Iterable[str], source: str | None = None) -> None:
-    from perceptual_rc.audience._profile import SIMULATED_WARNING
+    from perceptual_rc.audience.profile import SIMULATED_WARNING
 
     for warning in warnings:
         if warning != SIMULATED_WARNING:  # which was said once, when the profile was read

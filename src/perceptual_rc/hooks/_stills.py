@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import perceptual_rc as prc
 from perceptual_rc.api.options import resolve_bounds, resolve_jobs, resolve_target
-from perceptual_rc.audience._misses import as_on_miss
-from perceptual_rc.base.clock import Deadline
+from perceptual_rc.audience.misses import as_on_miss
+from perceptual_rc.base.deadline import Deadline
 from perceptual_rc.base.effort import resolve_effort
 from perceptual_rc.base.keeping import stripped_kinds
 from perceptual_rc.base.losses import allowed_losses
-from perceptual_rc.images.formats import named_codecs
-from perceptual_rc.images.read import read_picture
+from perceptual_rc.image.format_names import named_codecs
+from perceptual_rc.image.read import read_picture
 
 if TYPE_CHECKING:
     from PIL import Image

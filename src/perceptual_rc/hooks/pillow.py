@@ -50,7 +50,7 @@ def _save_all(image: "Image.Image", file: IO[bytes], filename: str | bytes) -> N
 
 
 def _format(output_format: Any, path: Path) -> Any:
-    from perceptual_rc.images.formats import is_picture_extension, named_codecs
+    from perceptual_rc.image.format_names import is_picture_extension, named_codecs
 
     suffix = path.suffix.lower()
     if output_format is None and not suffix:

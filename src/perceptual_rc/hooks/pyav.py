@@ -11,12 +11,13 @@ import numpy as np
 
 import perceptual_rc as prc
 from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_target
-from perceptual_rc.audience._checks import as_choice, as_positive
 from perceptual_rc.audience._target import VideoTarget
-from perceptual_rc.base.clock import Flag, listener_of
+from perceptual_rc.base.deadline import Flag, listener_of
 from perceptual_rc.base.effort import Effort
-from perceptual_rc.base.events import Listener
 from perceptual_rc.base.losses import allowed_losses
+from perceptual_rc.base.names import as_choice
+from perceptual_rc.base.numbers import as_positive
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.sizes import as_size
 
 if TYPE_CHECKING:
@@ -69,8 +70,8 @@ class Writer:
     ) -> None:
         from av.container import OutputContainer
 
-        from perceptual_rc.video.live import Live
         from perceptual_rc.video.request import Request, preset_for
+        from perceptual_rc.video.streaming_encoder import Live
 
         if not isinstance(container, OutputContainer):
             raise prc.UsageError('container must be one that av.open gave in mode "w"')

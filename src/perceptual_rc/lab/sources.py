@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from perceptual_rc.api.media import head_of, is_video
 from perceptual_rc.base.errors import InputError, SkippedError, UsageError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.text import printable
-from perceptual_rc.images import icc
-from perceptual_rc.images.codecs import CODECS, Codec
-from perceptual_rc.images.colour import flatten, to_rgb
-from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.read import is_picture, read_picture
+from perceptual_rc.image.colour import flatten, to_rgb
+from perceptual_rc.image.formats import CODECS, Codec
+from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.read import is_picture, read_picture
 from perceptual_rc.lab.labels import composed, folded
+from perceptual_rc.media_type import head_of, is_video
+from perceptual_rc.metadata import icc
 from perceptual_rc.vision.code_points import BT709
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.pooling import PATCH_PX

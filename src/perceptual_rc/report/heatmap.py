@@ -12,10 +12,10 @@ from matplotlib.ticker import PercentFormatter
 from PIL import Image
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._verdict import patch_limit_jnd
+from perceptual_rc.audience.verdict import patch_limit_jnd
 from perceptual_rc.base.results import Comparison
-from perceptual_rc.images.colour import flatten
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.image.colour import flatten
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.report.figures import DOTS_PER_INCH, new_figure, png_bytes
 from perceptual_rc.vision.pooling import PATCH_PX
 

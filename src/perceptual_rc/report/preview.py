@@ -10,13 +10,13 @@ from PIL import Image, ImageDraw
 
 from perceptual_rc.api.compare import compare, video_copy, video_judge
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._verdict import patch_limit_jnd
-from perceptual_rc.base.events import ignore
+from perceptual_rc.audience.verdict import patch_limit_jnd
+from perceptual_rc.base.progress import ignore
 from perceptual_rc.base.results import Result
-from perceptual_rc.images.colour import flatten
-from perceptual_rc.images.picture import Picture
-from perceptual_rc.images.read import read_picture
-from perceptual_rc.images.resize import resize
+from perceptual_rc.image.colour import flatten
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.read import read_picture
+from perceptual_rc.image.resize import resize
 from perceptual_rc.report.heatmap import heat
 from perceptual_rc.vision.pooling import PATCH_PX
 

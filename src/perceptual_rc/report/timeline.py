@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._verdict import patch_limit_jnd
+from perceptual_rc.audience.verdict import patch_limit_jnd
 from perceptual_rc.base.results import Comparison
 from perceptual_rc.report.figures import new_figure, png_bytes
 from perceptual_rc.report.heatmap import draw_backdrop, draw_patches, headline
 
 if TYPE_CHECKING:
-    from perceptual_rc.video.judge import WorstMoment
+    from perceptual_rc.video.compare import WorstMoment
 
 
 def draw_timeline(seen: Comparison, worst: "WorstMoment", target: Target) -> bytes:

@@ -8,18 +8,18 @@ import av
 import numpy as np
 
 from perceptual_rc.base.errors import InputError, SkippedError
-from perceptual_rc.base.events import ignore
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.video.choices import recipe_for
-from perceptual_rc.video.convert import padded
-from perceptual_rc.video.judge import turned
-from perceptual_rc.video.layout import FULL, Layout, cropped, planes_of
-from perceptual_rc.video.media import open_media
+from perceptual_rc.base.progress import ignore
+from perceptual_rc.video.compare import turned
+from perceptual_rc.video.configure import recipe_for
+from perceptual_rc.video.decode.demux import open_media
+from perceptual_rc.video.decode.scan import scan
+from perceptual_rc.video.decode.shots import hardest_part, shots
+from perceptual_rc.video.decode.source import describe
+from perceptual_rc.video.filters import padded
+from perceptual_rc.video.ratecontrol.probe import try_setting, watch_shots
 from perceptual_rc.video.request import Request
-from perceptual_rc.video.scan import scan
-from perceptual_rc.video.shots import hardest_part, shots
-from perceptual_rc.video.source import describe
-from perceptual_rc.video.trial import try_setting, watch_shots
+from perceptual_rc.video.video_format import FULL, Layout, cropped, planes_of
 from perceptual_rc.vision.conditions import Conditions
 
 

@@ -11,32 +11,33 @@ from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._misses import OnMiss
+from perceptual_rc.audience.misses import OnMiss
 from perceptual_rc.base import keeping
-from perceptual_rc.base.bounds import Bounds, bounds_in_force
-from perceptual_rc.base.clock import NO_DEADLINE, Deadline
+from perceptual_rc.base.deadline import NO_DEADLINE, Deadline
+from perceptual_rc.base.decode_limits import Bounds, bounds_in_force
 from perceptual_rc.base.errors import CancelledError, LimitError, SkippedError
-from perceptual_rc.base.events import Listener, Progress, ignore
 from perceptual_rc.base.files import Destination, write_errors
 from perceptual_rc.base.keeping import ALREADY_ENCODED, NO_GAIN, UNSTRIPPED
+from perceptual_rc.base.progress import Listener, Progress, ignore
 from perceptual_rc.base.results import Result
-from perceptual_rc.video import forecast, outcome
-from perceptual_rc.video.calibration import calibration_warnings
-from perceptual_rc.video.choices import recipe_for
-from perceptual_rc.video.command import ffmpeg_arguments
+from perceptual_rc.video import result as outcome
+from perceptual_rc.video.calibration_warnings import calibration_warnings
+from perceptual_rc.video.configure import recipe_for
+from perceptual_rc.video.decode.integrity import require_as_declared
+from perceptual_rc.video.decode.media_info import read_info
+from perceptual_rc.video.decode.scan import Scan, scan
+from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.encoders import PRESETS
-from perceptual_rc.video.haste import hastened
-from perceptual_rc.video.info import read_info
-from perceptual_rc.video.integrity import require_as_declared
-from perceptual_rc.video.mux import write_video
-from perceptual_rc.video.recipe import Recipe
+from perceptual_rc.video.ffmpeg_command import ffmpeg_arguments
+from perceptual_rc.video.mux.passthrough import Tracks, tracks_for
+from perceptual_rc.video.mux.write import write_video
+from perceptual_rc.video.output_config import Recipe
+from perceptual_rc.video.ratecontrol import size_forecast as forecast
+from perceptual_rc.video.ratecontrol.chunk_search import Task
+from perceptual_rc.video.ratecontrol.chunk_store import Chunk, ChunkStore
+from perceptual_rc.video.ratecontrol.deadline_preset import hastened
+from perceptual_rc.video.ratecontrol.schedule import awaited, settle_all, tasks_of
 from perceptual_rc.video.request import Request, container_of_extension
-from perceptual_rc.video.scan import Scan, scan
-from perceptual_rc.video.schedule import awaited, settle_all, tasks_of
-from perceptual_rc.video.settle import Task
-from perceptual_rc.video.source import Source
-from perceptual_rc.video.store import Chunk, ChunkStore
-from perceptual_rc.video.tracks import Tracks, tracks_for
 
 _READING_SHARE = 0.05  # of the whole job
 _DEEP_FORMAT = "yuv420p10le"

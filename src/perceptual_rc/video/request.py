@@ -12,7 +12,7 @@ from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.names import as_choice
 from perceptual_rc.base.sizes import as_size
 from perceptual_rc.video.encoders import ENCODERS, Cap, RateControl
-from perceptual_rc.video.layout import NAMED_COLOURS
+from perceptual_rc.video.video_format import NAMED_COLOURS
 
 CONTAINERS = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
 

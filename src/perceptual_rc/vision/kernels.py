@@ -117,7 +117,7 @@ def native_kernels() -> dict[str, Kernels]:
 
 def _twins() -> Kernels:
     try:
-        from perceptual_rc.vision import twins
+        from perceptual_rc.vision import reference_kernels as twins
     except ImportError as error:
         raise UsageError(f"{BACKEND_VARIABLE}=numba needs the numba extra ({error})") from error
     return twins

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from perceptual_rc.audience._checks import as_count
 from perceptual_rc.base.errors import naming
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.numbers import as_count
 from perceptual_rc.lab.analysis import choices, groups, ratings, staircases
 from perceptual_rc.lab.analysis.scores import repeat_difference
 from perceptual_rc.lab.analysis.screening import bt500_outliers, failed_checks

@@ -2,8 +2,8 @@
 
 import math
 
-from perceptual_rc.audience._checks import as_count
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.numbers import as_count
 
 
 def visually_lossless_probability(correct: int, subjects: int, *, inclusive: bool = False) -> float:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from perceptual_rc.api.options import resolve_jobs
-from perceptual_rc.audience._checks import as_count, as_positive, as_share
 from perceptual_rc.base.errors import UsageError, naming
-from perceptual_rc.base.events import Listener, Meter, ignore
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.models import as_model_version, model_name
+from perceptual_rc.base.numbers import as_count, as_positive, as_share
+from perceptual_rc.base.progress import Listener, Meter, ignore
 from perceptual_rc.lab.metrics.accuracy import accuracy
 from perceptual_rc.lab.metrics.intervals import reaches
 from perceptual_rc.lab.metrics.ladders import PAPER_DISTORTIONS, as_distortions, ladder

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from perceptual_rc.base.clock import Flag, stop_if_cancelled
-from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.base.deadline import Flag, stop_if_cancelled
+from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.conditions import Conditions
 
 _HALF_DETECT_JND = 1

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.names import split_list
-from perceptual_rc.images.codecs import CODECS
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.image.formats import CODECS
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.lab.sources import lossy_settings, round_trip
 
 PAPER_DISTORTIONS = ("jpeg", "jpeg2000", "blur", "white-noise", "poisson-noise")

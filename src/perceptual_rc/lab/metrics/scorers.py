@@ -8,8 +8,8 @@ import numpy as np
 
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.names import split_list
-from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.video.libvmaf import LEAST_SIDE_PX, METRICS, libvmaf_scores
 from perceptual_rc.vision.conditions import Conditions
 

@@ -9,16 +9,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from perceptual_rc.api.media import is_video
 from perceptual_rc.api.options import resolve_jobs
-from perceptual_rc.audience._checks import as_positive
-from perceptual_rc.audience._viewers import Viewers
+from perceptual_rc.audience.viewers import Viewers
 from perceptual_rc.base.errors import InputError, OutputError, UsageError, naming
-from perceptual_rc.base.events import Listener, Meter, ignore
 from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute, write_errors
 from perceptual_rc.base.models import as_model_version, model_name
 from perceptual_rc.base.names import as_choice, split_list
-from perceptual_rc.images.formats import named_codecs
+from perceptual_rc.base.numbers import as_positive
+from perceptual_rc.base.progress import Listener, Meter, ignore
+from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
 from perceptual_rc.lab.study.demands import likely_minutes, likely_trials, window_px
 from perceptual_rc.lab.study.describe import describe
@@ -26,8 +25,9 @@ from perceptual_rc.lab.study.design import Design, Scene
 from perceptual_rc.lab.study.materials import Clip, Material, Still
 from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.lab.study.schedule import most_trials
-from perceptual_rc.lab.study.shelf import Shelf
+from perceptual_rc.lab.study.stimulus_store import Shelf
 from perceptual_rc.lab.study.store import write_design
+from perceptual_rc.media_type import is_video
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing
 

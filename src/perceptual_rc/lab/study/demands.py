@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from perceptual_rc.audience._viewers import Viewers
+from perceptual_rc.audience.viewers import Viewers
 from perceptual_rc.lab.study.design import Design, Scene
 from perceptual_rc.lab.study.protocols import BLANK_SECONDS, PROTOCOLS
 from perceptual_rc.lab.study.schedule import session

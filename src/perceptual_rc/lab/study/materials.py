@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from PIL import Image
 
-from perceptual_rc.images.codecs import Codec, resolve_options
-from perceptual_rc.images.judge import Judge
-from perceptual_rc.images.picture import Picture
+from perceptual_rc.image.formats import Codec, resolve_options
+from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.lab.sources import as_jpeg, lossy_settings, round_trip
 from perceptual_rc.vision.conditions import Conditions
 

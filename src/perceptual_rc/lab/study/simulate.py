@@ -6,7 +6,7 @@ import random
 from collections.abc import Iterator
 
 from perceptual_rc.audience import delta_mos, patch_grade
-from perceptual_rc.audience._viewers import Viewers
+from perceptual_rc.audience.viewers import Viewers
 from perceptual_rc.lab.rows import Row
 from perceptual_rc.lab.study.design import Design
 from perceptual_rc.lab.study.protocols import PROTOCOLS, SIDES

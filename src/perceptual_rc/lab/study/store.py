@@ -15,7 +15,7 @@ import numpy as np
 
 from perceptual_rc.base.errors import InputError, OutputError, naming
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.images.read import read_picture
+from perceptual_rc.image.read import read_picture
 from perceptual_rc.lab.labels import composed, folded
 from perceptual_rc.lab.study.design import Design, Stimulus
 from perceptual_rc.lab.study.trials import Response, Trial

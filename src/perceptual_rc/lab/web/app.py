@@ -17,7 +17,7 @@ from perceptual_rc.base.text import printable
 from perceptual_rc.lab.labels import composed
 from perceptual_rc.lab.study.demands import likely_minutes, pictures_px
 from perceptual_rc.lab.study.store import Store
-from perceptual_rc.lab.web.sitting import Sitting
+from perceptual_rc.lab.web.session import Sitting
 
 _MOST_BODY_BYTES, _MOST_NAME_LETTERS = 4096, 200
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}

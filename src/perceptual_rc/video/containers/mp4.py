@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from perceptual_rc.base.boxes import Data, box, boxes, boxes_at, file_boxes
+from perceptual_rc.metadata.boxes import Data, box, boxes, boxes_at, file_boxes
 
 DAMAGE = (ValueError, LookupError, ArithmeticError, struct.error)
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from perceptual_rc.video.encoders.av1 import SvtAv1
 from perceptual_rc.video.encoders.base import PRESETS, Cap, Encoder, RateControl, Tuning
-from perceptual_rc.video.encoders.h26x import X264, X265
-from perceptual_rc.video.encoders.vp9 import Vp9
+from perceptual_rc.video.encoders.libvpx import Vp9
+from perceptual_rc.video.encoders.svt_av1 import SvtAv1
+from perceptual_rc.video.encoders.x264_x265 import X264, X265
 
 __all__ = ["ENCODERS", "PRESETS", "Cap", "Encoder", "RateControl", "Tuning"]
 

@@ -10,8 +10,8 @@ import av
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perceptual_rc.video.layout import FieldOrder
-from perceptual_rc.video.stream_headers import Mastering
+from perceptual_rc.video.containers.stream_headers import Mastering
+from perceptual_rc.video.video_format import FieldOrder
 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 RateControl = Literal["crf", "qp"]

@@ -1,0 +1,41 @@
+"""A run's progress, by its sources' bytes."""
+
+from dataclasses import replace
+
+from perceptual_rc.base.progress import Listener, Meter, Progress, ignore
+from perceptual_rc.base.results import Result
+from perceptual_rc.batch.journal import stamp_of
+from perceptual_rc.batch.output_tree import Item
+from perceptual_rc.batch.source_tree import Tree
+
+
+class Tally:
+    def __init__(self, tree: Tree, listener: Listener | None) -> None:
+        self._listener = None if listener is ignore else listener
+        self._files = self._files_done = self._bytes_done = self._saved_bytes = total_bytes = 0
+        self._running: dict[str, float] = {}
+        for folder in tree.walk() if self._listener else ():
+            self._files += len(folder.names)
+            total_bytes += sum(stamp[0] for name in folder.names if (stamp := stamp_of(folder.path / name)))
+        self._meter = Meter(self._tell, total_bytes)
+
+    def listener(self, item: Item) -> Listener:
+        return lambda event: self._running.update({str(item.source): (event.done or 0) * item.size_bytes})
+
+    def add(self, result: Result) -> None:
+        self._running.pop(result.source or "", None)
+        self._files_done += 1
+        self._bytes_done += result.bytes_in or 0
+        self._saved_bytes += (result.bytes_in or 0) - (result.bytes_out or 0)
+        if result.resumed:
+            self._meter.skip(result.bytes_in or 0)
+        self.report()
+
+    def report(self) -> None:
+        if self._listener:
+            done = self._bytes_done + sum(list(self._running.values()))
+            self._meter.report(f"{self._files_done:,} of {self._files:,} files", done)
+
+    def _tell(self, event: Progress) -> None:
+        if self._listener:
+            self._listener(replace(event, saved_bytes=self._saved_bytes))

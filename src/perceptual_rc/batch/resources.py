@@ -1,0 +1,80 @@
+"""The memory and cores that a file's work takes, and a gate that admits no more than there is."""
+
+import contextlib
+import os
+import re
+import threading
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from perceptual_rc.batch.options import Options
+from perceptual_rc.image.read import pixel_count, read_bytes
+
+# Twice the peaks that `benchmarks.library.needs` measures, which leaves room for alpha and 16 bits.
+_STILL_BYTES_A_PIXEL = {"jpeg": 30, "webp": 40, "avif": 55, "jxl": 200, "jpeg2000": 95, "heic": 65}
+_VIDEO_BYTES_A_PIXEL = 700  # for each chunk that runs
+_SHARE_OF_FREE_MEMORY = 0.75
+
+
+class Need(NamedTuple):
+    memory_bytes: int
+    cores: int
+
+
+def still_need(source: Path, options: Options) -> Need:
+    data = read_bytes(source) or b""
+    most = max(_STILL_BYTES_A_PIXEL.values())
+    formats = [codec.format for codec in options.codecs] or ["jpeg" if data.startswith(b"\xff\xd8") else "avif"]
+    return Need(len(data) + pixel_count(data) * max(_STILL_BYTES_A_PIXEL.get(name, most) for name in formats), 1)
+
+
+def video_need(source: Path, jobs: int) -> Need:
+    from perceptual_rc.video.decode.source import describe
+
+    layout = describe(source).layout
+    return Need(layout.width * layout.height * _VIDEO_BYTES_A_PIXEL * jobs, jobs)
+
+
+def usable_memory_bytes() -> int:
+    """A share of what is free, on the machine or in this container."""
+    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path, pattern, unit_bytes in (
+        ("/proc/meminfo", r"MemAvailable: +(\d+)", 1024),
+        ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),
+        ("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"(\d+)", 1),
+    ):
+        with contextlib.suppress(OSError):
+            sizes += [int(size) * unit_bytes for size in re.findall(pattern, Path(path).read_text())]
+    return int(_SHARE_OF_FREE_MEMORY * min(sizes))
+
+
+class Gate:
+    """First come, first served. What needs more than there is runs alone."""
+
+    def __init__(self, capacity: Need) -> None:
+        self._capacity = capacity
+        self._running: list[Need] = []
+        self._queue: deque[object] = deque()
+        self._changed = threading.Condition()
+
+    @contextlib.contextmanager
+    def admitted(self, need: Need) -> Iterator[None]:
+        ticket = object()
+        with self._changed:
+            self._queue.append(ticket)
+            self._changed.wait_for(lambda: self._queue[0] is ticket and self._fits(need))
+            self._queue.popleft()
+            self._running.append(need)
+            self._changed.notify_all()
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._running.remove(need)
+                self._changed.notify_all()
+
+    def _fits(self, need: Need) -> bool:
+        totals = map(sum, zip(need, *self._running, strict=True))
+        return not self._running or all(total <= most for total, most in zip(totals, self._capacity, strict=True))

@@ -1,0 +1,77 @@
+"""libwebp's encoder, reached through the copy that imagecodecs links. Neither it nor Pillow offers sharp YUV."""
+
+import ctypes
+from ctypes import Structure, byref, c_float, c_int, c_size_t, c_void_p
+from functools import cache
+
+import numpy as np
+
+from perceptual_rc.image import c_libraries as linked
+
+_INTERFACE = 0x020F  # a library of another major version refuses it
+
+
+class _Config(Structure):
+    _fields_ = (
+        ("lossless", c_int),
+        ("quality", c_float),
+        ("method", c_int),
+        ("tuning", c_int * 21),
+        ("exact", c_int),
+        ("use_delta_palette", c_int),
+        ("use_sharp_yuv", c_int),
+        ("quality_range", c_int * 2),
+    )
+
+
+class _Picture(Structure):
+    _fields_ = (
+        *((name, c_int) for name in ("use_argb", "colorspace", "width", "height")),
+        ("planes", c_void_p * 10),
+        ("writer", c_void_p),
+        ("custom_ptr", c_void_p),
+        ("statistics", c_void_p * 3),
+        ("error_code", c_int),
+        ("rest", c_void_p * 14),
+    )
+
+
+class _Writer(Structure):
+    _fields_ = (("memory", c_void_p), ("size", c_size_t), ("rest", c_size_t * 2))
+
+
+def encode(channels: np.ndarray, quality: float, method: int, lossless: bool = False, sharp_yuv: bool = False) -> bytes:
+    """RGB or RGBA, to a file without metadata. A lossless one keeps the colours under transparent pixels."""
+    library, config, picture, writer = _library(), _Config(), _Picture(), _Writer()
+    if not (
+        library.WebPConfigInitInternal(byref(config), 0, c_float(quality), _INTERFACE)
+        and library.WebPPictureInitInternal(byref(picture), _INTERFACE)
+    ):
+        raise linked.missing("libwebp 1")
+    config.method, config.lossless, config.exact, config.use_sharp_yuv = method, lossless, lossless, sharp_yuv
+    channels = np.ascontiguousarray(channels, np.uint8)
+    picture.height, picture.width, count = channels.shape
+    picture.use_argb = lossless or sharp_yuv
+    picture.writer, picture.custom_ptr = ctypes.cast(library.WebPMemoryWrite, c_void_p), ctypes.addressof(writer)
+    take = {3: library.WebPPictureImportRGB, 4: library.WebPPictureImportRGBA}[count]
+    try:
+        if not take(byref(picture), c_void_p(channels.ctypes.data), channels[0].nbytes):
+            raise MemoryError
+        if not library.WebPEncode(byref(config), byref(picture)):
+            raise RuntimeError(f"libwebp's error {picture.error_code}")
+        return ctypes.string_at(writer.memory, writer.size)
+    finally:
+        library.WebPPictureFree(byref(picture))
+        library.WebPMemoryWriterClear(byref(writer))
+
+
+def version() -> str:
+    return ".".join(map(str, _library().WebPGetEncoderVersion().to_bytes(3)))
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    library = ctypes.CDLL(linked.extension_path("libwebp", "_webp"))
+    if not hasattr(library, "WebPEncode"):
+        raise linked.missing("libwebp")
+    return library

@@ -1,0 +1,77 @@
+"""Which formats a still may go to, and what each of them would lose."""
+
+import contextlib
+import mimetypes
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.names import split_list
+from perceptual_rc.image.formats import CODECS, Codec, codec_for_extension, codec_named
+from perceptual_rc.image.formats.plugins import plugin_named, plugin_names, plugins
+from perceptual_rc.image.picture import Picture
+
+Format = str | Codec | Sequence[str | Codec]
+
+AUTO = ("avif", "webp", "jpeg")
+
+
+def named_codecs(format: Format | None, output: Path | None) -> list[Codec]:
+    """Those that the user asked for, by `format` or by the output's extension. Empty if neither says."""
+    suffix = output.suffix.lower() if output else ""
+    if format is None:
+        if not suffix:
+            return []
+        codec = codec_for_extension(suffix) or next((each for each in plugins() if suffix in each.extensions), None)
+        if codec is None:
+            raise UsageError(f"{suffix} is not a format that can be written; {_formats_text()}")
+        return [codec]
+    codecs = list(dict.fromkeys(_codecs(format)))
+    if not codecs:
+        raise UsageError("the list of formats is empty")
+    return codecs
+
+
+def default_codec(picture: Picture) -> Codec:
+    return CODECS.get(picture.format or "", CODECS["webp"])
+
+
+def mime_type_of(format: str) -> str:
+    if format in CODECS:
+        return CODECS[format].mime_type
+    return mimetypes.MimeTypes().guess_type(f"file.{format}")[0] or "application/octet-stream"
+
+
+def own_extensions(source_name: str | None, format: str) -> list[str]:
+    """Those that a kept source may stand under, its own first."""
+    own = [Path(source_name).suffix] if source_name else []
+    return [*own, *(CODECS[format].extensions if format in CODECS else [f".{format}"])]
+
+
+def is_picture_extension(suffix: str) -> bool:
+    return codec_for_extension(suffix) is not None or mime_type_of(suffix[1:]).startswith("image/")
+
+
+def _named(name: str) -> Codec:
+    with contextlib.suppress(UsageError):
+        return codec_named(name)
+    if (codec := plugin_named(name.lower())) is None:
+        raise UsageError(f"unknown format {name!r}; {_formats_text()}")
+    return codec
+
+
+def _formats_text() -> str:
+    return f"the formats are {', '.join([*CODECS, *plugin_names()])}"
+
+
+def _codecs(format: Format) -> Iterable[Codec]:
+    if isinstance(format, Codec):
+        yield format
+    elif isinstance(format, str):
+        for name in split_list(format):
+            yield from map(_named, AUTO if name.lower() == "auto" else [name])
+    elif isinstance(format, list | tuple):
+        for item in format:
+            yield from _codecs(item)
+    else:
+        raise UsageError(f"format must be a name, a Codec or a list of them, not {format!r}")

@@ -1,0 +1,128 @@
+"""What the search needs from an encoder. Subclass `Codec` to bring your own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType
+from typing import Any
+
+from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
+from perceptual_rc.base.names import as_choice
+from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.read import read_picture
+from perceptual_rc.metadata import exif, xmp
+
+SUBSAMPLINGS = ("4:2:0", "4:4:4")
+
+_BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Step:
+    """One setting that the search may try. Its `options` override the codec's and the user's."""
+
+    setting: float
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    lossless: bool = False
+
+
+class Codec(ABC):
+    """An encoder and the settings to try. One instance serves many threads, so it keeps no state."""
+
+    format: str
+    mime_type: str
+    extensions: Sequence[str]  # with the dot, the preferred one first
+    grid: Sequence[Step]  # cheapest first; a lossless mode is the last step
+    setting_name: str = "quality"
+    options: Mapping[str, Any] = MappingProxyType({})  # what a user may override, with the defaults
+    choices: Mapping[str, Sequence[Any]] = MappingProxyType({})  # the values that an option may take, where limited
+    holds_alpha: bool = False
+    holds_metadata: Sequence[str] = ()  # of "exif", "xmp" and "iptc"
+    max_bits: int = 8
+    max_side_px: int | None = None
+    _holds_resolution: bool = False  # in a place of its own; otherwise it goes into EXIF
+    _levers: Mapping[str, Any] = MappingProxyType({})  # options of lossy steps, left out of `options` unless asked for
+
+    @property
+    def encoder(self) -> str:
+        """The library's name and version."""
+        return type(self).__name__
+
+    def prepare(self, picture: Picture) -> Picture:
+        """What this format can hold of the picture. Called once, before any `encode`."""
+        if self.max_side_px and max(picture.width, picture.height) > self.max_side_px:
+            size = f"{picture.width}×{picture.height}"
+            raise SkippedError(f"{self.format} holds {self.max_side_px} pixels a side, and this is {size}", "too-large")
+        if picture.alpha is not None and not self.holds_alpha:
+            raise SkippedError(f"{self.format} can't hold its transparency", "alpha")
+        dropped: dict[str, Any] = {kind: None for kind in ("exif", "xmp", "iptc") if kind not in self.holds_metadata}
+        held = replace(self._carried(picture), **dropped).with_depth(self.max_bits)
+        if held.dpi is None or self._holds_resolution:
+            return held
+        tags = exif.with_resolution(held.exif, held.dpi) if "exif" in self.holds_metadata else None
+        return replace(held, exif=tags) if tags else replace(held, dpi=None)
+
+    def _carried(self, picture: Picture) -> Picture:
+        """The upright picture alone, with metadata that is true of it."""
+        tags, packet = picture.exif, picture.xmp
+        if tags and picture.remains.orientation != 1:
+            tags = exif.with_turned_thumbnail(tags, picture.remains.orientation)
+        if packet and picture.extras:
+            with suppress(*xmp.DAMAGE):
+                packet = xmp.without(packet, xmp.is_structural)
+        tags = tags and exif.with_size(tags, picture.width, picture.height)
+        return replace(picture, exif=tags, xmp=packet, extras=frozenset(), remains=Remains())
+
+    @abstractmethod
+    def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
+        """A finished file, with the prepared picture's alpha, profile and metadata."""
+
+    def decode(self, data: bytes) -> Picture:
+        """What a viewer gets from the file. Called on every probe."""
+        return read_picture(data)
+
+
+def resolve_options(codec: Codec, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The codec's defaults with the user's options over them. Strings are converted to the default's type."""
+    resolved, known = dict(codec.options), {**codec.options, **codec._levers}
+    for key, value in given.items():
+        if key not in known:
+            raise UsageError(f"{codec.format} has no option {key!r}; it has {', '.join(known) or 'none'}")
+        kind, choices = type(known[key]), codec.choices.get(key)
+        try:
+            resolved[key] = _converted(value, kind)
+            if choices is not None and isinstance(resolved[key], str):
+                resolved[key] = as_choice(key, resolved[key], choices)
+            if choices is not None and resolved[key] not in choices:
+                raise ValueError
+        except (KeyError, ValueError):
+            raise UsageError(f"{codec.format} option {key} must be {_wanted(kind, choices)}, not {value!r}") from None
+    return resolved
+
+
+@contextmanager
+def encoder_errors(format: str) -> Iterator[None]:
+    """Turn an encoder's own failure into `OutputError`. Works as a decorator too."""
+    try:
+        yield
+    except Error:
+        raise
+    except Exception as error:
+        raise OutputError(
+            f"the {format} encoder failed: {str(error) or type(error).__name__}", "encoder-failed"
+        ) from error
+
+
+def _converted(value: Any, kind: type) -> Any:
+    if kind is bool:
+        return _BOOLEANS[str(value).lower()]
+    return kind(str(value)) if kind in (int, float, str) else value
+
+
+def _wanted(kind: type, choices: Sequence[Any] | None) -> str:
+    if isinstance(choices, range):
+        return f"a whole number from {choices[0]} to {choices[-1]}"
+    if choices is not None:
+        return "one of " + ", ".join(map(str, choices))
+    return {bool: "true or false", int: "a whole number"}.get(kind, "a number")

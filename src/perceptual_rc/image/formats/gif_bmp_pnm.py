@@ -1,0 +1,35 @@
+"""GIF, BMP and binary PNM. Pillow's plugins are called directly: `Image.open` would apply its own limit on size."""
+
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+from PIL import BmpImagePlugin, GifImagePlugin
+
+from perceptual_rc.base.decode_limits import check_size
+from perceptual_rc.image.arrays import from_pillow
+from perceptual_rc.image.assemble import assemble
+from perceptual_rc.image.picture import Picture, in_bands
+
+_PNM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
+
+
+def read_gif(data: bytes) -> Picture:
+    return replace(from_pillow(GifImagePlugin.GifImageFile(io.BytesIO(data))), format="gif")
+
+
+def read_bmp(data: bytes) -> Picture:
+    return replace(from_pillow(BmpImagePlugin.BmpImageFile(io.BytesIO(data))), format="bmp")
+
+
+def read_pnm(data: bytes) -> Picture:
+    header = _PNM_HEADER.match(data)
+    if not header:
+        raise ValueError("no PNM header")
+    kind, width, height, white = map(int, header.groups())
+    check_size(width, height)
+    shape, dtype = (height, width, 1 if kind == 5 else 3), np.dtype(np.uint8 if white < 256 else np.uint16)
+    samples = np.frombuffer(data, dtype.newbyteorder(">"), np.prod(shape), header.end()).reshape(shape)
+    scale = (256**dtype.itemsize - 1) / white
+    return assemble(in_bands(lambda band: np.rint(np.minimum(band, white) * scale), dtype, samples), "pnm")

@@ -1,0 +1,63 @@
+"""HEIC, by pillow-heif's libheif and x265, which are an extra."""
+
+import io
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from perceptual_rc.base.keeping import MARK
+from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, encoder_errors
+from perceptual_rc.image.formats.heif.read import pillow_heif
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.metadata.boxes import FREE_BOX, box
+
+_PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+_ONE_THREAD_NO_BANNER = {"x265:pools": "none", "x265:frame-threads": "1", "x265:info": "0"}
+_BT709, _UNSPECIFIED, _SRGB_TRANSFER, _BT601_MATRIX, _IDENTITY_MATRIX = 1, 2, 13, 6, 0
+
+
+class Heic(Codec):
+    format = "heic"
+    mime_type = "image/heic"
+    extensions = (".heic", ".heif", ".hif")
+    grid = (
+        *(Step(quality) for quality in range(0, 96, 2)),  # two qualities to a QP, which reaches 0 at 94
+        Step(100, {"lossless": True, "subsampling": "4:4:4"}, lossless=True),
+    )
+    options = MappingProxyType({"subsampling": "4:2:0", "preset": "medium"})
+    choices = MappingProxyType({"subsampling": SUBSAMPLINGS, "preset": _PRESETS})
+    holds_alpha = True
+    holds_metadata = ("exif", "xmp")
+    max_bits = 10
+    max_side_px = 16384
+
+    @property
+    def encoder(self) -> str:
+        versions = pillow_heif().libheif_info()
+        return f"libheif {versions['libheif']}, {versions['HEIF']}"
+
+    @encoder_errors("heic")
+    def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
+        is_lossless = bool(options.get("lossless"))
+        mode = ("L" if picture.is_grey else "RGB") + ("" if picture.alpha is None else "A")
+        file = io.BytesIO()
+        pillow_heif().encode(
+            mode if picture.pixels.dtype == np.uint8 else f"{mode};16",
+            (picture.width, picture.height),
+            picture.channels().tobytes(),
+            file,
+            quality=-1 if is_lossless else int(setting),
+            subsampling=options["subsampling"],
+            enc_params={"preset": options["preset"], **_ONE_THREAD_NO_BANNER},
+            save_nclx_profile=True,
+            color_primaries=_UNSPECIFIED if picture.icc else _BT709,
+            transfer_characteristics=_UNSPECIFIED if picture.icc else _SRGB_TRANSFER,
+            matrix_coefficients=_IDENTITY_MATRIX if is_lossless and not picture.is_grey else _BT601_MATRIX,
+            full_range_flag=1,
+            icc_profile=picture.icc,
+            exif=picture.exif and b"Exif\0\0" + picture.exif,
+            xmp=picture.xmp,
+        )
+        return file.getvalue() + box(FREE_BOX, MARK)

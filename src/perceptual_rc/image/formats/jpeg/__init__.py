@@ -1,0 +1,1 @@
+"""JPEG: its reader, its markers, the stock encoder and our own."""

@@ -1,0 +1,73 @@
+"""What follows a JPEG's main picture: further pictures, which an MPF index may list, and then anything else."""
+
+import contextlib
+import re
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from perceptual_rc.image.formats.jpeg import markers as jpeg
+from perceptual_rc.metadata.ifd import Directory
+
+GAIN_MAP = re.compile(rb"hdr-gain-map|urn:iso:std:iso:ts:21496|HDRGainMap|aux:hdrgainmap")
+DEPTH = re.compile(rb'GDepth:Data|Semantic="Depth"|DepthMap_|depthData|aux:(?:portraiteffects|semantic\w+)matte')
+VIDEO = re.compile(rb"....ftyp(?:mp4[12]|iso[m2-9]|qt  |avc1)", re.DOTALL)
+PREVIEW_CLASS, VIEW_CLASS = 1, 2
+
+_NEXT_PICTURE = re.compile(rb"[\0\xff]*?(?=\xff\xd8\xff)")
+_MAIN_PICTURE = 0x030000
+
+
+class IndexEntry(NamedTuple):
+    attributes: int
+    size: int
+    offset: int  # from the index; 0 for the main picture
+
+    @property
+    def picture_class(self) -> int:
+        return self.attributes >> 16 & 0xFF
+
+
+class Appended(NamedTuple):
+    entry: IndexEntry
+    data: bytes
+
+
+def index_entries(index: bytes) -> list[IndexEntry]:
+    """Empty if the index is damaged."""
+    try:
+        tags = Directory(index)
+        layout = "<3I4x" if tags.order == "little" else ">3I4x"
+        entries = list(map(IndexEntry._make, struct.iter_unpack(layout, tags.raw(jpeg.MP_ENTRIES) or b"")))
+    except (LookupError, OverflowError, struct.error):
+        return []
+    return entries if tags.is_whole else []
+
+
+def split(trailer: bytes, index: bytes, index_to_trailer_bytes: int) -> tuple[list[Appended], bytes]:
+    """The pictures, and the rest."""
+    listed = {entry.offset - index_to_trailer_bytes: entry for entry in index_entries(index) if entry.offset}
+    pictures, at = [], 0
+    with contextlib.suppress(ValueError):
+        while True:
+            padding = _NEXT_PICTURE.match(trailer, at)
+            start = padding.end() if padding else min(each for each in listed if each >= at)
+            if not trailer.startswith(b"\xff\xd8\xff", start):
+                break
+            at = start + jpeg.segments(trailer[start:])[1]
+            pictures.append(Appended(listed.get(start, IndexEntry(0, 0, 0)), trailer[start:at]))
+    return pictures, trailer[at:]
+
+
+def new_index(pictures: Sequence[Appended], index_to_trailer_bytes: int) -> bytes:
+    """For pictures that follow each other from the trailer's start."""
+    entries, offset = [struct.pack(">3I4x", _MAIN_PICTURE, 0, 0)], index_to_trailer_bytes
+    for picture in pictures:
+        entries.append(struct.pack(">3I4x", picture.entry.attributes, len(picture.data), offset))
+        offset += len(picture.data)
+    tags = [
+        (0xB000, 7, 4, int.from_bytes(b"0100")),
+        (0xB001, 4, 1, len(entries)),
+        (jpeg.MP_ENTRIES, 7, 16 * len(entries), 50),
+    ]
+    return b"".join([b"MM\0*\0\0\0\x08\0\x03", *(struct.pack(">HHII", *tag) for tag in tags), bytes(4), *entries])

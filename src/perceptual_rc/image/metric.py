@@ -1,0 +1,54 @@
+"""A source picture before a target's viewers, in managed colour and over both dark and light backgrounds."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from perceptual_rc.audience import Target
+from perceptual_rc.audience.verdict import judge
+from perceptual_rc.base.results import Seen
+from perceptual_rc.image.colour import signals
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.vision.analysis import Analysis, Distance
+from perceptual_rc.vision.conditions import Conditions
+from perceptual_rc.vision.model import load_model
+from perceptual_rc.vision.signal import Signal
+from perceptual_rc.vision.viewing import range_warnings
+
+
+class Judge:
+    def __init__(self, picture: Picture, conditions: Conditions, threads: int = 1) -> None:
+        self.picture, self.conditions, self.threads = picture, conditions, threads
+        self.ppd = conditions.viewing.picture_ppd(picture.width, picture.height)
+        self.warnings = range_warnings(self.ppd)
+        self.signals = signals(picture, composite=picture.alpha is not None)
+        model = load_model(conditions.model_version)
+        self.analyses = [Analysis(signal, self.ppd, conditions.display, model, threads) for signal in self.signals]
+
+    def of(self, picture: Picture) -> "Judge":
+        """For the same pixels, arranged in another way."""
+        return Judge(picture, self.conditions.at(self.ppd), self.threads)
+
+    def distance(self, copy: Picture) -> Distance:
+        distances = [analysis.distance(signal) for analysis, signal in self._pairs(copy)]
+        return Distance(max(d.jnd for d in distances), functools.reduce(np.maximum, [d.patches for d in distances]))
+
+    def pixel_jnd(self, copy: Picture) -> np.ndarray:
+        return functools.reduce(np.maximum, [analysis.pixel_jnd(signal) for analysis, signal in self._pairs(copy)])
+
+    def seen(self, distance: Distance, target: Target) -> Seen:
+        return judge(target, distance.jnd, distance.worst_patch_jnd, self.ppd)
+
+    def _as_shown(self, copy: Picture) -> Picture:
+        """A deeper copy of an 8-bit source is mostly shown in 8 bits, where its smooth gradients fall into bands."""
+        if self.conditions.model_version == 1 or not self.picture.peak < copy.peak:
+            return copy
+        rounded = copy.with_depth(8)
+        return copy if np.array_equal(rounded.pixels, self.picture.pixels) else rounded  # only lossless may read 0
+
+    def _pairs(self, copy: Picture) -> Iterator[tuple[Analysis, Signal]]:
+        copy = self._as_shown(copy)
+        either_has_alpha = self.picture.alpha is not None or copy.alpha is not None
+        return zip(itertools.cycle(self.analyses), signals(copy, composite=either_has_alpha))

@@ -1,0 +1,57 @@
+"""Cheap stand-ins for the encode of a large picture, which show about where its search should start."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from perceptual_rc.image.formats import Codec, is_built_in
+from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.picture import Picture
+from perceptual_rc.vision.analysis import Distance
+from perceptual_rc.vision.pooling import PATCH_PX
+
+LARGE_PIXELS = 1_000_000
+
+# WebP and AVIF spend bits by the whole picture's statistics, so a mosaic misleads and a hasty encode doesn't.
+_DRAFT_OPTIONS = {"webp": {"method": 0, "sharp_yuv": False}, "avif": {"speed": 9}}
+_DRAFT_STEEPNESS = 1.4
+_MOSAIC_FORMATS = ("jxl",)
+_MOSAIC_SHARE, _MOSAIC_COLUMNS, _MOSAIC_ROWS = 0.1, 4, (4, 12)
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    judge: Judge
+    picture: Picture
+    options: Mapping[str, Any]  # over the real ones
+    steepness: float = 1  # of the load against the setting, over what was fitted on small pictures
+
+
+def rehearsal_for(codec: Codec, judge: Judge, held: Picture, scouted: Distance) -> Rehearsal | None:
+    if not is_built_in(codec) or held.width * held.height < LARGE_PIXELS:
+        return None
+    if codec.format in _DRAFT_OPTIONS:
+        return Rehearsal(judge, held, _DRAFT_OPTIONS[codec.format], _DRAFT_STEEPNESS)
+    if codec.format not in _MOSAIC_FORMATS:
+        return None
+    places = _hardest(scouted.patches[: held.height // PATCH_PX, : held.width // PATCH_PX])
+    return Rehearsal(judge.of(_mosaic(judge.picture, places)), _mosaic(held, places), {}) if places else None
+
+
+def _hardest(patches: np.ndarray) -> list[tuple[int, int]]:
+    """As rows and columns. None, if the picture is too thin to hold enough whole ones."""
+    count = _MOSAIC_COLUMNS * int(np.clip(math.floor(_MOSAIC_SHARE * patches.size / _MOSAIC_COLUMNS), *_MOSAIC_ROWS))
+    if patches.size < count:
+        return []
+    return [divmod(int(index), patches.shape[1]) for index in np.sort(np.argsort(patches, axis=None)[-count:])]
+
+
+def _mosaic(picture: Picture, places: list[tuple[int, int]]) -> Picture:
+    def tiled(samples: np.ndarray) -> np.ndarray:
+        tiles = [samples[y * PATCH_PX : (y + 1) * PATCH_PX, x * PATCH_PX : (x + 1) * PATCH_PX] for y, x in places]
+        return np.vstack([np.hstack(tiles[at : at + _MOSAIC_COLUMNS]) for at in range(0, len(tiles), _MOSAIC_COLUMNS)])
+
+    return replace(picture, pixels=tiled(picture.pixels), alpha=None if picture.alpha is None else tiled(picture.alpha))

@@ -1,1 +1,0 @@
-"""The byte layouts that readers and codecs share. Damage raises ValueError, LookupError or struct.error."""

@@ -1,1 +1,0 @@
-"""Edits to the blocks of metadata that travel with a picture."""

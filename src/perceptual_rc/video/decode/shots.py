@@ -1,0 +1,55 @@
+"""Where one shot ends and the next begins, and which part of a shot is hardest to encode."""
+
+import itertools
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from perceptual_rc.video.decode.clip import Reel
+
+CHUNK_SECONDS = 12  # a multiple of the usual keyframe intervals
+_LEAST_CHUNK_SECONDS = 2
+_LEAST_SHOT_SECONDS = 0.3
+# A cut changes the picture far more than the two frames on either side do. So a flash is no cut.
+_CUT_RATIO, _CUT_MARGIN_CODES = 2.0, 5.0
+
+
+def shots(reel: Reel, goes_on: bool = False) -> list[Reel]:
+    """Long shots are cut into chunks, at multiples of `CHUNK_SECONDS` from the first frame.
+
+    If the video `goes_on` after the reel, its last shot is longer than it looks.
+    """
+    elapsed = np.append(reel.times, reel.times[-1] + reel.seconds[-1]) - reel.times[0]
+    bounds, end = [0], np.inf if goes_on else elapsed[-1]
+    for cut in _cuts(reel.records["change"]):
+        if min(elapsed[cut] - elapsed[bounds[-1]], end - elapsed[cut]) >= _LEAST_SHOT_SECONDS:
+            bounds.append(cut)
+    bounds.append(len(reel))
+    cut_times = elapsed[bounds]
+    bounds += [
+        frame - reel.start
+        for frame in on_grid(reel, CHUNK_SECONDS)
+        if np.abs(cut_times - elapsed[frame - reel.start]).min() >= _LEAST_CHUNK_SECONDS
+    ]
+    return [reel.between(reel.start + start, reel.start + stop) for start, stop in itertools.pairwise(sorted(bounds))]
+
+
+def on_grid(reel: Reel, interval_seconds: float, origin_seconds: float | None = None) -> list[int]:
+    """The first frame at or after each multiple of the interval, counted from the origin or the reel's first frame."""
+    intervals = np.floor(
+        (reel.times - (reel.times[0] if origin_seconds is None else origin_seconds) + 1e-6) / interval_seconds
+    )
+    return [reel.start + int(index) + 1 for index in np.flatnonzero(np.diff(intervals))]
+
+
+def hardest_part(shot: Reel, frames: int) -> Reel:
+    """Encoders spend least on what moves, and moving detail is where that shows."""
+    hardness = shot.records["change"].copy()
+    hardness[0] = hardness[1]  # the cut itself
+    start = shot.start + int(sliding_window_view(hardness, frames).sum(axis=1).argmax())
+    return shot.between(start, start + frames)
+
+
+def _cuts(change: np.ndarray) -> list[int]:
+    around = sliding_window_view(np.pad(change, 2), 5)[:, [0, 1, 3, 4]].max(axis=1)
+    return np.flatnonzero(change > _CUT_RATIO * around + _CUT_MARGIN_CODES).tolist()

@@ -1,0 +1,97 @@
+"""Compare a written video with its source. What differs was asked for, is reported, or is a failure."""
+
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from perceptual_rc.base.errors import InputError, OutputError
+from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.demux import open_media
+from perceptual_rc.video.decode.media_info import MediaInfo, TrackInfo, read_info
+from perceptual_rc.video.decode.source import Source, describe
+from perceptual_rc.video.output_config import Recipe
+from perceptual_rc.video.video_format import FULL, Layout
+
+_SLACK_SECONDS = 0.1  # an audio codec's priming shows in some containers
+
+
+def verify(
+    path: Path, recipe: Recipe, reel: Reel, source: MediaInfo, carried: Sequence[int], tags: Collection[str]
+) -> list[str]:
+    """`carried` has the source's tracks in the order in which they were written. Returns warnings."""
+    try:
+        written = read_info(path)
+        pairs = _paired([source.tracks[index] for index in carried], written)
+        video = next(after for before, after in pairs if before.index == recipe.source.stream_index)
+        picture = describe(path, stream_index=video.index)
+    except InputError as error:
+        raise _failure(f"can't be read back: {error}") from error
+    for before, after in pairs:
+        if after is not video and before.kind != "attachment":
+            _require_same_track(before, after)
+    _require_times(path, video.index, reel)
+    _require_same_picture(recipe, picture)
+    lost = list(_lost_from_picture(recipe, picture))
+    lost += [f"the language of {before.name}" for before, after in pairs if before.language and not after.language]
+    lost += ["all of the chapters"] * (written.chapters < source.chapters)
+    if lost_tags := {key.lower() for key in tags} - written.tags:
+        lost.append(f"the tags {', '.join(sorted(lost_tags))}")
+    return [f"the container could not hold {each}" for each in lost]
+
+
+def _paired(wanted: Sequence[TrackInfo], written: MediaInfo) -> list[tuple[TrackInfo, TrackInfo]]:
+    """Muxers keep the order within each kind of track."""
+    unpaired, pairs = list(written.tracks), []
+    for before in wanted:
+        if (after := next((track for track in unpaired if track.kind == before.kind), None)) is None:
+            raise _failure(f"lacks the {before.name}")
+        unpaired.remove(after)
+        pairs.append((before, after))
+    return pairs
+
+
+def _require_same_track(before: TrackInfo, after: TrackInfo) -> None:
+    """Containers frame the same samples in other packets, or with other headers, but not both."""
+    if after.codec != before.codec or (after.all_packets < before.packets and after.size_bytes < before.size_bytes):
+        raise _failure(f"does not have all of the {before.name}")
+    slack = _SLACK_SECONDS + 2 * before.longest_gap_seconds
+    if before.kind == "audio" and before.seconds and abs(after.seconds - before.seconds) > slack:
+        raise _failure(f"has {after.seconds:.2f} s of the {before.name}, where the source has {before.seconds:.2f} s")
+
+
+def _require_times(path: Path, index: int, reel: Reel) -> None:
+    with open_media(path) as written:
+        times = sorted(float((p.pts or 0) * p.time_base) for p in written.demux(written.streams[index]) if p.size)
+    if len(times) != len(reel) or not np.allclose(times, reel.times, rtol=0, atol=1.01e-3):
+        raise _failure("does not have every frame at its time")
+
+
+def _require_same_picture(recipe: Recipe, written: Source) -> None:
+    def colour(layout: Layout) -> tuple[object, ...]:
+        return layout.shown_matrix, layout.range == FULL, layout.primaries, layout.transfer
+
+    for what, wanted, found in (
+        ("size", recipe.coded.size, written.layout.size),
+        ("colour tags", colour(recipe.coded), colour(written.layout)),
+        ("rotation", recipe.source.orientation.tolist(), written.orientation.tolist()),
+    ):
+        if found != wanted:
+            raise _failure(f"does not have the {what} that it should")
+
+
+def _lost_from_picture(recipe: Recipe, written: Source) -> Iterator[str]:
+    source, aspect = recipe.source, None if recipe.has_square_pixels else recipe.source.pixel_aspect
+    for what, is_lost in (
+        ("the pixel aspect", abs(float(written.pixel_aspect or 1) / float(aspect or 1) - 1) > 0.005),
+        ("the field order", recipe.tuning.field_order not in (None, written.field_order)),
+        ("the chroma siting", (recipe.coded.siting or "left") != (written.layout.siting or "left")),
+        ("the mastering display", source.mastering and not written.mastering),
+        ("the content light level", source.content_light and not written.content_light),
+    ):
+        if is_lost:
+            yield what
+
+
+def _failure(fault: str) -> OutputError:
+    return OutputError(f"the written file {fault}", "muxer-failed")

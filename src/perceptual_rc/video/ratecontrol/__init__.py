@@ -1,0 +1,1 @@
+"""Find each chunk's CRF or QP, by encoding and measuring it."""

@@ -1,0 +1,177 @@
+"""Frames as they are made, into a container that someone else owns. At most one chunk of them is held."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import OutputContainer
+
+from perceptual_rc.audience import Target
+from perceptual_rc.audience.misses import OnMiss
+from perceptual_rc.base.decode_limits import check_frames, check_size
+from perceptual_rc.base.errors import InputError, OutputError, UsageError
+from perceptual_rc.base.files import write_errors
+from perceptual_rc.base.losses import require_allowed
+from perceptual_rc.base.progress import Listener, Progress
+from perceptual_rc.base.results import Result
+from perceptual_rc.video import result as outcome
+from perceptual_rc.video.calibration_warnings import calibration_warnings
+from perceptual_rc.video.configure import recipe_for
+from perceptual_rc.video.decode.clip import FRAME, HeldReel, Reel
+from perceptual_rc.video.decode.scan import Measurer, require_same_layout
+from perceptual_rc.video.decode.shots import CHUNK_SECONDS, on_grid, shots
+from perceptual_rc.video.decode.source import as_fraction, source_of, with_siting
+from perceptual_rc.video.encoders.packets import read_packets
+from perceptual_rc.video.filters import Copier
+from perceptual_rc.video.mux.passthrough import MUXERS
+from perceptual_rc.video.mux.write import Timeline, add_video, require_same_headers
+from perceptual_rc.video.output_config import Recipe
+from perceptual_rc.video.ratecontrol.chunk_search import Task, settle
+from perceptual_rc.video.ratecontrol.chunk_store import Chunk, ChunkStore
+from perceptual_rc.video.ratecontrol.schedule import hint_for
+from perceptual_rc.video.request import Request
+
+DEFAULT_HELD_BYTES = 512 << 20
+_LEAST_HELD_FRAMES = 2
+_RAW_STREAMS = ("h264", "hevc")  # which have no place for headers but among the frames
+
+
+@dataclass(kw_only=True)
+class Live:
+    """The stream is added with the first frame. A frame without a time follows the one before, at `rate`."""
+
+    container: OutputContainer
+    rate: Fraction
+    pixel_aspect: Fraction | None = None
+    siting: str | None = None
+    demuxer: str = ""  # that the frames come from, if any
+    request: Request
+    target: Target
+    on_miss: OnMiss
+    exact: bool = False
+    threads: int
+    held_seconds: float = CHUNK_SECONDS
+    held_bytes: float = DEFAULT_HELD_BYTES
+    progress: Listener
+    _output: "_Output | None" = None
+    _frames: list[av.VideoFrame] = field(default_factory=list)
+    _records: list[tuple[int, int, int, float, float]] = field(default_factory=list)
+    _tasks: list[Task] = field(default_factory=list)
+    _chunks: list[Chunk] = field(default_factory=list)
+
+    @property
+    def has_started(self) -> bool:
+        return self._output is not None
+
+    def push(self, frame: av.VideoFrame) -> None:
+        """The frame is copied, and left as it was."""
+        output = self._output = self._output or self._open(frame)
+        source, number = output.recipe.source, self._frames_done + len(self._frames)
+        check_frames(number + 1)
+        require_same_layout(source, frame, number)
+        pts, ticks = self._time_of(frame, source.time_base, number)
+        if self._records:
+            self._records[-1] = (self._records[-1][0], pts - self._records[-1][0], *self._records[-1][2:])
+            if self._is_full(frame, (pts - self._records[0][0]) * source.time_base):
+                parts = shots(self._reel(output), goes_on=True)
+                self._deliver(output, parts[:-1] or parts)
+        self._frames.append(output.copier(frame))
+        self._records.append((pts, ticks, *output.measurer(frame)))
+
+    def mux(self, packets: Sequence[av.Packet]) -> None:
+        try:
+            self.container.mux(packets)
+        except av.FFmpegError as error:
+            raise OutputError(
+                f"the {self.container.format.name} muxer failed: {error.strerror}", "muxer-failed"
+            ) from error
+
+    def finish(self) -> Result:
+        """`bytes_out` is that of the video's packets."""
+        if (output := self._output) is None:
+            raise InputError("the video has no frames", "empty")
+        self._deliver(output, shots(self._reel(output)))
+        recipe, size_bytes = output.recipe, sum(chunk.size_bytes for chunk in self._chunks)
+        result = outcome.encoded(self._tasks, self._chunks, None, size_bytes)
+        doubts = calibration_warnings(self.target, result.ppd, recipe.source, params=recipe.tuning.params)
+        dropped = (*recipe.losses, *recipe.dropped)
+        return replace(result, video_bytes=size_bytes, warnings=(*doubts, *recipe.warnings), dropped=dropped)
+
+    @property
+    def _frames_done(self) -> int:
+        return self._tasks[-1].reel.stop if self._tasks else 0
+
+    def _open(self, frame: av.VideoFrame) -> "_Output":
+        check_size(frame.width, frame.height)
+        time_base = (frame.pts is not None and as_fraction(frame.time_base)) or 1 / self.rate
+        source = source_of(frame, self.rate, time_base, self.request.colour_tags)
+        source = with_siting(replace(source, pixel_aspect=self.pixel_aspect), self.siting, self.demuxer)
+        muxer = self.container.format.name
+        name = next((name for name in MUXERS if MUXERS[name] == muxer), None)
+        recipe = recipe_for(source, replace(self.request, container=name))
+        recipe = recipe if name else replace(recipe, container=muxer)
+        require_allowed(recipe.losses, self.request.allowed_losses, f"{recipe.encoder.codec} in {recipe.container}")
+        setting = hint_for(recipe, self.target, []).setting
+        try:
+            stream = add_video(self.container, recipe, round(setting), self.threads)
+        except ValueError as error:
+            raise UsageError(f"the {muxer} container can't hold {recipe.encoder.codec}") from error
+        return _Output(
+            recipe, Timeline(stream, recipe, recipe.encoder.reorder_depth), Copier(source.layout), Measurer()
+        )
+
+    def _time_of(self, frame: av.VideoFrame, time_base: Fraction, number: int) -> tuple[int, int]:
+        """Its start and its length."""
+        scale = (as_fraction(frame.time_base) or time_base) / time_base
+        ticks = max(1, round(frame.duration * scale if frame.duration else 1 / (self.rate * time_base)))
+        if frame.pts is None:
+            return sum(self._records[-1][:2]) if self._records else 0, ticks
+        pts = round(frame.pts * scale)
+        if self._records and pts <= self._records[-1][0]:
+            raise InputError(f"frame {number} has a time that is not after the one before", "clock-jump")
+        return pts, ticks
+
+    def _is_full(self, frame: av.VideoFrame, seconds: Fraction) -> bool:
+        most_frames = max(self.held_bytes // sum(plane.buffer_size for plane in frame.planes), _LEAST_HELD_FRAMES)
+        return len(self._frames) >= most_frames or seconds >= self.held_seconds
+
+    def _reel(self, output: "_Output") -> HeldReel:
+        held = dict(enumerate(self._frames, self._frames_done))
+        return HeldReel(output.recipe.source, self._frames_done, np.array(self._records, FRAME), (), held)
+
+    def _deliver(self, output: "_Output", parts: Sequence[Reel]) -> None:
+        recipe, interval = output.recipe, output.recipe.tuning.keyframe_interval
+        for shot in parts:
+            origin = (self._tasks[0].reel if self._tasks else shot).times[0]
+            keyframes = frozenset(on_grid(shot, interval, origin) if interval else ())
+            task = Task("chunk", recipe, shot, [shot], keyframes, self.target, self.exact, self.threads)
+            event = Progress(message=f"encoding frames {shot.start + 1}-{shot.stop}")
+            with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
+                store, hint = ChunkStore(Path(folder)), hint_for(recipe, self.target, self._chunks)
+                chunk = settle(task, hint, store, lambda event=event: self.progress(event))  # type: ignore[misc]
+                packets = list(read_packets(store.packets(task.key)))
+            if self.on_miss != "best" and (miss := outcome.miss_of(task, chunk)):
+                raise miss
+            require_same_headers(output.timeline.stream, [chunk])
+            if chunk.reorder_depth > recipe.encoder.reorder_depth:
+                raise OutputError("with these options, frames are reordered further than is allowed", "encoder-failed")
+            if recipe.container in _RAW_STREAMS:
+                headers = bytes.fromhex(chunk.headers)
+                packets = [packet._replace(data=headers * packet.is_key + packet.data) for packet in packets]
+            self.mux(list(output.timeline.timed([packets], shot)))
+            index = Reel(shot.source, shot.start, shot.records.copy(), ())
+            self._tasks.append(replace(task, reel=index, shots=[index]))
+            self._chunks.append(replace(chunk, headers=""))
+            del self._frames[: len(shot)], self._records[: len(shot)]
+
+
+@dataclass(frozen=True)
+class _Output:
+    recipe: Recipe
+    timeline: Timeline
+    copier: Copier
+    measurer: Measurer
