@@ -15,11 +15,11 @@ from benchmarks import judges
 from benchmarks.sources import picture_paths, read_rgb
 from benchmarks.timing import in_turns
 from perceptual_rc.base.models import MODEL_VERSIONS
-from perceptual_rc.video.video_format import layout_of, planes_of
+from perceptual_rc.video.video_format import planes_of, video_format_of
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 from perceptual_rc.vision.model import load_moving_model
-from perceptual_rc.vision.motion import FramePair, watch
+from perceptual_rc.vision.motion import FramePair, score_shot
 
 PAIRS = 10  # in each turn, so that loading libvmaf's model is not counted against it
 ROUNDS = 9
@@ -47,7 +47,7 @@ def main() -> None:
     def moving(name: str, version: int, viewing: str) -> None:
         os.environ[BACKEND_VARIABLE] = name
         display = Conditions(prc.Viewing(viewing), version).display
-        watch(frame_pairs, (layout_of(clips[0][0]).coding(),) * 2, 38, display, load_moving_model(version))
+        score_shot(frame_pairs, (video_format_of(clips[0][0]).coding(),) * 2, 38, display, load_moving_model(version))
 
     works = {
         "libvmaf": lambda: judges.vmaf(*clips),

@@ -16,7 +16,7 @@ namespace {
 using Held = py::array_t<uint16_t, py::array::c_style>;
 using Bands = std::vector<Floats>;
 using LightArrays = std::tuple<py::array, std::optional<Floats>, Floats>;
-using AfterimageArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats, bool>;
+using TemporalStateArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats, bool>;
 using TuningArrays = std::tuple<Floats, Floats, Floats, std::optional<Floats>, std::optional<Floats>>;
 
 Sample sample_of(const py::array& pixels) {
@@ -55,10 +55,10 @@ Light light_of(const LightArrays& arrays) {
   return {plane_of(pixels), static_cast<int>(pixels.shape(2)), display_of(tone_curve, to_opponent)};
 }
 
-Afterimage afterimage_of(const AfterimageArrays& arrays) {
+TemporalState afterimage_of(const TemporalStateArrays& arrays) {
   const auto& [luma, shift, held, to_rgb, tone_curve, to_opponent, is_bt1886] = arrays;
   require(shape_of(to_rgb) == Shape{3, 4}, "to_rgb must be 3x4");
-  Afterimage video = {frame_plane_of(luma, shift), shift, {}, to_rgb.data(),
+  TemporalState video = {frame_plane_of(luma, shift), shift, {}, to_rgb.data(),
                       display_of(tone_curve, to_opponent, is_bt1886)};
   for (int i = 0; i < 3; ++i) {
     video.held[i] = frame_plane_of(held[i], 0);
@@ -69,21 +69,21 @@ Afterimage afterimage_of(const AfterimageArrays& arrays) {
   return video;
 }
 
-Tuning tuning_of(const TuningArrays& arrays, int channels) {
+Coefficients tuning_of(const TuningArrays& arrays, int channels) {
   const auto& [sensitivity, masking, mask_exponent, smooth_gain, smooth_masking] = arrays;
   const Shape between_channels = {kBands, channels, channels};
   require(shape_of(sensitivity) == Shape{kBands, channels, 3} && shape_of(masking) == between_channels &&
               shape_of(mask_exponent) == Shape{channels},
-          "the tuning has the wrong shape");
+          "the coefficients has the wrong shape");
   if (!smooth_gain) return {sensitivity.data(), masking.data(), mask_exponent.data(), nullptr, nullptr};
   require(shape_of(*smooth_gain) == Shape{kBands, channels, 2} && smooth_masking &&
               shape_of(*smooth_masking) == between_channels,
-          "the tuning of smooth areas has the wrong shape");
+          "the coefficients of smooth areas has the wrong shape");
   return {sensitivity.data(), masking.data(), mask_exponent.data(), smooth_gain->data(), smooth_masking->data()};
 }
 
 const Plane& picture_of(const Light& light) { return light.pixels; }
-const Plane& picture_of(const Afterimage& video) { return video.luma; }
+const Plane& picture_of(const TemporalState& video) { return video.luma; }
 
 void require_same_size(const Plane& ref, const Plane& dist) {
   require(ref.width == dist.width && ref.height == dist.height, "the pictures differ in size");
@@ -105,13 +105,13 @@ std::array<float*, kBands> cells_of(Bands& bands, const Plane& picture, int chan
 
 template <class Kernel, class Source, class... Threads>
 Bands run_weigh(Kernel kernel, int channels, const Source& ref, const TuningArrays& arrays, Threads... threads) {
-  const Tuning tuning = tuning_of(arrays, channels);
+  const Coefficients coefficients = tuning_of(arrays, channels);
   Bands weights;
   for (int band = 0; band < kBands; ++band) weights.emplace_back(cells_shape(picture_of(ref), band, channels));
   const auto out = cells_of(weights, picture_of(ref), channels);
   {
     py::gil_scoped_release released;
-    kernel(ref, tuning, out.data(), threads...);
+    kernel(ref, coefficients, out.data(), threads...);
   }
   return weights;
 }
@@ -136,8 +136,8 @@ Bands run_pool(Kernel kernel, int channels, const Source& ref, const Source& dis
   return energy;
 }
 
-Bands weigh(const Kernels& kernels, const LightArrays& ref, const TuningArrays& tuning, int threads) {
-  return run_weigh(kernels.weigh, kChannels, light_of(ref), tuning, threads);
+Bands weigh(const Kernels& kernels, const LightArrays& ref, const TuningArrays& coefficients, int threads) {
+  return run_weigh(kernels.weigh, kChannels, light_of(ref), coefficients, threads);
 }
 
 Bands pool(const Kernels& kernels, const LightArrays& ref, const LightArrays& dist, Bands weights, float saturation,
@@ -154,31 +154,31 @@ void follow(const Kernels& kernels, const py::array& samples, int shift, float r
   kernels.follow(frame, shift, rate, out);
 }
 
-void gather_flicker(const Kernels& kernels, const AfterimageArrays& ref_arrays, const AfterimageArrays& dist_arrays,
+void gather_flicker(const Kernels& kernels, const TemporalStateArrays& ref_arrays, const TemporalStateArrays& dist_arrays,
                     float share, Bands flicker) {
-  const Afterimage ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
+  const TemporalState ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
   require_same_size(ref.luma, dist.luma);
   const auto out = cells_of(flicker, ref.luma, 1);
   py::gil_scoped_release released;
   kernels.gather_flicker(ref, dist, share, out.data());
 }
 
-Bands weigh_moving(const Kernels& kernels, const AfterimageArrays& ref, const TuningArrays& tuning) {
-  return run_weigh(kernels.weigh_moving, kMovingChannels, afterimage_of(ref), tuning);
+Bands weigh_moving(const Kernels& kernels, const TemporalStateArrays& ref, const TuningArrays& coefficients) {
+  return run_weigh(kernels.weigh_moving, kMovingChannels, afterimage_of(ref), coefficients);
 }
 
-Bands pool_moving(const Kernels& kernels, const AfterimageArrays& ref_arrays, const AfterimageArrays& dist_arrays,
+Bands pool_moving(const Kernels& kernels, const TemporalStateArrays& ref_arrays, const TemporalStateArrays& dist_arrays,
                   Bands weights, Bands flicker, float saturation, int tile_px) {
-  const Afterimage ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
+  const TemporalState ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
   const auto squares = cells_of(flicker, ref.luma, 1);
   return run_pool(kernels.pool_moving, kMovingChannels, ref, dist, weights, squares.data(), saturation, tile_px);
 }
 
-Bands weigh_frame(const Kernels& kernels, const AfterimageArrays& ref, const TuningArrays& tuning) {
-  return run_weigh(kernels.weigh_frame, kChannels, afterimage_of(ref), tuning);
+Bands weigh_frame(const Kernels& kernels, const TemporalStateArrays& ref, const TuningArrays& coefficients) {
+  return run_weigh(kernels.weigh_frame, kChannels, afterimage_of(ref), coefficients);
 }
 
-Bands pool_frame(const Kernels& kernels, const AfterimageArrays& ref, const AfterimageArrays& dist, Bands weights,
+Bands pool_frame(const Kernels& kernels, const TemporalStateArrays& ref, const TemporalStateArrays& dist, Bands weights,
                  float saturation, int tile_px) {
   return run_pool(kernels.pool_frame, kChannels, afterimage_of(ref), afterimage_of(dist), weights, nullptr, saturation,
                   tile_px);
@@ -209,7 +209,7 @@ void in_parallel(int count, void (*task)(const void* context, int i), const void
 PYBIND11_MODULE(_native, module) {
   using namespace py::literals;
   py::class_<Kernels>(module, "Kernels")
-      .def("weigh", weigh, "ref"_a, "tuning"_a, "threads"_a = 1)
+      .def("weigh", weigh, "ref"_a, "coefficients"_a, "threads"_a = 1)
       .def("pool", pool, "ref"_a, "dist"_a, "weights"_a, "saturation"_a, "tile_px"_a, "threads"_a = 1)
       .def("follow", follow, "samples"_a, "shift"_a, "rate"_a, "held"_a.noconvert())
       .def("gather_flicker", gather_flicker, "ref"_a, "dist"_a, "share"_a, "flicker"_a.noconvert())

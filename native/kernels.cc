@@ -1,6 +1,6 @@
 #include "kernels.h"
 
-#include "afterimage.h"
+#include "temporal_state.h"
 #include "light.h"
 #include "pyramid.h"
 #include "simd.h"
@@ -14,7 +14,7 @@ class Weigher {
   static constexpr int kPlanes = Channels;
 
   struct Job {
-    const Tuning& tuning;
+    const Coefficients& coefficients;
     float* const* weights;
   };
 
@@ -67,8 +67,8 @@ class Weigher {
     for (int x = 0; x < columns; x += LANES) store(log_nits + x, log2(load(log_nits + x)));
     float *log_gains[kPlanes], *masks[kPlanes];
     for (int c = 0; c < kPlanes; ++c) {
-      const float* curve = job_.tuning.sensitivity + (band_ * kPlanes + c) * 3;
-      const float base = curve[0], slope = curve[1], bend = curve[2], exponent = job_.tuning.mask_exponent[c];
+      const float* curve = job_.coefficients.sensitivity + (band_ * kPlanes + c) * 3;
+      const float base = curve[0], slope = curve[1], bend = curve[2], exponent = job_.coefficients.mask_exponent[c];
       const float* in[kBlurRows];
       for (int i = 0; i < kBlurRows; ++i) in[i] = contrast(y - 2 + i, c);
       float *log_gain = log_gains[c] = scratch_[2 * c], *mask = masks[c] = scratch_[2 * c + 1];
@@ -83,7 +83,7 @@ class Weigher {
     }
     float* out = job_.weights[band_] + std::ptrdiff_t{y} * kPlanes * stride;
     for (int c = 0; c < kPlanes; ++c) {
-      if (job_.tuning.smooth_gain)
+      if (job_.coefficients.smooth_gain)
         write<true>(c, log_nits, log_gains[c], masks, out + c * stride);
       else
         write<false>(c, log_nits, log_gains[c], masks, out + c * stride);
@@ -97,11 +97,11 @@ class Weigher {
     V by[kPlanes], smooth_by[kPlanes], smooth_base, smooth_slope;
     const float* mask[kPlanes];
     for (int other = 0; other < kPlanes; ++other) {
-      mask[other] = masks[other], by[other] = splat(job_.tuning.masking[at * kPlanes + other]);
-      if constexpr (SeesSmooth) smooth_by[other] = splat(job_.tuning.smooth_masking[at * kPlanes + other]);
+      mask[other] = masks[other], by[other] = splat(job_.coefficients.masking[at * kPlanes + other]);
+      if constexpr (SeesSmooth) smooth_by[other] = splat(job_.coefficients.smooth_masking[at * kPlanes + other]);
     }
     if constexpr (SeesSmooth)
-      smooth_base = splat(job_.tuning.smooth_gain[2 * at]), smooth_slope = splat(job_.tuning.smooth_gain[2 * at + 1]);
+      smooth_base = splat(job_.coefficients.smooth_gain[2 * at]), smooth_slope = splat(job_.coefficients.smooth_gain[2 * at + 1]);
     for (int x = 0, columns = columns_; x < columns; x += LANES) {
       __builtin_prefetch(out + x + kFetchAheadBytes / sizeof(float), 1);
       V masked = splat(1), textured = splat(1);
@@ -231,15 +231,15 @@ class Dark {
 };
 
 template <class Reader, class Source>
-void weigh_rows(const Plane& picture, const Source& ref, const Tuning& tuning, float* const* weights, int threads) {
+void weigh_rows(const Plane& picture, const Source& ref, const Coefficients& coefficients, float* const* weights, int threads) {
   const Dark dark(picture);
-  feed<Weigher<kChannels>>(picture.width, picture.height, {tuning, weights}, threads, [&] {
+  feed<Weigher<kChannels>>(picture.width, picture.height, {coefficients, weights}, threads, [&] {
     return [&, source = Reader(ref)](int y, const SplitRow& row) { source.read(y, dark, row); };
   });
 }
 
-void weigh(const Light& ref, const Tuning& tuning, float* const* weights, int threads) {
-  weigh_rows<LightRows>(ref.pixels, ref, tuning, weights, threads);
+void weigh(const Light& ref, const Coefficients& coefficients, float* const* weights, int threads) {
+  weigh_rows<LightRows>(ref.pixels, ref, coefficients, weights, threads);
 }
 
 // The source's light is worked out again on each call: that is cheaper than reading it back as floats.
@@ -261,36 +261,36 @@ void pool(const Light& ref, const Light& dist, const Pooling& pooling, int threa
   });
 }
 
-void gather_flicker(const Afterimage& ref, const Afterimage& dist, float share, float* const* flicker) {
+void gather_flicker(const TemporalState& ref, const TemporalState& dist, float share, float* const* flicker) {
   const Dark dark(ref.luma);
   feed<FlickerGatherer>(ref.luma.width, ref.luma.height, {share, flicker}, 1, [&] {
-    return [&, source = AfterimageRows(ref), copy = AfterimageRows(dist)](int y, const SplitRow& row) {
+    return [&, source = TemporalStateRows(ref), copy = TemporalStateRows(dist)](int y, const SplitRow& row) {
       source.read_flicker(y, dark, row, 0);
       copy.read_flicker(y, row, row, 0);
     };
   });
 }
 
-void weigh_moving(const Afterimage& ref, const Tuning& tuning, float* const* weights) {
+void weigh_moving(const TemporalState& ref, const Coefficients& coefficients, float* const* weights) {
   const Dark dark(ref.luma);
-  feed<Weigher<kMovingChannels>>(ref.luma.width, ref.luma.height, {tuning, weights}, 1, [&] {
-    return [&, source = AfterimageRows(ref)](int y, const SplitRow& row) {
+  feed<Weigher<kMovingChannels>>(ref.luma.width, ref.luma.height, {coefficients, weights}, 1, [&] {
+    return [&, source = TemporalStateRows(ref)](int y, const SplitRow& row) {
       source.read(y, dark, row);
       source.read_flicker(y, dark, row, kFlicker);
     };
   });
 }
 
-void pool_moving(const Afterimage& ref, const Afterimage& dist, const Pooling& pooling) {
-  pool_rows<kMovingChannels, AfterimageRows>(ref.luma, ref, dist, pooling, 1);
+void pool_moving(const TemporalState& ref, const TemporalState& dist, const Pooling& pooling) {
+  pool_rows<kMovingChannels, TemporalStateRows>(ref.luma, ref, dist, pooling, 1);
 }
 
-void weigh_frame(const Afterimage& ref, const Tuning& tuning, float* const* weights) {
-  weigh_rows<AfterimageRows>(ref.luma, ref, tuning, weights, 1);
+void weigh_frame(const TemporalState& ref, const Coefficients& coefficients, float* const* weights) {
+  weigh_rows<TemporalStateRows>(ref.luma, ref, coefficients, weights, 1);
 }
 
-void pool_frame(const Afterimage& ref, const Afterimage& dist, const Pooling& pooling) {
-  pool_rows<kChannels, AfterimageRows>(ref.luma, ref, dist, pooling, 1);
+void pool_frame(const TemporalState& ref, const TemporalState& dist, const Pooling& pooling) {
+  pool_rows<kChannels, TemporalStateRows>(ref.luma, ref, dist, pooling, 1);
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// What the kernels take and give. src/perceptual_rc/vision/twins.py defines each one in plain loops.
+// What the kernels take and give. src/perceptual_rc/vision/reference_kernels.py defines each one in plain loops.
 #pragma once
 
 #include <cstddef>
@@ -34,7 +34,7 @@ struct Light {
 };
 
 // A video at one instant: the newest frame's luma, and the fading mean of all frames so far.
-struct Afterimage {
+struct TemporalState {
   Plane luma;
   int shift;            // brings `luma` to 16 bits
   Plane held[3];        // Y, Cb, Cr in 16 bits; chroma may be halved either way
@@ -45,7 +45,7 @@ struct Afterimage {
 inline constexpr float kMidLog2Nits = 5, kAdaptationStops[2] = {-6, 3};
 
 // The fitted model at one viewing distance.
-struct Tuning {
+struct Coefficients {
   const float* sensitivity;     // [band][channel][3]: log2 sensitivity, as a quadratic in stops from mid luminance
   const float* masking;         // [band][masked channel][masking channel]
   const float* mask_exponent;   // [channel]
@@ -67,14 +67,14 @@ struct Pooling {
 void in_parallel(int count, void (*task)(const void* context, int i), const void* context);
 
 struct Kernels {
-  void (*weigh)(const Light& ref, const Tuning&, float* const* weights, int threads);
+  void (*weigh)(const Light& ref, const Coefficients&, float* const* weights, int threads);
   void (*pool)(const Light& ref, const Light& dist, const Pooling&, int threads);
   void (*follow)(const Plane& frame, int shift, float rate, uint16_t* held);
-  void (*gather_flicker)(const Afterimage& ref, const Afterimage& dist, float share, float* const* flicker);
-  void (*weigh_moving)(const Afterimage& ref, const Tuning&, float* const* weights);
-  void (*pool_moving)(const Afterimage& ref, const Afterimage& dist, const Pooling&);
-  void (*weigh_frame)(const Afterimage& ref, const Tuning&, float* const* weights);
-  void (*pool_frame)(const Afterimage& ref, const Afterimage& dist, const Pooling&);
+  void (*gather_flicker)(const TemporalState& ref, const TemporalState& dist, float share, float* const* flicker);
+  void (*weigh_moving)(const TemporalState& ref, const Coefficients&, float* const* weights);
+  void (*pool_moving)(const TemporalState& ref, const TemporalState& dist, const Pooling&);
+  void (*weigh_frame)(const TemporalState& ref, const Coefficients&, float* const* weights);
+  void (*pool_frame)(const TemporalState& ref, const TemporalState& dist, const Pooling&);
 };
 
 namespace baseline { extern const Kernels kernels; }

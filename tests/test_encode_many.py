@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from perceptual_rc.batch.resources import Gate, Need
+from perceptual_rc.batch.resources import Gate, Resources
 from tests.support import clips, paths
 from tests.support.folders import Moody, by_name, contents, fill
 from tests.support.pictures import photo, saved
@@ -216,13 +216,13 @@ def test_a_worker_that_crashes_hangs_or_raises_fails_one_file(tmp_path):
 
 
 def test_work_is_admitted_by_memory_and_what_is_too_large_runs_alone():
-    gate, entered = Gate(Need(100, cores=4)), threading.Event()
+    gate, entered = Gate(Resources(100, cores=4)), threading.Event()
 
     def enter():
-        with gate.admitted(Need(500, 1)):
+        with gate.admitted(Resources(500, 1)):
             entered.set()
 
-    with gate.admitted(Need(60, 1)), gate.admitted(Need(40, 1)):
+    with gate.admitted(Resources(60, 1)), gate.admitted(Resources(40, 1)):
         (thread := threading.Thread(target=enter)).start()
         assert not entered.wait(0.1)
     thread.join()

@@ -139,8 +139,8 @@ def test_an_interrupted_encode_resumes_only_if_nothing_changed(source, tmp_path,
     with pytest.raises(KeyboardInterrupt):
         prc.encode_video(source, tmp_path / "out.mp4", jobs=1, progress=interrupt)
     assert not (tmp_path / "out.mp4").exists()
-    settled, settle = [], schedule.settle
-    monkeypatch.setattr(schedule, "settle", lambda task, *rest: settled.append(task) or settle(task, *rest))
+    settled, search_chunk = [], schedule.search_chunk
+    monkeypatch.setattr(schedule, "settle", lambda task, *rest: settled.append(task) or search_chunk(task, *rest))
     assert prc.encode_video(source, tmp_path / "out.mp4", jobs=1, **again).data == whole.data
     assert (len(settled), names(tmp_path)) == (redone, ["in.mkv", "out.mp4", "whole.mp4"])
 

@@ -9,7 +9,7 @@ from PIL import Image, JpegImagePlugin
 
 import perceptual_rc as prc
 from perceptual_rc.image.formats.jpeg.perceptual import _native_jpeg as native
-from perceptual_rc.image.formats.jpeg.perceptual import reference_kernels as twins
+from perceptual_rc.image.formats.jpeg.perceptual import reference_kernels as reference_kernels
 from perceptual_rc.image.formats.jpeg.perceptual.kernels import UNIT, Component, libjpeg
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE
 from tests.support.pictures import noisy, photo, saved
@@ -24,7 +24,9 @@ def opened(data):
 @pytest.mark.parametrize("levels", [2, 256])
 def test_transforms_agree_on_odd_sizes_and_extreme_values(size, components, chroma_px, levels):
     pixels = (np.random.default_rng(size).integers(0, levels, (*size, components)) * 255 // (levels - 1)).astype("u1")
-    for fast, plain in zip(*(kernels.transform(pixels, chroma_px) for kernels in (native, twins)), strict=True):
+    for fast, plain in zip(
+        *(kernels.transform(pixels, chroma_px) for kernels in (native, reference_kernels)), strict=True
+    ):
         np.testing.assert_allclose(fast, plain, atol=1)
 
 
@@ -44,7 +46,7 @@ def test_the_trellis_finds_the_cheapest_values(step, bit_cost):
         errors = (blocks / (UNIT * steps) - values).reshape(64, 64)
         return (np.clip(weights @ responses, 0.5, 4) * errors**2).sum() + counts @ symbols
 
-    assert cost(native) == pytest.approx(cost(twins), rel=1e-4)
+    assert cost(native) == pytest.approx(cost(reference_kernels), rel=1e-4)
 
 
 def test_the_twins_make_a_file_of_the_same_size(monkeypatch):

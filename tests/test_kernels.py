@@ -5,7 +5,7 @@ import pytest
 
 import perceptual_rc as prc
 from perceptual_rc.vision import motion
-from perceptual_rc.vision import reference_kernels as twins
+from perceptual_rc.vision import reference_kernels as reference_kernels
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 from perceptual_rc.vision.model import load_model, load_moving_model
@@ -34,10 +34,13 @@ def random_pixels(rng, shape, dtype, is_extreme):
 
 def assert_agree(native, ref, dist, ppd, tile_px=128, version=2):
     model, lights = load_model(version), (Display().light(ref), Display().light(dist))
-    ours, theirs = (kernels.weigh(lights[0], model.tuning(ppd, 0.5)) for kernels in (native, twins))
+    ours, theirs = (kernels.weigh(lights[0], model.coefficients(ppd, 0.5)) for kernels in (native, reference_kernels))
     for padded, plain in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(padded[..., : plain.shape[2]], plain, rtol=WEIGHT_TOLERANCE)
-    sums = native.pool(*lights, ours, model.saturation, tile_px), twins.pool(*lights, theirs, model.saturation, tile_px)
+    sums = (
+        native.pool(*lights, ours, model.saturation, tile_px),
+        reference_kernels.pool(*lights, theirs, model.saturation, tile_px),
+    )
     assert [band.shape for band in sums[0]] == [band.shape for band in sums[1]]
     fast, plain = (model.jnd(np.concatenate([band.sum(axis=(0, 1)) for band in bands])) for bands in sums)
     assert fast == pytest.approx(plain, rel=JND_TOLERANCE)
@@ -75,7 +78,7 @@ def test_kernels_agree_on_flat_black_and_white(native, ref, dist):
 def test_weights_of_another_picture_are_refused(native):
     small, large = (Display().light(Signal(photo(side, side))) for side in (32, 200))
     with pytest.raises(ValueError, match="another picture"):
-        native.pool(large, large, native.weigh(small, load_model().tuning(38, 0)), 1, 128)
+        native.pool(large, large, native.weigh(small, load_model().coefficients(38, 0)), 1, 128)
 
 
 @pytest.mark.parametrize("backend", [*native_kernels(), "numba"])
@@ -109,9 +112,11 @@ def test_kernels_agree_on_video(native, size, bits, chroma_steps, is_extreme, mo
 
     def patches(kernels):
         monkeypatch.setattr(motion, "chosen_kernels", lambda: kernels)
-        return motion.watch(pairs, codings, 38, Display(follows_bt1886=not is_extreme), load_moving_model()).patches
+        return motion.score_shot(
+            pairs, codings, 38, Display(follows_bt1886=not is_extreme), load_moving_model()
+        ).patches
 
-    assert patches(native) == pytest.approx(patches(twins), rel=JND_TOLERANCE)
+    assert patches(native) == pytest.approx(patches(reference_kernels), rel=JND_TOLERANCE)
 
 
 @pytest.mark.parametrize(("height", "width"), [(1301, 1025), (897, 900)])
@@ -120,7 +125,7 @@ def test_threads_change_no_bit(native, height, width):
     ref, dist = (Display().light(Signal(random_pixels(rng, (height, width, 3), np.uint8, False))) for _ in range(2))
 
     def results(threads):
-        weights = native.weigh(ref, model.tuning(38, 0), threads)
+        weights = native.weigh(ref, model.coefficients(38, 0), threads)
         return [*weights, *(band for px in (1, 128) for band in native.pool(ref, dist, weights, 30, px, threads))]
 
     for alone, shared in zip(results(1), results(5), strict=True):

@@ -11,7 +11,7 @@ import pytest
 from PIL import ExifTags, Image, ImageCms, ImageOps
 
 import perceptual_rc as prc
-from perceptual_rc.base.decode_limits import Bounds
+from perceptual_rc.base.decode_limits import DecodeLimits
 from perceptual_rc.image.colour import flatten
 from perceptual_rc.image.formats import CODECS
 from perceptual_rc.image.formats.jpeg import markers as jpeg
@@ -306,7 +306,7 @@ def test_any_damage_to_a_container_gives_a_picture_or_one_of_our_errors(data):
     outcomes = set()
     for damaged in mutations(data, 200):
         try:
-            with Bounds(max_pixels=1 << 16).applied():
+            with DecodeLimits(max_pixels=1 << 16).applied():
                 picture = stripped(read_picture(damaged), {"gps", "thumbnail"})
             CODECS["jpeg"].encode(CODECS["jpeg"].prepare(flatten(picture)), 50, {})
             outcomes.add("read")

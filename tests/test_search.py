@@ -3,18 +3,18 @@ import math
 import numpy as np
 import pytest
 
-from perceptual_rc.search import Reading, rehearsed, search
+from perceptual_rc.search import Reading, corrected_by_proxy, search
 
 STEPS = 100
 LINE = np.linspace(2, -2, STEPS)
 
 
-def run(loads, expected=LINE, **options):
+def run(ratios, expected=LINE, **options):
     probed = []
 
     def probe(step):
         probed.append(step)
-        return Reading(loads[step], 1000 + 10 * step)
+        return Reading(ratios[step], 1000 + 10 * step)
 
     outcome = search(list(expected), probe, **options)
     assert len(set(probed)) == len(probed)
@@ -30,21 +30,21 @@ def test_a_true_guess_takes_one_probe():
 @pytest.mark.parametrize("shift", [-1.2, -0.3, 0.3, 1.2])
 @pytest.mark.parametrize("slope", [0.7, 1, 1.5])
 def test_a_poor_guess_is_corrected_in_a_few_probes(shift, slope):
-    loads = np.exp(slope * LINE + shift)
-    outcome, probed = run(loads)
-    assert 0.93 < loads[outcome.step] <= 1
+    ratios = np.exp(slope * LINE + shift)
+    outcome, probed = run(ratios)
+    assert 0.93 < ratios[outcome.step] <= 1
     assert len(probed) <= 4
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_on_noisy_curves_the_answer_passes_and_exact_proves_its_neighbour(seed):
     rng = np.random.default_rng(seed)
-    loads = np.exp(LINE * rng.uniform(0.5, 2) + rng.uniform(-0.8, 0.8) + rng.normal(0, 0.2, STEPS))
-    loads[-1] = 0.5
-    assert loads[run(loads)[0].step] <= 1
-    outcome, probed = run(loads, exact=True)
-    assert loads[outcome.step] <= 1
-    assert outcome.step == 0 or (outcome.step - 1 in probed and loads[outcome.step - 1] > 1)
+    ratios = np.exp(LINE * rng.uniform(0.5, 2) + rng.uniform(-0.8, 0.8) + rng.normal(0, 0.2, STEPS))
+    ratios[-1] = 0.5
+    assert ratios[run(ratios)[0].step] <= 1
+    outcome, probed = run(ratios, exact=True)
+    assert ratios[outcome.step] <= 1
+    assert outcome.step == 0 or (outcome.step - 1 in probed and ratios[outcome.step - 1] > 1)
     assert len(probed) <= 14
 
 
@@ -56,9 +56,9 @@ def test_a_cliff_is_found_in_logarithmic_time(edge):
 
 
 def test_a_dip_that_passes_among_misses_is_a_valid_answer():
-    loads = np.exp(LINE + 1)
-    loads[50] = 0.2
-    outcome, _ = run(loads)
+    ratios = np.exp(LINE + 1)
+    ratios[50] = 0.2
+    outcome, _ = run(ratios)
     assert (outcome.step, outcome.ending) == (50, "found")
 
 
@@ -74,8 +74,8 @@ def test_a_curve_that_is_still_falling_is_exhausted():
 
 
 @pytest.mark.parametrize("load", [0, 0.5])
-def test_a_flat_pass_goes_to_the_cheapest_step(load):
-    assert run(np.full(STEPS, load))[0].step == 0
+def test_a_flat_pass_goes_to_the_cheapest_step(limit_ratio):
+    assert run(np.full(STEPS, limit_ratio))[0].step == 0
 
 
 def test_a_miss_over_the_size_budget_ends_the_search():
@@ -84,13 +84,13 @@ def test_a_miss_over_the_size_budget_ends_the_search():
 
 
 @pytest.mark.parametrize(("load", "ending"), [(1, "found"), (1.01, "exhausted")])
-def test_a_grid_of_one_step(load, ending):
-    assert run([load], expected=[0.3])[0].ending == ending
+def test_a_grid_of_one_step(limit_ratio, ending):
+    assert run([limit_ratio], expected=[0.3])[0].ending == ending
 
 
 @pytest.mark.parametrize(("shift", "slope"), [(0, 1), (1.2, 1), (-0.9, 1.5), (0.8, 0.7)])
 def test_a_few_rehearsals_bring_a_poor_guess_to_the_answer(shift, slope):
     truth, asked = slope * LINE + shift, []
-    guess = rehearsed(LINE.tolist(), lambda step: asked.append(step) or math.exp(truth[step]))
+    guess = corrected_by_proxy(LINE.tolist(), lambda step: asked.append(step) or math.exp(truth[step]))
     assert len(asked) <= 3
     assert abs(np.argmax(np.array(guess) <= 0) - np.argmax(truth <= 0)) <= 1

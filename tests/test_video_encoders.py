@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
-from perceptual_rc.video.configure import recipe_for
+from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.decode.source import describe
 from perceptual_rc.video.encoders import ENCODERS
 from perceptual_rc.video.request import Request
@@ -119,7 +119,7 @@ def test_uniform_is_one_setting_that_another_program_can_repeat(codec, three_sho
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_no_thread_is_left_with_real_time_priority(codec, one_shot):
-    encoder = recipe_for(describe(one_shot), Request(codec=codec)).open_encoder(30, threads=2)
+    encoder = output_config_for(describe(one_shot), Request(codec=codec)).open_encoder(30, threads=2)
     assert encoder.is_open
     assert {os.sched_getscheduler(int(path.name)) for path in Path("/proc/self/task").iterdir()} == {os.SCHED_OTHER}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from perceptual_rc.vision import reference_kernels as twins
+from perceptual_rc.vision import reference_kernels as reference_kernels
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.signal import Signal
 
@@ -20,13 +20,15 @@ def cached(path: Path, make: Callable[[], np.ndarray]) -> np.ndarray:
 
 
 def picture_cells(ref: np.ndarray, dist: np.ndarray, display: Display | None = None) -> np.ndarray:
-    return light_cells(*(twins.planes((display or Display()).light(Signal(pixels))) for pixels in (ref, dist)))
+    return light_cells(
+        *(reference_kernels.planes((display or Display()).light(Signal(pixels))) for pixels in (ref, dist))
+    )
 
 
 def light_cells(source: np.ndarray, copy: np.ndarray) -> np.ndarray:
     """From opponent channels in cd/m²."""
-    pairs = zip(twins.bands(source), twins.bands(copy - source), strict=True)
-    return sampled([(error.square, *twins.surroundings(cells)) for cells, error in pairs])
+    pairs = zip(reference_kernels.bands(source), reference_kernels.bands(copy - source), strict=True)
+    return sampled([(error.square, *reference_kernels.surroundings(cells)) for cells, error in pairs])
 
 
 def sampled(bands: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:

@@ -15,9 +15,9 @@ from benchmarks.clips import from_packed
 from benchmarks.motion.stimuli import CODINGS
 from benchmarks.sources import read_rows
 from perceptual_rc.video.video_format import planes_of
-from perceptual_rc.vision import reference_kernels as twins
+from perceptual_rc.vision import reference_kernels as reference_kernels
 from perceptual_rc.vision.display import Display
-from perceptual_rc.vision.kernels import CHANNELS, Afterimage, chosen_kernels
+from perceptual_rc.vision.kernels import CHANNELS, TemporalState, chosen_kernels
 from perceptual_rc.vision.model import band_terms, frame_rate_octaves
 from perceptual_rc.vision.motion import Coding, FramePair, moments
 from perceptual_rc.vision.signal import ColourSpace
@@ -93,9 +93,9 @@ def _cells(pairs: Iterable[FramePair], codings: tuple[Coding, Coding], display: 
     return np.concatenate([at_rest, following], axis=-1)
 
 
-def _bands(ref: Afterimage, dist: Afterimage, flicker: list[np.ndarray]) -> list[tuple]:
-    surroundings = map(twins.surroundings, twins.bands(twins.moving_planes(ref)))
-    squares = twins.moving_squares(ref, dist, flicker)
+def _bands(ref: TemporalState, dist: TemporalState, flicker: list[np.ndarray]) -> list[tuple]:
+    surroundings = map(reference_kernels.surroundings, reference_kernels.bands(reference_kernels.moving_planes(ref)))
+    squares = reference_kernels.moving_squares(ref, dist, flicker)
     return [(square, *around) for square, around in zip(squares, surroundings, strict=True)]
 
 

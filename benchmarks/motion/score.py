@@ -13,7 +13,7 @@ from benchmarks.motion.evidence import frame_pairs
 from benchmarks.motion.stimuli import CODECS, CODINGS
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.model import load_moving_model
-from perceptual_rc.vision.motion import watch
+from perceptual_rc.vision.motion import score_shot
 
 
 def frame_by_frame(label: Label) -> float:
@@ -27,7 +27,8 @@ def main() -> None:
     labels = read_labels(parser.parse_args().labels, held_out=True)
     labels = [label for label in labels if label.blank_share <= MOST_BLANK_SHARE and label.is_ordinary]
     ours = {
-        label: watch(frame_pairs(label), CODINGS, label.ppd, Display(), load_moving_model()).jnd for label in labels
+        label: score_shot(frame_pairs(label), CODINGS, label.ppd, Display(), load_moving_model()).jnd
+        for label in labels
     }
     print(f"{len({label.source for label in labels})} sources\n\n{HEADING}")
     report("All", [(ours[label], label.jnd) for label in labels])

@@ -33,7 +33,7 @@ Rng = np.random.Generator
 
 
 @dataclass(frozen=True)
-class Recipe:
+class OutputConfig:
     path: Path
     distortion: str
     round: int
@@ -75,16 +75,16 @@ class Recipe:
         return np.array([to_yuv(_to_bytes(picture * gain)).to_ndarray() for picture in pictures])
 
 
-def recipes(data: Path) -> Iterator[Recipe]:
+def recipes(data: Path) -> Iterator[OutputConfig]:
     """Round by round, so that a run cut short still covers every source."""
     clips, large = clip_paths(data), picture_paths(data, "large")
     others = [path for path in picture_paths(data) if path not in large and not is_held_out(path.stem)]
     for round_ in range(FIT_ROUNDS):
         for path in [*clips, *large]:
             if not is_held_out(path.stem) or round_ < SCORED_ROUNDS:
-                yield from (Recipe(path, codec, round_) for codec in CODECS)
+                yield from (OutputConfig(path, codec, round_) for codec in CODECS)
         for index, path in enumerate(others):
-            yield Recipe(path, [*CODECS, "flicker"][(index + round_) % 5], round_)
+            yield OutputConfig(path, [*CODECS, "flicker"][(index + round_) % 5], round_)
 
 
 def through_codec(frames: np.ndarray, codec: str, fps: int, options: dict[str, str]) -> np.ndarray:

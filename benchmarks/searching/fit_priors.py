@@ -10,16 +10,16 @@ import numpy as np
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
 from perceptual_rc import Picture
 from perceptual_rc.image.formats import CODECS, Codec
-from perceptual_rc.image.formats.jpeg.perceptual.encoder import GuidedJpeg
-from perceptual_rc.image.metric import Judge
-from perceptual_rc.image.preanalysis import scout
-from perceptual_rc.image.prior import GUIDED_JPEG, subsampling_terms
+from perceptual_rc.image.formats.jpeg.perceptual.encoder import PerceptualJpeg
+from perceptual_rc.image.metric import ImageMetric
+from perceptual_rc.image.preanalysis import preanalyse
+from perceptual_rc.image.prior import PERCEPTUAL_JPEG, subsampling_terms
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.conditions import Conditions
 
 KNOTS = {
     "jpeg": [1, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
-    GUIDED_JPEG: [2, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
+    PERCEPTUAL_JPEG: [2, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
     "webp": [0, 5, 20, 45, 75, 82, 88, 93, 97, 100],
     "avif": [0, 24, 44, 60, 75, 87, 99],
     "jxl": [25, 10, 4, 2, 1, 0.4, 0.05],
@@ -58,16 +58,16 @@ def measure(path: Path, names: list[str]) -> list[tuple[Traits, dict]]:
     picture = Picture(pixels[top : top + CROP_PX, left : left + CROP_PX])
     rows, sweeps = [], {}
     for ppd in PPDS:
-        judge = Judge(picture, Conditions().at(ppd))
+        metric = ImageMetric(picture, Conditions().at(ppd))
         for name in names:
-            if name == GUIDED_JPEG or ppd == PPDS[0]:  # no other encoder knows of the viewer
-                codec = GuidedJpeg(judge, picture, None, None) if name == GUIDED_JPEG else CODECS[name]
+            if name == PERCEPTUAL_JPEG or ppd == PPDS[0]:  # no other encoder knows of the viewer
+                codec = PerceptualJpeg(metric, picture, None, None) if name == PERCEPTUAL_JPEG else CODECS[name]
                 sweeps |= {(name, variant): sweep(codec, picture, variant, KNOTS[name]) for variant in variants(name)}
         curves = {
-            key: np.log([(size, held_jnd(judge.distance(copy))) for size, copy in files]).T
+            key: np.log([(size, held_jnd(metric.distance(copy))) for size, copy in files]).T
             for key, files in sweeps.items()
         }
-        rows.append((scout(judge).traits, curves))
+        rows.append((preanalyse(metric).traits, curves))
     return rows
 
 

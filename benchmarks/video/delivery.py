@@ -12,7 +12,7 @@ import perceptual_rc as prc
 from benchmarks.clips import clip_paths, read_frames, to_rgb
 from benchmarks.judges import cvvdp_jnd
 from benchmarks.video.sources import folders, lossless
-from perceptual_rc.api.compare import video_copy, video_judge
+from perceptual_rc.api.compare import video_copy, video_metric
 from perceptual_rc.base.progress import ignore
 from perceptual_rc.video.decode.shots import shots
 from perceptual_rc.video.encoders import ENCODERS
@@ -31,10 +31,10 @@ def deliver(source: Path, codec: str) -> list[tuple[float, float, float]]:
     """For each shot of the delivered file: is it within the limit, and our and the bridge's share of that."""
     output = source.with_suffix(f".{codec}.mp4")
     result = prc.encode_video(source, output, codec=codec, jobs=1, on_miss="best", overwrite=True)
-    judge, copy, rows = video_judge(source, prc.Target(), ignore), video_copy(output, ignore), []
+    judge, copy, rows = video_metric(source, prc.Target(), ignore), video_copy(output, ignore), []
     fps = float(copy.source.rate)
-    for shot in shots(judge.reel):
-        one = replace(judge, reel=shot)
+    for shot in shots(judge.clip):
+        one = replace(judge, clip=shot)
         seen, moment = one.compare(copy.between(shot.start, shot.stop), False, ignore)
         window, crop = max(seen.timeline, key=lambda window: window.jnd), worst_crop(moment().patches)
         start, stop = (round(time * fps) for time in (window.start_time, window.end_time))

@@ -41,8 +41,8 @@ def output_of(*command: str | Path) -> str:
 
 
 def frame_times(path: Path) -> np.ndarray:
-    entries = "-select_streams", "v:0", "-show_entries", "frame=best_effort_timestamp_time", "-of", "json"
-    frames = json.loads(output_of("ffprobe", "-v", "quiet", *entries, path))["frames"]
+    seek_points = "-select_streams", "v:0", "-show_entries", "frame=best_effort_timestamp_time", "-of", "json"
+    frames = json.loads(output_of("ffprobe", "-v", "quiet", *seek_points, path))["frames"]
     return np.array([float(frame.get("best_effort_timestamp_time", "nan")) for frame in frames])
 
 

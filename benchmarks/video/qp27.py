@@ -12,7 +12,7 @@ from benchmarks.motion.stimuli import CODINGS, through_codec
 from perceptual_rc.video.video_format import planes_of
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.model import load_moving_model
-from perceptual_rc.vision.motion import FramePair, watch
+from perceptual_rc.vision.motion import FramePair, score_shot
 
 FRAMES, FPS = 25, 25
 LEAST_HEIGHT = 720  # of the VideoSet clips whose answers we have
@@ -29,7 +29,7 @@ def large_clips(data: Path) -> Iterator[tuple[str, np.ndarray]]:
 def at_fixed_qp(clip: np.ndarray, qp: int, ppds: Sequence[float]) -> list[float]:
     frames = zip(clip, through_codec(clip, "h264", FPS, {"qp": str(qp)}), strict=True)
     pairs = [FramePair(*(planes_of(from_packed(planes)) for planes in pair), 1 / FPS) for pair in frames]
-    return [watch(pairs, CODINGS, ppd, Display(), load_moving_model()).jnd for ppd in ppds]
+    return [score_shot(pairs, CODINGS, ppd, Display(), load_moving_model()).jnd for ppd in ppds]
 
 
 def main() -> None:

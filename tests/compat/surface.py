@@ -60,7 +60,9 @@ def json_keys():
 
 
 def surface():
-    return {each for each in (*names(), *flags(), *json_keys()) if ".remains" not in each and "(remains" not in each}
+    return {
+        each for each in (*names(), *flags(), *json_keys()) if ".passthrough" not in each and "(passthrough" not in each
+    }
 
 
 if __name__ == "__main__":

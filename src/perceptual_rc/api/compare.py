@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from perceptual_rc import audience
-from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_jobs, resolve_target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Comparison
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import Source, read_picture
 from perceptual_rc.image.resize import resize
 from perceptual_rc.media_type import is_video
 
 if TYPE_CHECKING:
-    from perceptual_rc.video.compare import VideoJudge
-    from perceptual_rc.video.decode.clip import Reel
+    from perceptual_rc.video.compare import VideoMetric
+    from perceptual_rc.video.decode.clip import Clip
 
 _DETECTION_JND = np.linspace(0, 8, 401)
 
@@ -32,30 +32,30 @@ class Reference:
 
     def __init__(self, ref: Source, *, target: audience.Target | None = None, **options: Unpack[TargetOptions]) -> None:
         self._target = resolve_target(target, options)
-        self._bounds = resolve_bounds(options)
-        self._judge: Judge | VideoJudge
-        with self._bounds.applied():
+        self._decode_limits = resolve_decode_limits(options)
+        self._metric: ImageMetric | VideoMetric
+        with self._decode_limits.applied():
             if is_video(ref):
-                self._judge = video_judge(ref, self._target, ignore)
+                self._metric = video_metric(ref, self._target, ignore)
             else:
                 picture = read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref)
-                self._judge = Judge(picture, self._target._conditions)
+                self._metric = ImageMetric(picture, self._target._conditions)
 
     def compare(self, dist: Source, *, scale: bool = False) -> Comparison:
         """With `scale`, `dist` is first brought to the source's size."""
-        judge = self._judge
-        if not isinstance(judge, Judge):
-            with self._bounds.applied():
-                return judge.compare(video_copy(dist, ignore), scale, ignore)[0]
-        source, copy = judge.picture, self._fitted(dist, judge.picture, scale)
-        distance = judge.distance(copy)
+        metric = self._metric
+        if not isinstance(metric, ImageMetric):
+            with self._decode_limits.applied():
+                return metric.compare(video_copy(dist, ignore), scale, ignore)[0]
+        source, copy = metric.picture, self._fitted(dist, metric.picture, scale)
+        distance = metric.distance(copy)
         unseen = sorted(source.extras | copy.extras)
         return Comparison(
-            **vars(judge.seen(distance, self._target)),
+            **vars(metric.score(distance, self._target)),
             width=source.width,
             height=source.height,
             warnings=(
-                *judge.warnings,
+                *metric.warnings,
                 *self._target._warnings,
                 *(f"the comparison leaves out {kind}" for kind in unseen),
             ),
@@ -64,14 +64,14 @@ class Reference:
 
     def detection_map(self, dist: Source, *, scale: bool = False) -> np.ndarray:
         """For each pixel, the share of viewers who would notice a patch that was damaged like its surroundings."""
-        if not isinstance(self._judge, Judge):
+        if not isinstance(self._metric, ImageMetric):
             raise UsageError("only stills have a detection map")
         shares = [self._target._viewers.noticed_by(jnd) for jnd in _DETECTION_JND]
-        jnd = self._judge.pixel_jnd(self._fitted(dist, self._judge.picture, scale))
+        jnd = self._metric.pixel_jnd(self._fitted(dist, self._metric.picture, scale))
         return np.asarray(np.interp(jnd, _DETECTION_JND, shares), np.float32)
 
     def _fitted(self, dist: Source, source: Picture, scale: bool) -> Picture:
-        with self._bounds.applied():
+        with self._decode_limits.applied():
             copy = still_copy(dist)
         return resize(copy, source.width, source.height) if scale else copy
 
@@ -92,25 +92,25 @@ def compare(
         InputError: A file can't be read, the frame counts differ, or the sizes differ and `scale` is off.
         UsageError: An option is wrong.
     """
-    with resolve_bounds(options).applied():
+    with resolve_decode_limits(options).applied():
         uncopied = read_picture(ref) if isinstance(ref, np.ndarray) else ref
     return Reference(uncopied, target=target, **options).compare(dist, scale=scale)
 
 
-def video_judge(ref: StrPath, target: audience.Target, progress: Listener) -> "VideoJudge":
-    from perceptual_rc.video.compare import VideoJudge
+def video_metric(ref: StrPath, target: audience.Target, progress: Listener) -> "VideoMetric":
+    from perceptual_rc.video.compare import VideoMetric
 
-    return VideoJudge(video_copy(ref, progress), VideoTarget.of(target), resolve_jobs(None))
+    return VideoMetric(video_copy(ref, progress), VideoTarget.of(target), resolve_jobs(None))
 
 
-def video_copy(dist: Source, progress: Listener) -> "Reel":
+def video_copy(dist: Source, progress: Listener) -> "Clip":
     from perceptual_rc.video.decode.scan import scan
     from perceptual_rc.video.decode.source import describe
 
     if not is_video(dist):
         read_picture(dist)  # names the cause if it is no still either
         raise InputError("a still can't be compared with a video", "kind-mismatch")
-    return scan(describe(dist), resolve_jobs(None), progress).reel
+    return scan(describe(dist), resolve_jobs(None), progress).clip
 
 
 def still_copy(dist: Source) -> Picture:

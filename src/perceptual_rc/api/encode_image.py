@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.misses import OnMiss, as_on_miss
 from perceptual_rc.base.deadline import Deadline, Flag, listener_of, stop_if_cancelled
@@ -20,7 +20,7 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.image import format_names as formats
 from perceptual_rc.image.choose_format import Manner
 from perceptual_rc.image.formats import resolve_options
-from perceptual_rc.image.job import Job
+from perceptual_rc.image.job import ImageJob
 from perceptual_rc.image.read import Source, read_bytes, read_picture
 
 
@@ -69,7 +69,7 @@ def encode_image(
     for codec in named:
         resolve_options(codec, encoder_option or {})
 
-    with resolve_bounds(options).applied():
+    with resolve_decode_limits(options).applied():
         manner = Manner(
             target=resolve_target(target, options),
             encoder_option=encoder_option or {},
@@ -81,7 +81,7 @@ def encode_image(
             effort=resolve_effort(effort),
             threads=1 if jobs is None else resolve_jobs(jobs),
         )
-        job = Job(
+        job = ImageJob(
             named=named,
             manner=manner,
             on_miss=on_miss,

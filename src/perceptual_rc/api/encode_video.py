@@ -8,7 +8,7 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any, Unpack
 
-from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_saving, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_jobs, resolve_saving, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.audience.misses import OnMiss, as_on_miss
@@ -22,9 +22,9 @@ from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Result
 from perceptual_rc.video.decode.source import describe
 from perceptual_rc.video.encoders import RateControl
-from perceptual_rc.video.job import Job
+from perceptual_rc.video.job import VideoJob
 from perceptual_rc.video.request import Request, named_container, preset_for
-from perceptual_rc.video.streaming_encoder import Live
+from perceptual_rc.video.streaming_encoder import StreamingEncoder
 from perceptual_rc.video.y4m_pipe import encode_piped
 
 
@@ -102,9 +102,9 @@ def encode_video(
         listener_of(progress, cancel),
         resolve_jobs(jobs),
     )
-    with resolve_bounds(options).applied():
+    with resolve_decode_limits(options).applied():
         if isinstance(source, str | os.PathLike):
-            result = Job(
+            result = VideoJob(
                 target=limit,
                 request=request,
                 jobs=cores,
@@ -122,8 +122,12 @@ def encode_video(
             needs_file = {"uniform": uniform, "dry_run": dry_run, "executor": executor, "deadline": deadline}
             if refused := [key for key, value in (needs_file | {"on_miss keep": on_miss == "keep"}).items() if value]:
                 raise UsageError(f"{refused[0]} needs a file, and a stream can be read only once")
-            live = partial(Live, request=request, target=limit, on_miss=on_miss, exact=exact, threads=cores)
-            result = encode_piped(source, destination, request.container or "mp4", partial(live, progress=listener))
+            streaming = partial(
+                StreamingEncoder, request=request, target=limit, on_miss=on_miss, exact=exact, threads=cores
+            )
+            result = encode_piped(
+                source, destination, request.container or "mp4", partial(streaming, progress=listener)
+            )
     return replace(result, source=name, seconds=time.perf_counter() - started)
 
 
@@ -147,7 +151,7 @@ def plan_video(
     on_miss = as_on_miss(on_miss)
     asked = {field.name: options.pop(field.name) for field in fields(Request) if field.name in options}
     asked |= {"preset": preset_for(effort, asked.get("preset")), "allowed_losses": allowed_losses(allow_loss)}
-    return Job(
+    return VideoJob(
         target=VideoTarget.of(resolve_target(target, options)),  # type: ignore[arg-type]
         request=(request := Request(**asked)),
         jobs=resolve_jobs(jobs),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
-from perceptual_rc.api.options import ViewerOptions, resolve_bounds, resolve_jobs, resolve_target
+from perceptual_rc.api.options import ViewerOptions, resolve_decode_limits, resolve_jobs, resolve_target
 from perceptual_rc.audience import Target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.errors import UsageError
@@ -37,7 +37,7 @@ def levels(
     A still takes `format`, else its own if that can be written, else JPEG. A video takes `codec`, `preset` and
     `rate_control`, with the defaults of `encode_video`.
     """
-    viewers, bounds, progress = resolve_target(None, options), resolve_bounds(options), progress or ignore
+    viewers, bounds, progress = resolve_target(None, options), resolve_decode_limits(options), progress or ignore
     for_video = {"codec": codec, "preset": preset, "rate_control": rate_control}
     for_video = {name: value for name, value in for_video.items() if value is not None}
     if is_video(source):
@@ -62,13 +62,13 @@ def _each_level(viewers: Target, count: int) -> list[Target]:
 
 
 def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked: Any) -> Staircase:
-    from perceptual_rc.video.configure import recipe_for
+    from perceptual_rc.video.configure import output_config_for
     from perceptual_rc.video.decode.scan import scan
     from perceptual_rc.video.decode.source import describe
     from perceptual_rc.video.levels import staircase
     from perceptual_rc.video.request import Request
 
     request, threads = Request(**asked), resolve_jobs(None)
-    reel = scan(describe(source), threads, progress).reel
+    clip = scan(describe(source), threads, progress).clip
     targets = _each_level(VideoTarget.of(viewers), _VIDEO_LEVELS)
-    return staircase(reel, recipe_for(reel.source, request), targets, threads, progress)
+    return staircase(clip, output_config_for(clip.source, request), targets, threads, progress)

@@ -7,22 +7,22 @@ from typing import Any, Literal, TypedDict
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.profile import Audience
-from perceptual_rc.base.decode_limits import Bounds, bounds_in_force
+from perceptual_rc.base.decode_limits import DecodeLimits, limits_in_force
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.numbers import as_share
 from perceptual_rc.vision.viewing import Viewing
 
 LIMITS = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
-_BOUNDS = [field.name for field in dataclasses.fields(Bounds)]
+_DECODE_LIMITS = [field.name for field in dataclasses.fields(DecodeLimits)]
 
 
-class BoundOptions(TypedDict, total=False):
+class DecodeLimitOptions(TypedDict, total=False):
     max_pixels: int | None
     max_frames: int | None
     max_metadata_bytes: int | None
 
 
-class ViewerOptions(BoundOptions, total=False):
+class ViewerOptions(DecodeLimitOptions, total=False):
     task: str | None
     audience: Audience | None
     viewing: Viewing | str | None
@@ -49,9 +49,9 @@ def resolve_jobs(jobs: int | None) -> int:
     return jobs
 
 
-def resolve_bounds(options: Mapping[str, Any]) -> Bounds:
-    given = {name: options[name] for name in _BOUNDS if options.get(name) is not None}
-    return dataclasses.replace(bounds_in_force(), **given)
+def resolve_decode_limits(options: Mapping[str, Any]) -> DecodeLimits:
+    given = {name: options[name] for name in _DECODE_LIMITS if options.get(name) is not None}
+    return dataclasses.replace(limits_in_force(), **given)
 
 
 def resolve_saving(min_saving: float | str | None) -> float | None:
@@ -67,7 +67,7 @@ def resolve_target(target: Target | None, options: TargetOptions | ViewerOptions
     if target is not None and not isinstance(target, Target):
         raise UsageError(f"target must be a Target, not {target!r}")
     given: dict[str, Any] = {
-        name: value for name, value in options.items() if value is not None and name not in _BOUNDS
+        name: value for name, value in options.items() if value is not None and name not in _DECODE_LIMITS
     }
     if target is not None and (limits := given.keys() & LIMITS):
         raise UsageError(f"{min(limits)} belongs inside the target, not beside it")

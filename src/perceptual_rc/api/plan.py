@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from perceptual_rc.api.encode_image import encode_image
-from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_target
 from perceptual_rc.audience.misses import as_on_miss
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.plans import Plan
@@ -29,7 +29,7 @@ def plan(source: Source, **keywords: Any) -> Plan:
         raise UsageError("on_miss must be fail or best for a plan, which has no file to keep")
     loose: TargetOptions = {name: given[name] for name in given.keys() & TargetOptions.__annotations__}  # type: ignore[assignment]
     target, arguments = resolve_target(given.get("target"), loose), None
-    with resolve_bounds(given).applied():
+    with resolve_decode_limits(given).applied():
         if is_video(source):
             from perceptual_rc.api.encode_video import plan_video
 

@@ -7,7 +7,7 @@ from perceptual_rc.audience.opinion import delta_mos, jnd_costing
 from perceptual_rc.audience.preference import delta_mos_threshold
 from perceptual_rc.base.models import model_name
 from perceptual_rc.base.numbers import as_jnd
-from perceptual_rc.base.results import Seen
+from perceptual_rc.base.results import Score
 from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS, OFFICE_LUX
 
 _BRIDGED_PPD = 37.84
@@ -15,7 +15,7 @@ _BRIDGED_PPD_TOLERANCE = 0.1
 _PATCH_ALLOWANCE_MOS = delta_mos_threshold(0.75)
 
 
-def judge(target: Target, jnd: float, worst_patch_jnd: float, ppd: float) -> Seen:
+def score_of(target: Target, jnd: float, worst_patch_jnd: float, ppd: float) -> Score:
     jnd, worst_patch_jnd = as_jnd(jnd), as_jnd(worst_patch_jnd)
     viewers, display = target._viewers, target._conditions.display
     is_bridged = (
@@ -25,14 +25,14 @@ def judge(target: Target, jnd: float, worst_patch_jnd: float, ppd: float) -> See
         and math.isclose(ppd, _BRIDGED_PPD, rel_tol=_BRIDGED_PPD_TOLERANCE)
         and (display.peak_nits, display.ambient_lux) == (CALIBRATED_PEAK_NITS, OFFICE_LUX)
     )
-    return Seen(
+    return Score(
         jnd=jnd,
         worst_patch_jnd=worst_patch_jnd,
         noticed_by=viewers.noticed_by(jnd),
         noticed_by_interval=viewers.noticed_by_interval(jnd),
         delta_mos=delta_mos(jnd, model_version=viewers.model_version),
         level=viewers.level(jnd),
-        target_met=load(target, jnd, worst_patch_jnd) <= 1,
+        target_met=limit_ratio(target, jnd, worst_patch_jnd) <= 1,
         limit_jnd=target.limit_jnd,
         limited_by=target.limited_by,
         task=target.task,
@@ -42,7 +42,7 @@ def judge(target: Target, jnd: float, worst_patch_jnd: float, ppd: float) -> See
     )
 
 
-def load(target: Target, jnd: float, worst_patch_jnd: float) -> float:
+def limit_ratio(target: Target, jnd: float, worst_patch_jnd: float) -> float:
     """The share of the limit that is used, by the stricter of the window's rule and the patch's."""
     return max(jnd / target.limit_jnd, worst_patch_jnd / patch_limit_jnd(target))
 

@@ -14,7 +14,7 @@ class TooManyPixels(InputError):
 
 
 @dataclass(frozen=True)
-class Bounds:
+class DecodeLimits:
     max_pixels: int = 1 << 28
     max_frames: int = 5_000_000
     max_metadata_bytes: int = 32 << 20
@@ -33,15 +33,15 @@ class Bounds:
             _in_force.reset(token)
 
 
-_in_force: ContextVar[Bounds | None] = ContextVar("bounds", default=None)
+_in_force: ContextVar[DecodeLimits | None] = ContextVar("bounds", default=None)
 
 
-def bounds_in_force() -> Bounds:
-    return _in_force.get() or Bounds()
+def limits_in_force() -> DecodeLimits:
+    return _in_force.get() or DecodeLimits()
 
 
 def check_size(width: int, height: int) -> None:
-    if width * height > (most := bounds_in_force().max_pixels):
+    if width * height > (most := limits_in_force().max_pixels):
         error = TooManyPixels(f"{width}×{height} pixels is over the {most:,} that {option_text('max_pixels')} allows")
         error.pixels = width * height
         raise error
@@ -50,11 +50,11 @@ def check_size(width: int, height: int) -> None:
 
 
 def check_frames(count: int) -> None:
-    if count > (most := bounds_in_force().max_frames):
+    if count > (most := limits_in_force().max_frames):
         raise InputError(f"it has over the {most:,} frames that {option_text('max_frames')} allows", "too-large")
 
 
 def check_metadata(size_bytes: int) -> None:
-    if size_bytes > (most := bounds_in_force().max_metadata_bytes):
+    if size_bytes > (most := limits_in_force().max_metadata_bytes):
         bound = f"{most:,} bytes that {option_text('max_metadata_bytes')} allows"
         raise InputError(f"its metadata is over the {bound}", "too-large")

@@ -20,7 +20,7 @@ class _Record:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Seen(_Record):
+class Score(_Record):
     """A distance, read as people would and held against a target."""
 
     jnd: float
@@ -49,7 +49,7 @@ class Window(_Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Comparison(Seen):
+class Comparison(Score):
     """`patches` holds the JND of each 128×128 patch, as (row, column); in a video, each at its own worst.
 
     A still has one frame and no timeline.
@@ -76,7 +76,7 @@ class Shot(_Record):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result(Seen):
+class Result(Score):
     """What became of one file. Where the source is kept there is no encoder or setting. A still has no codec or shots.
 
     Only `encode_many` gives results for files that it could not measure, and in those whatever is unknown is None.

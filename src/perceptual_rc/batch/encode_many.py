@@ -20,11 +20,11 @@ from perceptual_rc.batch.file_types import is_media_extension, kind_of
 from perceptual_rc.batch.journal import DEFAULT_NAME
 from perceptual_rc.batch.local_workers import LocalWorkers
 from perceptual_rc.batch.options import Options
-from perceptual_rc.batch.output_tree import Ledger
+from perceptual_rc.batch.output_tree import OutputTree
 from perceptual_rc.batch.remote_workers import RemoteWorkers, dask_executor
-from perceptual_rc.batch.resources import Need, usable_memory_bytes
+from perceptual_rc.batch.resources import Resources, usable_memory_bytes
 from perceptual_rc.batch.run import Run
-from perceptual_rc.batch.source_tree import Tree
+from perceptual_rc.batch.source_tree import SourceTree
 from perceptual_rc.report.records import Records
 
 DEFAULT_TIMEOUT_SECONDS = 1800
@@ -70,7 +70,7 @@ def encode_many(
     timeout_seconds = DEFAULT_TIMEOUT_SECONDS if timeout is None else as_positive("timeout", timeout)
     listener = listener_of(progress, cancel)
     records = Records(report, csv, settings.shared["target"])
-    tree = Tree([sources] if isinstance(sources, str | os.PathLike) else sources, output)
+    tree = SourceTree([sources] if isinstance(sources, str | os.PathLike) else sources, output)
     if tree.only_file and (kind := kind_of(tree.only_file)) != "other":
         settings.require_effect(kind == "video")
     has_journal = journal or tree.folders or (tree.has_files and not in_place and not tree.only_file)
@@ -85,16 +85,16 @@ def encode_many(
             with write_errors(tree.output):
                 if journal_path:
                     journal_path.parent.mkdir(parents=True, exist_ok=True)
-                ledger = Ledger(tree, journal_path, settings.key(), in_place=in_place, overwrite=overwrite)
-                stack.callback(ledger.journal.close, keeps_changes=not dry_run)
+                output_tree = OutputTree(tree, journal_path, settings.key(), in_place=in_place, overwrite=overwrite)
+                stack.callback(output_tree.journal.close, keeps_changes=not dry_run)
                 if not dry_run:
-                    ledger.journal.recover()
+                    output_tree.journal.recover()
             run = Run(
                 tree=tree,
-                ledger=ledger,
+                output_tree=output_tree,
                 workers=RemoteWorkers(pool, threads, timeout_seconds)
                 if pool
-                else LocalWorkers(Need(memory_bytes, cores), timeout_seconds),
+                else LocalWorkers(Resources(memory_bytes, cores), timeout_seconds),
                 options=settings,
                 video_jobs=threads if pool or tree.only_file else min(cores, _MOST_CORES_A_VIDEO),
                 in_place=in_place,

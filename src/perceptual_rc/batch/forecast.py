@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from perceptual_rc.base.results import Result
-from perceptual_rc.batch.output_tree import Item
+from perceptual_rc.batch.output_tree import SourceFile
 from perceptual_rc.batch.task import plain_result
 
 _FIRST_FILES, _THEN_ONE_IN = 20, 25
@@ -17,7 +17,7 @@ class Forecast:
         self._bytes_in: Counter[str] = Counter()
         self._bytes_out: Counter[str] = Counter()
 
-    def wants(self, item: Item) -> bool:
+    def wants(self, item: SourceFile) -> bool:
         """The same files in the same order give the same answers."""
         group = item.source.suffix.lower()
         self._seen[group] += 1
@@ -28,7 +28,7 @@ class Forecast:
         self._bytes_in[group] += result.bytes_in or 0
         self._bytes_out[group] += result.bytes_out or 0
 
-    def guess(self, item: Item) -> Result:
+    def guess(self, item: SourceFile) -> Result:
         group = item.source.suffix.lower()
         ratio = self._bytes_out[group] / self._bytes_in[group] if self._bytes_in[group] else 1
         result = plain_result(

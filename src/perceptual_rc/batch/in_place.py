@@ -10,7 +10,7 @@ from perceptual_rc.base.files import absolute
 from perceptual_rc.base.keeping import LEFT_ALONE
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.file_types import MEDIA_EXTENSIONS, WRITTEN_EXTENSIONS, is_media_extension
-from perceptual_rc.batch.source_tree import Tree
+from perceptual_rc.batch.source_tree import SourceTree
 from perceptual_rc.batch.task import NOT_MEDIA, plain_result, undelivered
 
 # Photo and video managers keep a database of what these hold. A user's own folder never has such a name.
@@ -28,7 +28,7 @@ _PROGRAMS_FOLDER = re.compile(
 _BACKUP = re.compile(r".*(_original|~|\.(bak|backup|orig|old|part|tmp))", re.IGNORECASE | re.DOTALL)
 
 
-def left_alone(path: Path, tree: Tree) -> Result | None:
+def left_alone(path: Path, tree: SourceTree) -> Result | None:
     """A file that the user named is held to less than one that a folder or a pattern led to."""
     place = absolute(path)
     root = tree.root_of(place)
@@ -57,7 +57,7 @@ def irreplaceable(path: Path) -> Result | None:
     return None
 
 
-def renamed(tree: Tree) -> Iterator[Path]:
+def renamed(tree: SourceTree) -> Iterator[Path]:
     """The files in a format that is never written, whose results must have another extension."""
     for folder in tree.walk():
         for path in (folder.path / name for name in folder.names):

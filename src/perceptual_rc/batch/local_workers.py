@@ -14,8 +14,8 @@ from multiprocessing.connection import Connection
 
 from perceptual_rc.base.errors import Error
 from perceptual_rc.base.progress import Listener, Progress
-from perceptual_rc.batch.resources import Gate, Need
-from perceptual_rc.batch.task import Outcome, Task
+from perceptual_rc.batch.resources import Gate, Resources
+from perceptual_rc.batch.task import Task, TaskResult
 
 
 class Watchdog:
@@ -39,25 +39,25 @@ class Watchdog:
 class LocalWorkers:
     """Each of up to `slots` threads calls `run`. Processes start when they are first needed."""
 
-    def __init__(self, capacity: Need, timeout_seconds: float) -> None:
+    def __init__(self, capacity: Resources, timeout_seconds: float) -> None:
         self.slots = capacity.cores
         self._gate, self._timeout_seconds = Gate(capacity), timeout_seconds
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         self._alive: set[_Worker] = set()
         self._is_stopped, self._lock = False, threading.Lock()
 
-    def run(self, task: Task, progress: Listener) -> Outcome:
+    def run(self, task: Task, progress: Listener) -> TaskResult:
         """Raises `Error` if the worker crashes or hangs."""
         worker = self._worker()
         try:
-            outcome = self._converse(worker.connection, task, progress)
+            task_result = self._converse(worker.connection, task, progress)
         except (EOFError, OSError) as error:
             raise Error(f"its worker crashed ({self._end(worker)})", "worker-crashed") from error
         except BaseException:
             self._end(worker)
             raise
         self._idle.put(worker)
-        return outcome
+        return task_result
 
     def stop(self) -> None:
         """Every `run` ends at once."""
@@ -70,7 +70,7 @@ class LocalWorkers:
         for worker in list(self._alive):
             self._end(worker)
 
-    def _converse(self, connection: Connection, task: Task, progress: Listener) -> Outcome:
+    def _converse(self, connection: Connection, task: Task, progress: Listener) -> TaskResult:
         connection.send(task)
         watchdog = Watchdog(self._timeout_seconds)
         with contextlib.ExitStack() as admission:
@@ -78,9 +78,9 @@ class LocalWorkers:
                 if not connection.poll(watchdog.seconds_left()):
                     continue
                 message = connection.recv()
-                if isinstance(message, Outcome):
+                if isinstance(message, TaskResult):
                     return message
-                if isinstance(message, Need):
+                if isinstance(message, Resources):
                     admission.enter_context(self._gate.admitted(message))
                     connection.send(None)
                     watchdog = Watchdog(self._timeout_seconds)

@@ -9,7 +9,7 @@ from importlib import metadata
 from typing import Any
 
 from perceptual_rc.api.encode_image import encode_image
-from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_saving, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_saving, resolve_target
 from perceptual_rc.audience.misses import as_on_miss
 from perceptual_rc.base.effort import resolve_effort
 from perceptual_rc.base.errors import UsageError
@@ -50,7 +50,7 @@ class Options:
         loose: TargetOptions = {name: given.pop(name) for name in given.keys() - own}  # type: ignore[assignment]
         shared = {
             **given,
-            **vars(resolve_bounds(loose)),
+            **vars(resolve_decode_limits(loose)),
             "on_miss": as_on_miss(given.get("on_miss", "fail")),
             "effort": resolve_effort(given.get("effort")),
             "target": resolve_target(given.get("target"), loose),
@@ -100,9 +100,9 @@ def _video_options(given: Mapping[str, Any], effort: str) -> dict[str, Any]:
 
     request = Request(**given)
     options = {name: getattr(request, name) for name in given}
-    if cap := request.cap:
-        is_usual = cap.buffer_bits == 2 * cap.bits_a_second
-        options |= {"max_bitrate": _short(cap.bits_a_second), "buffer_size": None if is_usual else _short(cap[1])}
+    if vbv := request.vbv:
+        is_usual = vbv.buffer_bits == 2 * vbv.bits_a_second
+        options |= {"max_bitrate": _short(vbv.bits_a_second), "buffer_size": None if is_usual else _short(vbv[1])}
     defaults = {"rate_control": "crf", "preset": "medium" if effort == "medium" else None, "buffer_size": None}
     return {name: value for name, value in options.items() if (name, value) not in defaults.items()}
 

@@ -15,8 +15,8 @@ from perceptual_rc.base.files import OWN_PREFIX, Destination, absolute, digest_o
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.file_types import names_for
 from perceptual_rc.batch.journal import Entry, Journal, Stamp, stamp_of
-from perceptual_rc.batch.source_tree import Folder, Tree
-from perceptual_rc.batch.task import Outcome, is_broken
+from perceptual_rc.batch.source_tree import Folder, SourceTree
+from perceptual_rc.batch.task import TaskResult, is_broken
 from perceptual_rc.image.formats import Codec
 
 # Failures that the same file and options would meet again.
@@ -25,7 +25,7 @@ _LONGEST_STEM_BYTES = 220
 
 
 @dataclass(frozen=True)
-class Item:
+class SourceFile:
     source: Path
     copy: Path  # where a plain copy would go
     name: str  # its own path, as the output mirrors it
@@ -37,8 +37,10 @@ class Item:
         return self.stamp[0] if self.stamp else 0
 
 
-class Ledger:
-    def __init__(self, tree: Tree, journal_path: Path | None, key: str, *, in_place: bool, overwrite: bool) -> None:
+class OutputTree:
+    def __init__(
+        self, tree: SourceTree, journal_path: Path | None, key: str, *, in_place: bool, overwrite: bool
+    ) -> None:
         self._tree, self._root, self._key = tree, absolute(tree.output), key
         self._in_place, self._overwrite = in_place, overwrite
         self.journal = Journal(journal_path, self._root)
@@ -47,7 +49,7 @@ class Ledger:
         self._prefix = f"{OWN_PREFIX}-{hashlib.sha256(owner).hexdigest()[:8]}-"
         self._stages = (f"{self._prefix}{run}{n:010}" for run in [secrets.token_hex(4)] for n in itertools.count())
 
-    def items(self, folder: Folder, codecs: Sequence[Codec]) -> Iterator[Item]:
+    def items(self, folder: Folder, codecs: Sequence[Codec]) -> Iterator[SourceFile]:
         mirror, output = self._tree.mirror(folder.path), self._tree.output_folder(folder.path)
         prefix = f"{mirror}/" if mirror.parts else ""
         taken, files = {name: name for name in folder.folders}, []
@@ -61,7 +63,7 @@ class Ledger:
         taken |= {name: owner.rpartition("/")[2] for name, owner in zip(files, owners, strict=True) if owner}
         for name, (copy, stem) in names_for(folder.path, folder.names, taken, codecs).items():
             source = folder.path / name
-            yield Item(source, output / copy, prefix + name, stem, stamp_of(source))
+            yield SourceFile(source, output / copy, prefix + name, stem, stamp_of(source))
 
     def sweep(self, folder: Path) -> None:
         """Remove what a run that was killed left unfinished."""
@@ -69,7 +71,7 @@ class Ledger:
             for path in folder.glob(f"{self._prefix}*"):
                 path.unlink()
 
-    def finished(self, item: Item) -> Result | None:
+    def finished(self, item: SourceFile) -> Result | None:
         for entry in self.journal.entries(item.name):
             if entry.key == self._key and entry.is_intact(self._root) and self._has_content_of(item, entry):
                 output = item.copy.with_name(entry.output.rpartition("/")[2])
@@ -78,7 +80,7 @@ class Ledger:
                 )
         return None
 
-    def destination(self, item: Item) -> Destination:
+    def destination(self, item: SourceFile) -> Destination:
         source, copy = absolute(item.source), absolute(item.copy)
         return Destination(
             copy,
@@ -92,12 +94,12 @@ class Ledger:
             stage=copy.with_name(next(self._stages)),
         )
 
-    def earlier_results(self, item: Item) -> dict[Path, str | None]:
+    def earlier_results(self, item: SourceFile) -> dict[Path, str | None]:
         """Each with the digest of the source that it was made from. A copy of a damaged source is no result."""
         entries = () if self._in_place else self._own(item)
         return {self._root / each.output: each.source_digest for each in entries if not is_broken(each.line)}
 
-    def note_untouched(self, item: Item, result: Result) -> Result:
+    def note_untouched(self, item: SourceFile, result: Result) -> Result:
         """Of a file in place that no worker reads."""
         sizes: dict[str, Any] = {"bytes_in": item.size_bytes, "bytes_out": item.size_bytes}
         result = replace(result, source=str(item.source), output=str(item.source), **sizes)
@@ -109,14 +111,14 @@ class Ledger:
         )
         return result
 
-    def deliver(self, item: Item, destination: Destination, outcome: Outcome) -> list[str]:
+    def deliver(self, item: SourceFile, destination: Destination, task_result: TaskResult) -> list[str]:
         """Returns warnings."""
-        result, stage, warnings = outcome.result, destination.stage, list[str]()
+        result, stage, warnings = task_result.result, destination.stage, list[str]()
         if result.output is None or stage is None:
             return warnings
         output = Path(result.output)
         if (stamp := stamp_of(item.source)) != item.stamp:  # an indexer may have touched only its attributes
-            if digest_of(item.source) != outcome.source_digest or not stamp or stamp[:2] != (item.stamp or [])[:2]:
+            if digest_of(item.source) != task_result.source_digest or not stamp or stamp[:2] != (item.stamp or [])[:2]:
                 raise InputError("the file changed while it was read", "source-changed")
             item = replace(item, stamp=stamp)
         if self._in_place and result.status != "encoded":
@@ -126,7 +128,7 @@ class Ledger:
             self._require_free(replace(destination, path=output))
             displaced = {self._relative(output): stamp_of(output), **self._outdated(item)}
             for name in displaced:
-                if self._root / name in outcome.unrelated and not self._overwrite:
+                if self._root / name in task_result.unrelated and not self._overwrite:
                     warnings.append(self._set_aside(self._root / name))
                     displaced[name] = None
         elif not (output.exists() and output.samefile(item.source)):
@@ -137,7 +139,7 @@ class Ledger:
             source=str(absolute(item.source)),
             key=self._key if result.status != "failed" or result.reason_code in _FINAL_FAILURES else None,
             source_stamp=item.stamp,
-            source_digest=outcome.source_digest,
+            source_digest=task_result.source_digest,
             output_stamp=stamp_of(stage if is_staged else output),
             line=result.to_dict(),
             staged=self._relative(stage) if is_staged else None,
@@ -172,7 +174,7 @@ class Ledger:
         shown = self._tree.output / self._relative(aside)
         return f"the earlier result under this name seems to be of something else, so it was moved to {shown}"
 
-    def _own(self, item: Item) -> list[Entry]:
+    def _own(self, item: SourceFile) -> list[Entry]:
         """Earlier results of this very source, as we left them."""
         return [
             entry
@@ -181,14 +183,14 @@ class Ledger:
             and (entry.source == str(absolute(item.source)) or self._has_content_of(item, entry))
         ]
 
-    def _outdated(self, item: Item) -> dict[str, Stamp | None]:
+    def _outdated(self, item: SourceFile) -> dict[str, Stamp | None]:
         """What a new result makes needless: its source if in place, or else a copy that stood in for it."""
         if self._in_place:
             return {item.name: item.stamp}
         copies = [entry.output for entry in self._own(item) if entry.line["status"] != "encoded"]
         return {name: stamp_of(self._root / name) for name in copies if not (self._root / name).samefile(item.source)}
 
-    def _has_content_of(self, item: Item, entry: Entry) -> bool:
+    def _has_content_of(self, item: SourceFile, entry: Entry) -> bool:
         if item.stamp == entry.source_stamp:
             return True
         is_same_size = item.stamp and entry.source_stamp and item.stamp[0] == entry.source_stamp[0]

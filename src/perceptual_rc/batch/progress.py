@@ -5,12 +5,12 @@ from dataclasses import replace
 from perceptual_rc.base.progress import Listener, Meter, Progress, ignore
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.journal import stamp_of
-from perceptual_rc.batch.output_tree import Item
-from perceptual_rc.batch.source_tree import Tree
+from perceptual_rc.batch.output_tree import SourceFile
+from perceptual_rc.batch.source_tree import SourceTree
 
 
-class Tally:
-    def __init__(self, tree: Tree, listener: Listener | None) -> None:
+class RunProgress:
+    def __init__(self, tree: SourceTree, listener: Listener | None) -> None:
         self._listener = None if listener is ignore else listener
         self._files = self._files_done = self._bytes_done = self._saved_bytes = total_bytes = 0
         self._running: dict[str, float] = {}
@@ -19,7 +19,7 @@ class Tally:
             total_bytes += sum(stamp[0] for name in folder.names if (stamp := stamp_of(folder.path / name)))
         self._meter = Meter(self._tell, total_bytes)
 
-    def listener(self, item: Item) -> Listener:
+    def listener(self, item: SourceFile) -> Listener:
         return lambda event: self._running.update({str(item.source): (event.done or 0) * item.size_bytes})
 
     def add(self, result: Result) -> None:

@@ -10,7 +10,7 @@ from perceptual_rc.base.errors import Error
 from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.batch.file_types import kind_of
 from perceptual_rc.batch.local_workers import Watchdog
-from perceptual_rc.batch.task import Outcome, Task, run
+from perceptual_rc.batch.task import Task, TaskResult, run
 
 _POLL_SECONDS = 0.25
 _CONNECT_SECONDS = 15
@@ -24,7 +24,7 @@ class RemoteWorkers:
         self._executor, self._timeout_seconds = executor, timeout_seconds
         self._stopped = threading.Event()
 
-    def run(self, task: Task, progress: Listener) -> Outcome:
+    def run(self, task: Task, progress: Listener) -> TaskResult:
         """Raises `Error` if the worker crashes or hangs. A hung worker can't be stopped from here."""
         watchdog = Watchdog(self._timeout_seconds)
 

@@ -18,23 +18,23 @@ _VIDEO_BYTES_A_PIXEL = 700  # for each chunk that runs
 _SHARE_OF_FREE_MEMORY = 0.75
 
 
-class Need(NamedTuple):
+class Resources(NamedTuple):
     memory_bytes: int
     cores: int
 
 
-def still_need(source: Path, options: Options) -> Need:
+def still_resources(source: Path, options: Options) -> Resources:
     data = read_bytes(source) or b""
     most = max(_STILL_BYTES_A_PIXEL.values())
     formats = [codec.format for codec in options.codecs] or ["jpeg" if data.startswith(b"\xff\xd8") else "avif"]
-    return Need(len(data) + pixel_count(data) * max(_STILL_BYTES_A_PIXEL.get(name, most) for name in formats), 1)
+    return Resources(len(data) + pixel_count(data) * max(_STILL_BYTES_A_PIXEL.get(name, most) for name in formats), 1)
 
 
-def video_need(source: Path, jobs: int) -> Need:
+def video_resources(source: Path, jobs: int) -> Resources:
     from perceptual_rc.video.decode.source import describe
 
-    layout = describe(source).layout
-    return Need(layout.width * layout.height * _VIDEO_BYTES_A_PIXEL * jobs, jobs)
+    video_format = describe(source).video_format
+    return Resources(video_format.width * video_format.height * _VIDEO_BYTES_A_PIXEL * jobs, jobs)
 
 
 def usable_memory_bytes() -> int:
@@ -53,14 +53,14 @@ def usable_memory_bytes() -> int:
 class Gate:
     """First come, first served. What needs more than there is runs alone."""
 
-    def __init__(self, capacity: Need) -> None:
+    def __init__(self, capacity: Resources) -> None:
         self._capacity = capacity
-        self._running: list[Need] = []
+        self._running: list[Resources] = []
         self._queue: deque[object] = deque()
         self._changed = threading.Condition()
 
     @contextlib.contextmanager
-    def admitted(self, need: Need) -> Iterator[None]:
+    def admitted(self, need: Resources) -> Iterator[None]:
         ticket = object()
         with self._changed:
             self._queue.append(ticket)
@@ -75,6 +75,6 @@ class Gate:
                 self._running.remove(need)
                 self._changed.notify_all()
 
-    def _fits(self, need: Need) -> bool:
+    def _fits(self, need: Resources) -> bool:
         totals = map(sum, zip(need, *self._running, strict=True))
         return not self._running or all(total <= most for total, most in zip(totals, self._capacity, strict=True))

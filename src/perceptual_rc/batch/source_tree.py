@@ -21,7 +21,7 @@ class Folder:
     trouble: str | None = None  # why it can't be listed
 
 
-class Tree:
+class SourceTree:
     """The output mirrors everything from the deepest folder that holds all sources. Without one, it is that folder."""
 
     def __init__(self, sources: Iterable[StrPath], output: StrPath | None) -> None:

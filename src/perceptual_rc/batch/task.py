@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from perceptual_rc.api.encode_image import encode_image
-from perceptual_rc.api.options import resolve_bounds
+from perceptual_rc.api.options import resolve_decode_limits
 from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError
 from perceptual_rc.base.files import Destination, digest_of
 from perceptual_rc.base.losses import require_allowed
@@ -16,7 +16,7 @@ from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.file_types import Kind, kind_of
 from perceptual_rc.batch.options import Options
-from perceptual_rc.batch.resources import Need, still_need, video_need
+from perceptual_rc.batch.resources import Resources, still_resources, video_resources
 from perceptual_rc.batch.similarity import is_edit_of
 
 NOT_MEDIA = "not-media"
@@ -35,7 +35,7 @@ class Task:
     failure: Error | None = None  # of an earlier try, so that this one only copies
 
 
-class Outcome(NamedTuple):
+class TaskResult(NamedTuple):
     result: Result
     source_digest: str | None
     unrelated: frozenset[Path] = frozenset()  # earlier results, of which this one is no newer version
@@ -44,9 +44,9 @@ class Outcome(NamedTuple):
 def run(
     task: Task,
     progress: Listener = ignore,
-    admit: Callable[[Need], object] | None = None,
+    admit: Callable[[Resources], object] | None = None,
     executor: Executor | None = None,
-) -> Outcome:
+) -> TaskResult:
     """The result waits at the destination's stage. If there is nothing else to deliver, that is the source."""
     digest = None
     try:
@@ -63,9 +63,9 @@ def run(
     except Exception as error:
         result = _stood_in(task, undelivered(error))
     if (stage := task.destination.stage) is None or digest is None or result.output is None:
-        return Outcome(result, digest)
+        return TaskResult(result, digest)
     changed = [path for path, earlier_digest in task.earlier.items() if earlier_digest != digest]
-    return Outcome(result, digest, frozenset(path for path in changed if not is_edit_of(stage, path)))
+    return TaskResult(result, digest, frozenset(path for path in changed if not is_edit_of(stage, path)))
 
 
 def is_broken(line: Mapping[str, Any]) -> bool:
@@ -113,12 +113,16 @@ def plain_result(status: str, reason: str, reason_code: str) -> Result:
 
 
 def _encoded(
-    task: Task, kind: Kind, progress: Listener, admit: Callable[[Need], object] | None, executor: Executor | None
+    task: Task, kind: Kind, progress: Listener, admit: Callable[[Resources], object] | None, executor: Executor | None
 ) -> Result:
     keywords = task.options.keywords(kind == "video")
-    with resolve_bounds(keywords).applied():
+    with resolve_decode_limits(keywords).applied():
         if admit:
-            admit(video_need(task.source, task.jobs) if kind == "video" else still_need(task.source, task.options))
+            admit(
+                video_resources(task.source, task.jobs)
+                if kind == "video"
+                else still_resources(task.source, task.options)
+            )
         keywords |= {"dry_run": task.dry_run, "progress": progress, "executor": executor}
         jobs = task.jobs if kind == "video" else 1
         result = encode_either(task.source, task.destination, kind == "video", jobs, **keywords)
@@ -137,7 +141,7 @@ def _verify(task: Task, result: Result, progress: Listener) -> None:
         from perceptual_rc.video.decode.scan import scan
         from perceptual_rc.video.decode.source import describe
 
-        is_whole = len(scan(describe(staged), task.jobs, progress).reel) == sum(shot.frames for shot in result.shots)
+        is_whole = len(scan(describe(staged), task.jobs, progress).clip) == sum(shot.frames for shot in result.shots)
     else:
         is_whole = digest_of(staged) == hashlib.sha256(result.data).hexdigest()
     if not is_whole:

@@ -6,12 +6,12 @@ import sys
 import threading
 from multiprocessing.connection import Connection
 
-from perceptual_rc.batch.resources import Need
-from perceptual_rc.batch.task import Outcome, run, undelivered
+from perceptual_rc.batch.resources import Resources
+from perceptual_rc.batch.task import TaskResult, run, undelivered
 
 
 def serve(connection: Connection) -> None:
-    def admit(need: Need) -> None:
+    def admit(need: Resources) -> None:
         connection.send(need)
         connection.recv()
 
@@ -19,7 +19,7 @@ def serve(connection: Connection) -> None:
         try:
             task = connection.recv()
         except (AttributeError, ImportError) as error:  # a user's codec that only their main program has
-            connection.send(Outcome(undelivered(error), None))
+            connection.send(TaskResult(undelivered(error), None))
         else:
             connection.send(run(task, connection.send, admit))
 

@@ -36,7 +36,7 @@ def compare(
 
     If a limit is named and not met, the exit status is 3.
     """
-    from perceptual_rc.api.options import LIMITS, resolve_bounds, resolve_target
+    from perceptual_rc.api.options import LIMITS, resolve_decode_limits, resolve_target
     from perceptual_rc.media_type import is_video
 
     destination = flags.plot_destination(heatmap, ref, dist)
@@ -46,22 +46,26 @@ def compare(
     size = (made.expected.width, made.expected.height) if made else None
     target = resolve_target(planned, options)  # type: ignore[arg-type]
     has_limit = plan or any(options[name] is not None for name in LIMITS)
-    with resolve_bounds(options).applied():
-        seen, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target, size)
+    with resolve_decode_limits(options).applied():
+        score, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target, size)
     if destination:
         destination.write(draw())
-    warn(seen.warnings)
+    warn(score.warnings)
     if as_json:
-        say_json(seen.to_dict())
+        say_json(score.to_dict())
     else:
-        say(f"{audience_text(seen)}, {seen.task} at {seen.ppd:.4g} px/deg ({seen.basis})")
-        say(f"worst patch {seen.worst_patch_jnd:.2f} JND, opinion score down {seen.delta_mos:.2f}, level {seen.level}")
-        if seen.timeline and seen.jnd:
-            worst = max(seen.timeline, key=lambda window: window.jnd)
-            say(f"worst from {worst.start_time:.2f} to {worst.end_time:.2f} s, of {seen.frames} frames")
+        say(f"{audience_text(score)}, {score.task} at {score.ppd:.4g} px/deg ({score.basis})")
+        say(
+            f"worst patch {score.worst_patch_jnd:.2f} JND, opinion score down {score.delta_mos:.2f}, level {score.level}"
+        )
+        if score.timeline and score.jnd:
+            worst = max(score.timeline, key=lambda window: window.jnd)
+            say(f"worst from {worst.start_time:.2f} to {worst.end_time:.2f} s, of {score.frames} frames")
         if has_limit:
-            say(f"limit {'met' if seen.target_met else 'NOT met'}: {seen.limited_by} allows {seen.limit_jnd:.3g} JND")
-    return Exit.LIMIT_NOT_MET if has_limit and not seen.target_met else Exit.DONE
+            say(
+                f"limit {'met' if score.target_met else 'NOT met'}: {score.limited_by} allows {score.limit_jnd:.3g} JND"
+            )
+    return Exit.LIMIT_NOT_MET if has_limit and not score.target_met else Exit.DONE
 
 
 def _stills(
@@ -76,34 +80,34 @@ def _stills(
     with naming(dist):
         copy = still_copy(dist)
     reference = prc.Reference(source, target=target)
-    seen = reference.compare(copy, scale=scale)
+    score = reference.compare(copy, scale=scale)
 
     def draw() -> bytes:
         from perceptual_rc.report.heatmap import draw_heatmap
 
-        return draw_heatmap(source, seen, reference.detection_map(copy, scale=scale), target)
+        return draw_heatmap(source, score, reference.detection_map(copy, scale=scale), target)
 
-    return seen, draw
+    return score, draw
 
 
 def _videos(
     ref: str, dist: str, scale: bool, target: "prc.Target", size: Size | None
 ) -> tuple["prc.Comparison", Drawing]:
-    from perceptual_rc.api.compare import video_copy, video_judge
+    from perceptual_rc.api.compare import video_copy, video_metric
 
     with shown_progress() as progress:
         with naming(ref):
-            judge = video_judge(ref, target, progress)
+            metric = video_metric(ref, target, progress)
             # A planned size that is no smaller is the source's own, with any padding.
-            if size and math.prod(size) < math.prod(judge.reel.source.layout.size):
-                judge = replace(judge, size=size)
+            if size and math.prod(size) < math.prod(metric.clip.source.video_format.size):
+                metric = replace(metric, size=size)
         with naming(dist):
             copy = video_copy(dist, progress)
-        seen, worst_moment = judge.compare(copy, scale, progress)
+        score, worst_moment = metric.compare(copy, scale, progress)
 
     def draw() -> bytes:
         from perceptual_rc.report.timeline import draw_timeline
 
-        return draw_timeline(seen, worst_moment(), judge.target)
+        return draw_timeline(score, worst_moment(), metric.target)
 
-    return seen, draw
+    return score, draw

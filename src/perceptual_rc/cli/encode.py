@@ -116,9 +116,9 @@ def encode(sources: tuple[str, ...], output: str | None, yes: bool, as_json: boo
 
 def _warn_of_new_names(paths: Sequence[str], may_ask: bool) -> None:
     from perceptual_rc.batch.in_place import renamed
-    from perceptual_rc.batch.source_tree import Tree
+    from perceptual_rc.batch.source_tree import SourceTree
 
-    found = renamed(Tree(paths, None))
+    found = renamed(SourceTree(paths, None))
     if (first := next(found, None)) is None:
         return
     others = f" and {count:,} more file{'s' * (count > 1)}" if (count := sum(1 for _ in found)) else ""

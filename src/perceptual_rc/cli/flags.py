@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from perceptual_rc.base.decode_limits import Bounds
+from perceptual_rc.base.decode_limits import DecodeLimits
 from perceptual_rc.base.effort import EFFORTS
 from perceptual_rc.base.files import Destination
 from perceptual_rc.base.losses import LOSSES
@@ -163,10 +163,12 @@ jobs = click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores t
 
 bounds = together(
     click.option(
-        "--max-pixels", type=int, metavar="N", help=f"Refuse a larger picture.  [default: {Bounds.max_pixels}]"
+        "--max-pixels", type=int, metavar="N", help=f"Refuse a larger picture.  [default: {DecodeLimits.max_pixels}]"
     ),
-    click.option("--max-frames", type=int, metavar="N", help=f"Refuse a longer video.  [default: {Bounds.max_frames}]"),
-    click.option("--max-metadata-bytes", type=int, metavar="N", help=f"[default: {Bounds.max_metadata_bytes}]"),
+    click.option(
+        "--max-frames", type=int, metavar="N", help=f"Refuse a longer video.  [default: {DecodeLimits.max_frames}]"
+    ),
+    click.option("--max-metadata-bytes", type=int, metavar="N", help=f"[default: {DecodeLimits.max_metadata_bytes}]"),
 )
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON a file, and nothing else.")

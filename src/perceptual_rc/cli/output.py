@@ -10,7 +10,7 @@ from perceptual_rc.base.errors import without_keywords
 from perceptual_rc.base.text import printable
 
 if TYPE_CHECKING:
-    from perceptual_rc.base.results import Seen
+    from perceptual_rc.base.results import Score
 
 
 class Exit(enum.IntEnum):
@@ -42,6 +42,6 @@ def say_json(record: Mapping[str, Any]) -> None:
     print(json.dumps({**record, **reason}), flush=True)
 
 
-def audience_text(seen: "Seen") -> str:
-    low, high = seen.noticed_by_interval
-    return f"{seen.jnd:.2f} JND, noticed by {seen.noticed_by:.0%} ({low:.0%}-{high:.0%})"
+def audience_text(score: "Score") -> str:
+    low, high = score.noticed_by_interval
+    return f"{score.jnd:.2f} JND, noticed by {score.noticed_by:.0%} ({low:.0%}-{high:.0%})"

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import perceptual_rc as prc
-from perceptual_rc.api.options import resolve_bounds, resolve_jobs, resolve_target
+from perceptual_rc.api.options import resolve_decode_limits, resolve_jobs, resolve_target
 from perceptual_rc.audience.misses import as_on_miss
 from perceptual_rc.base.deadline import Deadline
 from perceptual_rc.base.effort import resolve_effort
@@ -42,7 +42,7 @@ def check_options(options: Mapping[str, Any]) -> None:
     named = inspect.signature(prc.encode_image).parameters.keys() - {"options"}
     others: Any = {name: value for name, value in options.items() if name not in named}
     resolve_target(options.get("target"), others)
-    resolve_bounds(others)
+    resolve_decode_limits(others)
     for name in options.keys() & _CHECKS.keys():
         _CHECKS[name](options[name])
 
@@ -53,9 +53,9 @@ def encode(image: "Image.Image", format: Any, metadata: Mapping[str, Any], optio
     frame = image.copy()
     frame.info = {key: value for key, value in image.info.items() if key == "transparency"}
     frame.info.update(metadata.items())
-    with resolve_bounds(options).applied():
+    with resolve_decode_limits(options).applied():
         picture = read_picture(frame)
-    if picture.remains.orientation != 1 and [codec.format for codec in named_codecs(format, None)] == ["jpeg"]:
+    if picture.passthrough.orientation != 1 and [codec.format for codec in named_codecs(format, None)] == ["jpeg"]:
         picture = replace(picture, format="jpeg")  # which keeps its pixels as they lie, and its tag
     result = prc.encode_image(picture, format=format, **options)
     for warning in filter(None, (*result.warnings, result.reason)):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 import numpy as np
 
 import perceptual_rc as prc
-from perceptual_rc.api.options import TargetOptions, resolve_bounds, resolve_jobs, resolve_target
+from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_jobs, resolve_target
 from perceptual_rc.audience._target import VideoTarget
 from perceptual_rc.base.deadline import Flag, listener_of
 from perceptual_rc.base.effort import Effort
@@ -71,16 +71,16 @@ class Writer:
         from av.container import OutputContainer
 
         from perceptual_rc.video.request import Request, preset_for
-        from perceptual_rc.video.streaming_encoder import Live
+        from perceptual_rc.video.streaming_encoder import StreamingEncoder
 
         if not isinstance(container, OutputContainer):
             raise prc.UsageError('container must be one that av.open gave in mode "w"')
         on_miss = as_choice("on_miss", on_miss, _ON_MISS)
-        self._started, self._bounds = time.perf_counter(), resolve_bounds(options)
+        self._started, self._decode_limits = time.perf_counter(), resolve_decode_limits(options)
         self._waiting: list[av.Packet] = []
         self._result: prc.Result | None = None
         self._has_failed = False
-        self._live = Live(
+        self._encoder = StreamingEncoder(
             container=container,
             rate=_as_ratio("rate", rate),
             pixel_aspect=_as_ratio("pixel_aspect", pixel_aspect) if pixel_aspect else None,
@@ -112,16 +112,16 @@ class Writer:
         self._require_open()
         frame = _as_frame(frame)
         self._has_failed = True
-        with self._bounds.applied():
-            self._live.push(frame)
+        with self._decode_limits.applied():
+            self._encoder.push(frame)
         self._has_failed = False
         self.mux([])
 
     def mux(self, packets: "av.Packet | Iterable[av.Packet]") -> None:
         """For the container's other streams. They wait for the first frame, since no stream can be added after them."""
         self._waiting += packets if isinstance(packets, Iterable) else [packets]
-        if self._live.has_started:
-            self._live.mux(self._waiting)
+        if self._encoder.has_started:
+            self._encoder.mux(self._waiting)
             self._waiting = []
 
     def close(self) -> "prc.Result":
@@ -129,7 +129,7 @@ class Writer:
         if self._result is None:
             self._require_open()
             self._has_failed = True
-            self._result = replace(self._live.finish(), seconds=time.perf_counter() - self._started)
+            self._result = replace(self._encoder.finish(), seconds=time.perf_counter() - self._started)
         return self._result
 
     def __enter__(self) -> Self:

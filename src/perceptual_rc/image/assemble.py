@@ -8,7 +8,7 @@ import numpy as np
 
 from perceptual_rc.base.decode_limits import check_metadata
 from perceptual_rc.base.errors import SkippedError
-from perceptual_rc.image.picture import Picture, Remains, in_bands, rescale
+from perceptual_rc.image.picture import Passthrough, Picture, in_bands, rescale
 from perceptual_rc.metadata import exif as exif_tags
 from perceptual_rc.metadata import icc as profiles
 from perceptual_rc.metadata import xmp as xmp_packets
@@ -30,7 +30,7 @@ def assemble(
     iptc: bytes | None = None,
     extras: Iterable[str] = (),
     orientation: int | None = None,
-    remains: Remains | None = None,
+    passthrough: Passthrough | None = None,
     dpi: Sequence[float] | None = None,
 ) -> Picture:
     """`orientation` has EXIF's numbering, and is taken from `exif` unless the container has its own."""
@@ -43,7 +43,7 @@ def assemble(
     picture = Picture.from_channels(
         upright(channels, orientation or exif_orientation),
         exif=exif_tags.with_orientation(exif, 1) if exif_orientation != 1 else exif or None,
-        remains=replace(remains or Remains(), orientation=exif_orientation),
+        passthrough=replace(passthrough or Passthrough(), orientation=exif_orientation),
         xmp=xmp_packets.with_orientation(xmp, 1) if xmp else None,
         iptc=iptc or None,
         format=format,

@@ -20,12 +20,12 @@ _INDEX_TO_TRAILER_BYTES = 1  # any but 0, which marks the main picture; the writ
 
 def without_attachments(picture: Picture, kinds: Collection[str], scale: float = 1) -> Picture:
     """The same object if nothing changes. With a `scale` below 1, a gain map shrinks, and previews go."""
-    gone, remains = picture.extras.intersection(kinds), picture.remains
-    if not gone and (scale == 1 or not remains.trailer):
+    gone, passthrough = picture.extras.intersection(kinds), picture.passthrough
+    if not gone and (scale == 1 or not passthrough.trailer):
         return picture
     extras = picture.extras - gone
-    index = next((body[len(jpeg.MPF) :] for _, body in remains.segments if body.startswith(jpeg.MPF)), b"")
-    found, rest = trailer.split(remains.trailer, index, remains.index_to_trailer_bytes)
+    index = next((body[len(jpeg.MPF) :] for _, body in passthrough.segments if body.startswith(jpeg.MPF)), b"")
+    found, rest = trailer.split(passthrough.trailer, index, passthrough.index_to_trailer_bytes)
     pictures, lengths = [], {}
     for each, kind in zip(found, _kinds(found, picture.extras), strict=True):
         if kind == "gain-map" and kind in extras:
@@ -41,20 +41,20 @@ def without_attachments(picture: Picture, kinds: Collection[str], scale: float =
             body.startswith(jpeg.MPF) or ("gain-map" in gone and is_for_gain_map) or ("depth" in gone and is_for_depth)
         )
 
-    segments = [segment for segment in remains.segments if stays(segment[1])]
+    segments = [segment for segment in passthrough.segments if stays(segment[1])]
     if index and pictures:
         segments.append((jpeg.APP2, jpeg.MPF + trailer.new_index(pictures, _INDEX_TO_TRAILER_BYTES)))
-    remains = replace(
-        remains,
+    passthrough = replace(
+        passthrough,
         segments=tuple(segments),
         trailer=b"".join([*(each.data for each in pictures), rest]),
         index_to_trailer_bytes=_INDEX_TO_TRAILER_BYTES,
-        has_text=remains.has_text or has_lost_data,
+        has_text=passthrough.has_text or has_lost_data,
     )
     packet = picture.xmp
     with contextlib.suppress(*xmp.DAMAGE):
         packet = packet and xmp.with_attachments(packet, gone, lengths)
-    return replace(picture, extras=extras, remains=remains, xmp=packet)
+    return replace(picture, extras=extras, passthrough=passthrough, xmp=packet)
 
 
 def _kinds(pictures: list[trailer.Appended], extras: Collection[str]) -> list[str | None]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from perceptual_rc.base.effort import EFFORTS, Effort
 from perceptual_rc.image.formats import Codec, is_built_in
-from perceptual_rc.image.preanalysis import Scouting
+from perceptual_rc.image.preanalysis import PreAnalysis
 
 
 class Pace(NamedTuple):
@@ -33,17 +33,21 @@ _USUAL_ENCODES = 3
 _HARMLESS_COLOUR_SHARE = 0.08
 
 
-def pace_for(codec: Codec, effort: Effort, scouting: Scouting, seconds: float) -> Pace:
+def pace_for(codec: Codec, effort: Effort, preanalysis: PreAnalysis, seconds: float) -> Pace:
     """The effort's, or the slowest below it whose search should fit the time. The scout has timed this machine."""
     paces = _PACES[codec.format][: 2 + EFFORTS.index(effort)] if is_built_in(codec) else [Pace({}, 0)]
-    fitting = [pace for pace in paces if _USUAL_ENCODES * pace.cost * scouting.seconds <= seconds]
+    fitting = [pace for pace in paces if _USUAL_ENCODES * pace.cost * preanalysis.seconds <= seconds]
     return fitting[-1] if fitting else paces[0]
 
 
-def lever_options(codec: Codec, scouting: Scouting, limit_jnd: float) -> Mapping[str, Any]:
+def tuned_options(codec: Codec, preanalysis: PreAnalysis, limit_jnd: float) -> Mapping[str, Any]:
     """Those that depart from the stock encoder."""
     if is_built_in(codec) and codec.format == "avif":
         return {"bits": 10}  # even for 8-bit sources: the codec's own rounding is what it saves
-    if is_built_in(codec) and codec.format == "webp" and scouting.fine_colour_jnd > _HARMLESS_COLOUR_SHARE * limit_jnd:
+    if (
+        is_built_in(codec)
+        and codec.format == "webp"
+        and preanalysis.fine_colour_jnd > _HARMLESS_COLOUR_SHARE * limit_jnd
+    ):
         return {"sharp_yuv": True}
     return {}

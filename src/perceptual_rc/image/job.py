@@ -12,7 +12,7 @@ from perceptual_rc.base.keeping import ALREADY_ENCODED, ATTACHMENTS, NO_GAIN, UN
 from perceptual_rc.base.results import Result
 from perceptual_rc.image import result as outcome
 from perceptual_rc.image.attachments import without_attachments
-from perceptual_rc.image.choose_format import Manner, choose, open_trials
+from perceptual_rc.image.choose_format import Manner, choose, open_searches
 from perceptual_rc.image.format_names import default_codec
 from perceptual_rc.image.formats import Codec
 from perceptual_rc.image.formats.jpeg.write import wrapped
@@ -24,7 +24,7 @@ _UNSCALED = {"motion": "motion clip", "depth": "depth map", "animation": "other 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job:
+class ImageJob:
     original: Picture
     stored: bytes | None
     named: Sequence[Codec]
@@ -53,19 +53,19 @@ class Job:
         )
         is_right_format = not self.named or self.original.format in [codec.format for codec in self.named]
         standing = self._standing(wanted) if resized is self.original and is_right_format else None
-        if standing and self.original.remains.is_ours:
+        if standing and self.original.passthrough.is_ours:
             return self._stands(standing, *ALREADY_ENCODED, 0, wanted)
 
         fallback = standing or self.stored
         size_budget = keeping.size_budget(len(fallback), self.min_saving, not standing) if fallback else math.inf
         coded = self.stored if resized is self.original and wanted.format == "jpeg" else None
-        choice = choose(open_trials(wanted, self.codecs, self.manner, coded), self.manner, size_budget)
+        choice = choose(open_searches(wanted, self.codecs, self.manner, coded), self.manner, size_budget)
         result = outcome.encoded(choice, wanted, self.target, len(self.stored) if self.stored else None)
         is_too_large = result.bytes_out >= size_budget
         if fallback and is_too_large and choice.ending in ("found", "over-budget"):
             return self._stands(fallback, *NO_GAIN, choice.probes, wanted)
         if scale < 1:
-            unscaled = sorted(choice.trials.picture.extras - {"gain-map"})
+            unscaled = sorted(choice.quality_search.picture.extras - {"gain-map"})
             warnings = [
                 f"it still holds its {_UNSCALED[kind]} at full size; {option_text('allow_loss', kind)} drops that"
                 for kind in unscaled
@@ -84,10 +84,10 @@ class Job:
 
     def _standing(self, wanted: Picture) -> bytes | None:
         """The source's own coded pixels, if they can be delivered with the metadata that is wanted."""
-        if not self.strip or (wanted is self.original and wanted.remains.is_ours):
+        if not self.strip or (wanted is self.original and wanted.passthrough.is_ours):
             return self.stored
-        if self.stored and wanted.format == "jpeg" and not wanted.remains.is_converted:
-            return wrapped(self.stored, wanted, is_marked=wanted.remains.is_ours)
+        if self.stored and wanted.format == "jpeg" and not wanted.passthrough.is_converted:
+            return wrapped(self.stored, wanted, is_marked=wanted.passthrough.is_ours)
         return None
 
     def _stands(self, data: bytes, reason: str, reason_code: str, probes: int, wanted: Picture) -> Result:

@@ -10,7 +10,7 @@ from perceptual_rc.audience import Target
 from perceptual_rc.base.losses import LOSSES
 from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Point, Staircase
-from perceptual_rc.image.choose_format import Manner, open_trials
+from perceptual_rc.image.choose_format import Manner, open_searches
 from perceptual_rc.image.formats import Codec
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.quality_search import Candidate
@@ -23,39 +23,39 @@ def staircase(
 ) -> Staircase:
     """`targets` are the levels from 0 up."""
     manner = Manner(target=targets[0], encoder_option=options, allowed_losses=LOSSES, progress=progress, uniform=True)
-    (trials,) = open_trials(picture, [codec], manner)
-    subsampling = trials.subsamplings(targets[0])[0]
+    (quality_search,) = open_searches(picture, [codec], manner)
+    subsampling = quality_search.subsamplings(targets[0])[0]
 
     def point(candidate: Candidate) -> Point:
-        seen = trials.judge.seen(candidate.distance, targets[0])
+        score = quality_search.metric.score(candidate.distance, targets[0])
         return Point(
             setting=candidate.step.setting,
             bytes_out=len(candidate.data),
-            jnd=seen.jnd,
-            noticed_by=seen.noticed_by,
-            level=seen.level,
+            jnd=score.jnd,
+            noticed_by=score.noticed_by,
+            level=score.level,
         )
 
     stairs: dict[Candidate, int] = {}
     for level, target in enumerate(targets):
-        candidate, ending = trials.cheapest(target, subsampling, exact=True)
+        candidate, ending = quality_search.cheapest(target, subsampling, exact=True)
         if ending == "found":
             stairs.setdefault(candidate, level)
-    steps = [step for step in trials.codec.grid if not step.lossless]
-    cheapest_tried = min(steps.index(candidate.step) for candidate in trials.made)
+    steps = [step for step in quality_search.codec.grid if not step.lossless]
+    cheapest_tried = min(steps.index(candidate.step) for candidate in quality_search.made)
     for index in np.linspace(cheapest_tried, len(steps) - 1, _CURVE_POINTS).round():
-        trials.attempt(steps[int(index)], subsampling)
+        quality_search.attempt(steps[int(index)], subsampling)
 
-    seen = trials.judge.seen(trials.made[0].distance, targets[0])
+    score = quality_search.metric.score(quality_search.made[0].distance, targets[0])
     return Staircase(
-        format=trials.codec.format,
-        setting_name=trials.codec.setting_name,
-        encoder_options=trials.made[0].options,
-        task=seen.task,
-        ppd=seen.ppd,
-        model=seen.model,
-        basis=seen.basis,
-        warnings=(*trials.judge.warnings, *targets[0]._warnings),
+        format=quality_search.codec.format,
+        setting_name=quality_search.codec.setting_name,
+        encoder_options=quality_search.made[0].options,
+        task=score.task,
+        ppd=score.ppd,
+        model=score.model,
+        basis=score.basis,
+        warnings=(*quality_search.metric.warnings, *targets[0]._warnings),
         levels=tuple(dataclasses.replace(point(candidate), level=level) for candidate, level in stairs.items()),
-        curve=tuple(map(point, sorted(trials.made, key=lambda candidate: steps.index(candidate.step)))),
+        curve=tuple(map(point, sorted(quality_search.made, key=lambda candidate: steps.index(candidate.step)))),
     )

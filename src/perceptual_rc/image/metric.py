@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience.verdict import judge
-from perceptual_rc.base.results import Seen
+from perceptual_rc.audience.verdict import score_of
+from perceptual_rc.base.results import Score
 from perceptual_rc.image.colour import signals
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.analysis import Analysis, Distance
@@ -18,7 +18,7 @@ from perceptual_rc.vision.signal import Signal
 from perceptual_rc.vision.viewing import range_warnings
 
 
-class Judge:
+class ImageMetric:
     def __init__(self, picture: Picture, conditions: Conditions, threads: int = 1) -> None:
         self.picture, self.conditions, self.threads = picture, conditions, threads
         self.ppd = conditions.viewing.picture_ppd(picture.width, picture.height)
@@ -27,9 +27,9 @@ class Judge:
         model = load_model(conditions.model_version)
         self.analyses = [Analysis(signal, self.ppd, conditions.display, model, threads) for signal in self.signals]
 
-    def of(self, picture: Picture) -> "Judge":
+    def of(self, picture: Picture) -> "ImageMetric":
         """For the same pixels, arranged in another way."""
-        return Judge(picture, self.conditions.at(self.ppd), self.threads)
+        return ImageMetric(picture, self.conditions.at(self.ppd), self.threads)
 
     def distance(self, copy: Picture) -> Distance:
         distances = [analysis.distance(signal) for analysis, signal in self._pairs(copy)]
@@ -38,8 +38,8 @@ class Judge:
     def pixel_jnd(self, copy: Picture) -> np.ndarray:
         return functools.reduce(np.maximum, [analysis.pixel_jnd(signal) for analysis, signal in self._pairs(copy)])
 
-    def seen(self, distance: Distance, target: Target) -> Seen:
-        return judge(target, distance.jnd, distance.worst_patch_jnd, self.ppd)
+    def score(self, distance: Distance, target: Target) -> Score:
+        return score_of(target, distance.jnd, distance.worst_patch_jnd, self.ppd)
 
     def _as_shown(self, copy: Picture) -> Picture:
         """A deeper copy of an 8-bit source is mostly shown in 8 bits, where its smooth gradients fall into bands."""

@@ -13,7 +13,7 @@ _BAND_SAMPLES = 1 << 18
 
 
 @dataclass(frozen=True)
-class Remains:
+class Passthrough:
     """What a source file holds beside its picture and the usual metadata. Only a JPEG can carry it on."""
 
     orientation: int = 1  # that its EXIF had
@@ -39,7 +39,7 @@ class Picture:
     Without `icc` the colours are sRGB. `exif` starts at its TIFF header. `iptc` is a block of Photoshop resources.
     `format` is the source's. `extras` names what the source has beside this picture, as `--allow-loss` does.
     `dpi` is the resolution for print, across and down, unless it is the 72 or 96 that programs write for none.
-    `remains` is private to the package.
+    `passthrough` is private to the package.
     """
 
     pixels: np.ndarray = field(repr=False)
@@ -50,7 +50,7 @@ class Picture:
     iptc: bytes | None = field(default=None, repr=False)
     format: str | None = None
     extras: frozenset[str] = frozenset()
-    remains: Remains = field(default=Remains(), repr=False)
+    passthrough: Passthrough = field(default=Passthrough(), repr=False)
     dpi: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import imagecodecs
 import numpy as np
 
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import rescale
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.kernels import BANDS, CHANNELS
@@ -22,7 +22,7 @@ _PARTS = (np.s_[:1, :1], np.s_[1:3, :1], np.s_[3:, :1], np.s_[:2, 1:], np.s_[2:,
 
 
 @dataclass(frozen=True)
-class Scouting:
+class PreAnalysis:
     """`traits`: each part's share; then the logs of px/deg, bytes a pixel, and the JND of window, patch and parts."""
 
     traits: tuple[float, ...]
@@ -34,16 +34,16 @@ class Scouting:
         return math.exp(self.traits[-2]) - _LEAST_JND
 
 
-def scout(judge: Judge) -> Scouting:
-    analysis, signal, started = judge.analyses[-1], judge.signals[-1], time.perf_counter()
+def preanalyse(metric: ImageMetric) -> PreAnalysis:
+    analysis, signal, started = metric.analyses[-1], metric.signals[-1], time.perf_counter()
     copy, size_bytes = _round_trip(rescale(signal.pixels, 8 * signal.pixels.itemsize, 8))
     distance, energy = analysis.distance_and_window(Signal(copy, signal.colour))
     parts = [float(analysis.model.jnd(energy.reshape(BANDS, CHANNELS)[part].ravel())) for part in _PARTS]
     jnds = [math.log(_LEAST_JND + jnd) for jnd in (distance.jnd, distance.worst_patch_jnd, *parts)]
     bytes_a_pixel = min(size_bytes / math.prod(signal.size), 1)  # in a tiny picture, most are headers
     squares = np.exp(jnds[2:]) ** 2
-    traits = (*squares / squares.sum(), math.log(judge.ppd), math.log(bytes_a_pixel), *jnds)
-    return Scouting(traits, distance, time.perf_counter() - started)
+    traits = (*squares / squares.sum(), math.log(metric.ppd), math.log(bytes_a_pixel), *jnds)
+    return PreAnalysis(traits, distance, time.perf_counter() - started)
 
 
 def _round_trip(pixels: np.ndarray) -> tuple[np.ndarray, int]:

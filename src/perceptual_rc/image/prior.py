@@ -8,9 +8,9 @@ import numpy as np
 
 from perceptual_rc.base.models import fitted
 from perceptual_rc.image.formats import Codec, Step, is_built_in
-from perceptual_rc.image.formats.jpeg.perceptual.encoder import GuidedJpeg
+from perceptual_rc.image.formats.jpeg.perceptual.encoder import PerceptualJpeg
 
-GUIDED_JPEG = "guided-jpeg"
+PERCEPTUAL_JPEG = "guided-jpeg"
 
 # For a codec without a fitted curve: the log JND of its cheapest step and of its dearest.
 _GENERIC_LOG_JND = (3.0, -3.0)
@@ -46,7 +46,7 @@ def subsampling_terms(traits: Sequence[float], limit_jnd: float) -> list[float]:
 
 
 def _prior_of(codec: Codec, model_version: int) -> dict[str, Any] | None:
-    name = GUIDED_JPEG if isinstance(codec, GuidedJpeg) else codec.format if is_built_in(codec) else ""
+    name = PERCEPTUAL_JPEG if isinstance(codec, PerceptualJpeg) else codec.format if is_built_in(codec) else ""
     return _priors(model_version).get(name)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from perceptual_rc.image.formats import Codec, is_built_in
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.pooling import PATCH_PX
@@ -23,22 +23,22 @@ _MOSAIC_SHARE, _MOSAIC_COLUMNS, _MOSAIC_ROWS = 0.1, 4, (4, 12)
 
 
 @dataclass(frozen=True)
-class Rehearsal:
-    judge: Judge
+class Proxy:
+    metric: ImageMetric
     picture: Picture
     options: Mapping[str, Any]  # over the real ones
     steepness: float = 1  # of the load against the setting, over what was fitted on small pictures
 
 
-def rehearsal_for(codec: Codec, judge: Judge, held: Picture, scouted: Distance) -> Rehearsal | None:
+def proxy_for(codec: Codec, metric: ImageMetric, held: Picture, preanalysed: Distance) -> Proxy | None:
     if not is_built_in(codec) or held.width * held.height < LARGE_PIXELS:
         return None
     if codec.format in _DRAFT_OPTIONS:
-        return Rehearsal(judge, held, _DRAFT_OPTIONS[codec.format], _DRAFT_STEEPNESS)
+        return Proxy(metric, held, _DRAFT_OPTIONS[codec.format], _DRAFT_STEEPNESS)
     if codec.format not in _MOSAIC_FORMATS:
         return None
-    places = _hardest(scouted.patches[: held.height // PATCH_PX, : held.width // PATCH_PX])
-    return Rehearsal(judge.of(_mosaic(judge.picture, places)), _mosaic(held, places), {}) if places else None
+    places = _hardest(preanalysed.patches[: held.height // PATCH_PX, : held.width // PATCH_PX])
+    return Proxy(metric.of(_mosaic(metric.picture, places)), _mosaic(held, places), {}) if places else None
 
 
 def _hardest(patches: np.ndarray) -> list[tuple[int, int]]:

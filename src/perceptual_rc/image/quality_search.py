@@ -7,24 +7,24 @@ from dataclasses import dataclass
 from typing import Any
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience.verdict import load
+from perceptual_rc.audience.verdict import limit_ratio
 from perceptual_rc.base.deadline import Deadline
 from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.image.formats import Codec, Step, resolve_options
-from perceptual_rc.image.formats.jpeg.perceptual.encoder import REPACKED, GuidedJpeg
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.formats.jpeg.perceptual.encoder import REPACKED, PerceptualJpeg
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
-from perceptual_rc.image.preanalysis import Scouting
+from perceptual_rc.image.preanalysis import PreAnalysis
 from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper
-from perceptual_rc.image.proxy import rehearsal_for
-from perceptual_rc.search import Ending, Reading, rehearsed, search
+from perceptual_rc.image.proxy import proxy_for
+from perceptual_rc.search import Ending, Reading, corrected_by_proxy, search
 from perceptual_rc.vision.analysis import Distance
 
 # After a rehearsal, the first encode aims under the limit by about its error, and is taken unless it lands far short.
-_REHEARSED = {"aim": 0.91, "near_enough": 0.75}
+_AFTER_PROXY = {"aim": 0.91, "near_enough": 0.75}
 _HURRIED = {"aim": 0.65, "near_enough": 0.6}  # where there may be time for one encode only, it had better pass
-_DITHER_LOG_LOAD_A_STEP = 0.2
+_DITHER_LOG_RATIO_A_STEP = 0.2
 _SHARE_OF_REPACKED = 0.97  # a JPEG is not made worse to save less than this
 
 
@@ -38,13 +38,13 @@ class Candidate:
     distance: Distance
     parts: frozenset[str]  # that reading it back found
 
-    def load(self, target: Target) -> float:
-        return load(target, self.distance.jnd, self.distance.worst_patch_jnd)
+    def limit_ratio(self, target: Target) -> float:
+        return limit_ratio(target, self.distance.jnd, self.distance.worst_patch_jnd)
 
     def rank(self, target: Target, ending: Ending) -> tuple[bool, bool, float, float]:
         """Passes sort first and by size, then searches that ran out of bytes, then misses by how far they miss."""
         size = len(self.data) * (_SHARE_OF_REPACKED if self.step is REPACKED else 1)
-        return ending != "found", ending != "over-budget", max(1, self.load(target)), size
+        return ending != "found", ending != "over-budget", max(1, self.limit_ratio(target)), size
 
 
 @dataclass
@@ -66,13 +66,13 @@ class _OutOfTime(Exception):
     pass
 
 
-class Trials:
+class QualitySearch:
     """No setting is encoded twice. `made` holds every candidate so far."""
 
     def __init__(
         self,
-        judge: Judge,
-        scouting: Scouting,
+        metric: ImageMetric,
+        preanalysis: PreAnalysis,
         codec: Codec,
         held: Picture,
         given: Mapping[str, Any],
@@ -80,24 +80,24 @@ class Trials:
         timer: Timer,
     ) -> None:
         self.timer = timer
-        self.judge = judge
+        self.metric = metric
         self.codec = codec
         self.picture = held
         self.made: list[Candidate] = []
         self.is_dithered = False
-        self._scouting, self._given = scouting, given
+        self._preanalysis, self._given = preanalysis, given
         self._options = resolve_options(codec, given)
         self._chooses_subsampling = "subsampling" in codec.options and "subsampling" not in given
-        self._own_subsampling = codec.own_subsampling if isinstance(codec, GuidedJpeg) else None
+        self._own_subsampling = codec.own_subsampling if isinstance(codec, PerceptualJpeg) else None
         self._progress = progress
 
-    def of_dithered(self, held: Picture) -> "Trials":
+    def of_dithered(self, held: Picture) -> "QualitySearch":
         """The same search, on the picture with dither. Halved chroma would average that away."""
-        codec = GuidedJpeg(self.judge, held, None, None) if isinstance(self.codec, GuidedJpeg) else self.codec
+        codec = PerceptualJpeg(self.metric, held, None, None) if isinstance(self.codec, PerceptualJpeg) else self.codec
         given = {"subsampling": "4:4:4", **self._given} if self._chooses_subsampling else self._given
-        trials = Trials(self.judge, self._scouting, codec, held, given, self._progress, self.timer)
-        trials.is_dithered = True
-        return trials
+        quality_search = QualitySearch(self.metric, self._preanalysis, codec, held, given, self._progress, self.timer)
+        quality_search.is_dithered = True
+        return quality_search
 
     def best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
         """The smallest candidate that passes, or else the nearest miss and why the search ended."""
@@ -105,14 +105,14 @@ class Trials:
             return self._best(target, exact, effort, size_budget)
         except _OutOfTime:
             nearest = min(self.made, key=lambda candidate: candidate.rank(target, "found"))
-            return nearest, "found" if nearest.load(target) <= 1 else "out-of-time"
+            return nearest, "found" if nearest.limit_ratio(target) <= 1 else "out-of-time"
 
     def _best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
         last, found = self.codec.grid[-1], list[tuple[Candidate, Ending]]()
 
         def lossless() -> tuple[Candidate, Ending]:
             candidate = self._attempt_in_time(target, last, self._own_subsampling or self._options.get("subsampling"))
-            return candidate, "found" if candidate.load(target) <= 1 else "exhausted"
+            return candidate, "found" if candidate.limit_ratio(target) <= 1 else "exhausted"
 
         if last is REPACKED:
             size_budget = min(size_budget, len(lossless()[0].data))
@@ -131,7 +131,7 @@ class Trials:
         if not self._chooses_subsampling or self.picture.is_grey:
             return [self._options.get("subsampling")]
         choices: list[str | None] = list(dict.fromkeys(["4:2:0", self._own_subsampling or "4:4:4"]))
-        is_cheaper = is_subsampling_cheaper(self.codec, self._scouting.traits, target.limit_jnd, target._version)
+        is_cheaper = is_subsampling_cheaper(self.codec, self._preanalysis.traits, target.limit_jnd, target._version)
         return choices if is_cheaper else choices[::-1]
 
     def cheapest(
@@ -144,25 +144,25 @@ class Trials:
     ) -> tuple[Candidate, Ending]:
         """Among the lossy steps."""
         steps = [step for step in self.codec.grid if not step.lossless]
-        log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._scouting.traits, target._version)
+        log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._preanalysis.traits, target._version)
         expected, margins = (log_jnds - math.log(target.limit_jnd)).tolist(), {}
         if self.is_dithered:  # the noise survives only at the very top of the grid
-            expected = [_DITHER_LOG_LOAD_A_STEP * (len(steps) - 1.5 - index) for index in range(len(steps))]
+            expected = [_DITHER_LOG_RATIO_A_STEP * (len(steps) - 1.5 - index) for index in range(len(steps))]
         elif self.timer.is_short:
             margins = _HURRIED
-        elif rehearsal := rehearsal_for(self.codec, self.judge, self.picture, self._scouting.distance):
+        elif proxy := proxy_for(self.codec, self.metric, self.picture, self._preanalysis.distance):
 
-            def rehearse(index: int) -> float:
-                options = self._options_for(steps[index], subsampling) | dict(rehearsal.options)
-                stand_in = self._measured(rehearsal.judge, rehearsal.picture, steps[index], options, "rehearsing")
-                return stand_in.load(target)
+            def probe_proxy(index: int) -> float:
+                options = self._options_for(steps[index], subsampling) | dict(proxy.options)
+                stand_in = self._measured(proxy.metric, proxy.picture, steps[index], options, "rehearsing")
+                return stand_in.limit_ratio(target)
 
-            expected = rehearsed([rehearsal.steepness * each for each in expected], rehearse)
-            margins = _REHEARSED if is_hasty and not exact else {}
+            expected = corrected_by_proxy([proxy.steepness * each for each in expected], probe_proxy)
+            margins = _AFTER_PROXY if is_hasty and not exact else {}
 
         def probe(index: int) -> Reading:
             candidate = self._attempt_in_time(target, steps[index], subsampling)
-            return Reading(candidate.load(target), len(candidate.data))
+            return Reading(candidate.limit_ratio(target), len(candidate.data))
 
         outcome = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
         return self.attempt(steps[outcome.step], subsampling), outcome.ending
@@ -171,13 +171,13 @@ class Trials:
         if known := self._known(step, subsampling):
             return known
         started, options = time.perf_counter(), self._options_for(step, subsampling)
-        self.made.append(self._measured(self.judge, self.picture, step, options, "trying"))
+        self.made.append(self._measured(self.metric, self.picture, step, options, "trying"))
         self.timer.encode_seconds = time.perf_counter() - started
         return self.made[-1]
 
     def _attempt_in_time(self, target: Target, step: Step, subsampling: str | None) -> Candidate:
         """The first is always made."""
-        have_pass = any(candidate.load(target) <= 1 for candidate in self.made)
+        have_pass = any(candidate.limit_ratio(target) <= 1 for candidate in self.made)
         if self.made and not self._known(step, subsampling) and not self.timer.allows_another(have_pass):
             raise _OutOfTime
         return self.attempt(step, subsampling)
@@ -188,13 +188,17 @@ class Trials:
 
     def _options_for(self, step: Step, subsampling: str | None) -> dict[str, Any]:
         options = {**self._options, **({"subsampling": subsampling} if subsampling else {}), **step.options}
-        return {key: value for key, value in options.items() if not (step.lossless and key in self.codec._levers)}
+        return {
+            key: value for key, value in options.items() if not (step.lossless and key in self.codec.tuned_only_options)
+        }
 
-    def _measured(self, judge: Judge, picture: Picture, step: Step, options: dict[str, Any], verb: str) -> Candidate:
+    def _measured(
+        self, metric: ImageMetric, picture: Picture, step: Step, options: dict[str, Any], verb: str
+    ) -> Candidate:
         self._progress(Progress(message=f"{verb} {self.codec.format} at {self.codec.setting_name} {step.setting:g}"))
         data = bytes(self.codec.encode(picture, step.setting, options))
         copy = self.codec.decode(data)
-        return Candidate(step, options, data, judge.distance(copy), copy.parts)
+        return Candidate(step, options, data, metric.distance(copy), copy.parts)
 
 
 def _is_graphic(picture: Picture) -> bool:

@@ -12,7 +12,7 @@ from typing import IO, TypeAlias
 import numpy as np
 from PIL import Image
 
-from perceptual_rc.base.decode_limits import Bounds, TooManyPixels
+from perceptual_rc.base.decode_limits import DecodeLimits, TooManyPixels
 from perceptual_rc.base.errors import Error, InputError, SkippedError, UsageError
 from perceptual_rc.base.files import open_source
 from perceptual_rc.image import arrays as memory
@@ -93,7 +93,7 @@ def format_name(head: bytes) -> str | None:
 def pixel_count(data: bytes) -> int:
     """From the header alone; 0 if that can't be read."""
     try:
-        with Bounds(max_pixels=1).applied():
+        with DecodeLimits(max_pixels=1).applied():
             read_picture(data)
     except Error as error:
         return error.pixels if isinstance(error, TooManyPixels) else 0

@@ -40,7 +40,7 @@ def resize(picture: Picture, width: int, height: int) -> Picture:
             light /= np.maximum(coverage, 0.5)  # less than that rounds to fully transparent
         pixels[..., channel] = in_bands(lambda band: _nearest_code(band, light_of_code), dtype, light)
     alpha = None if coverage is None else np.rint(coverage).clip(0, picture.peak).astype(dtype)
-    stored_size = (height, width) if picture.remains.orientation > 4 else (width, height)
+    stored_size = (height, width) if picture.passthrough.orientation > 4 else (width, height)
     tags = picture.exif and exif.with_size(picture.exif, *stored_size)
     return replace(picture, pixels=pixels[..., 0] if picture.is_grey else pixels, alpha=alpha, exif=tags)
 

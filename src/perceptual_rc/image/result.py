@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.misses import miss_text
-from perceptual_rc.audience.verdict import judge
+from perceptual_rc.audience.verdict import score_of
 from perceptual_rc.base.deadline import MISSES
 from perceptual_rc.base.errors import LimitError, OutputError
 from perceptual_rc.base.keeping import SECOND_GENERATION
@@ -17,32 +17,37 @@ _METADATA = {"exif": "the EXIF", "xmp": "the XMP", "iptc": "the IPTC", "resoluti
 
 
 def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | None) -> Result:
-    trials, candidate = choice.trials, choice.candidate
-    held, is_ours = trials.picture, type(trials.codec).__module__.startswith("perceptual_rc.")
+    quality_search, candidate = choice.quality_search, choice.candidate
+    held, is_ours = quality_search.picture, type(quality_search.codec).__module__.startswith("perceptual_rc.")
     if is_ours and (missing := held.parts - candidate.parts - {"alpha"}):  # alpha is measured with the pixels
         raise OutputError(f"the written file lacks its {min(missing)}", "verification-failed")
     lost = _lost_metadata(wanted, held)
-    warnings = [*trials.judge.warnings, *(f"{trials.codec.format} could not hold {text}" for text in lost.values())]
+    warnings = [
+        *quality_search.metric.warnings,
+        *(f"{quality_search.codec.format} could not hold {text}" for text in lost.values()),
+    ]
     warnings += target._warnings
-    if trials.is_dithered:
-        warnings.append(f"it was dithered, since its gradients show bands in the 8 bits of {trials.codec.format}")
-    if wanted.remains.is_ours:
+    if quality_search.is_dithered:
+        warnings.append(
+            f"it was dithered, since its gradients show bands in the 8 bits of {quality_search.codec.format}"
+        )
+    if wanted.passthrough.is_ours:
         warnings.append(SECOND_GENERATION)
     if bytes_in and len(candidate.data) > bytes_in:
         warnings.append(f"the file grew from {bytes_in:,} to {len(candidate.data):,} bytes")
-    flattened = ["alpha"] * (wanted.alpha is not None and trials.picture.alpha is None)
+    flattened = ["alpha"] * (wanted.alpha is not None and quality_search.picture.alpha is None)
     return Result(
-        **vars(trials.judge.seen(candidate.distance, target)),
+        **vars(quality_search.metric.score(candidate.distance, target)),
         warnings=tuple(warnings),
-        dropped=(*sorted(wanted.extras - trials.picture.extras), *flattened, *lost),
-        format=trials.codec.format,
-        mime_type=trials.codec.mime_type,
+        dropped=(*sorted(wanted.extras - quality_search.picture.extras), *flattened, *lost),
+        format=quality_search.codec.format,
+        mime_type=quality_search.codec.mime_type,
         width=wanted.width,
         height=wanted.height,
         bytes_in=bytes_in,
         bytes_out=len(candidate.data),
-        encoder=trials.codec.encoder,
-        setting_name=trials.codec.setting_name,
+        encoder=quality_search.codec.encoder,
+        setting_name=quality_search.codec.setting_name,
         setting=candidate.step.setting,
         lossless=candidate.step.lossless,
         encoder_options=candidate.options,
@@ -53,9 +58,9 @@ def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | Non
 
 def kept(source: Picture, data: bytes, target: Target, reason: str, reason_code: str, probes: int) -> Result:
     format, viewing = source.format or "unknown", target.viewing
-    seen = judge(target, 0, 0, viewing.picture_ppd(source.width, source.height))
+    score = score_of(target, 0, 0, viewing.picture_ppd(source.width, source.height))
     return Result(
-        **vars(replace(seen, target_met=reason_code not in MISSES)),
+        **vars(replace(score, target_met=reason_code not in MISSES)),
         status="kept",
         reason=reason,
         reason_code=reason_code,
@@ -71,7 +76,7 @@ def kept(source: Picture, data: bytes, target: Target, reason: str, reason_code:
 
 
 def miss_of(choice: Choice, target: Target) -> LimitError:
-    codec, distance = choice.trials.codec, choice.candidate.distance
+    codec, distance = choice.quality_search.codec, choice.candidate.distance
     nearest = f"{codec.format} at {codec.setting_name} {choice.candidate.step.setting:g}"
     return LimitError(miss_text(target, nearest, distance.jnd, distance.worst_patch_jnd, choice.ending == "plateau"))
 
@@ -79,8 +84,8 @@ def miss_of(choice: Choice, target: Target) -> LimitError:
 def _lost_metadata(wanted: Picture, held: Picture) -> dict[str, str]:
     """By the name that `dropped` gives it."""
     lost = {kind: words for kind, words in _METADATA.items() if kind in wanted.parts - held.parts}
-    if wanted.remains.is_signed:
+    if wanted.passthrough.is_signed:
         lost["c2pa"] = "the C2PA signature, which is of the old pixels"
-    if wanted.remains.has_text or (wanted.remains.has_notes and not held.remains.has_notes):
+    if wanted.passthrough.has_text or (wanted.passthrough.has_notes and not held.passthrough.has_notes):
         lost["other-metadata"] = "its comments or makers' own blocks"
     return lost

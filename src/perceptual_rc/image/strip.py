@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from perceptual_rc.image.formats.jpeg import markers as jpeg
-from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import exif, photoshop, xmp
 
 _DAMAGE = (*exif.DAMAGE, *xmp.DAMAGE, *photoshop.DAMAGE)
@@ -24,12 +24,12 @@ def stripped(picture: Picture, kinds: Collection[str]) -> Picture:
     """The same object if there was nothing to strip. What a gain map or an appended video needs stays."""
     if not kinds:
         return picture
-    has_attachments = bool(picture.extras and picture.remains.trailer)
+    has_attachments = bool(picture.extras and picture.passthrough.trailer)
     changes = {
         "exif": _edited(picture.exif, lambda block: _exif(block, kinds)),
         "xmp": _edited(picture.xmp, lambda block: _xmp(block, kinds, has_attachments)),
         "iptc": None if "iptc" in kinds else _edited(picture.iptc, lambda block: photoshop.without(block, kinds)),
-        "remains": _remains(picture, kinds),
+        "passthrough": _passthrough(picture, kinds),
         "dpi": None if "exif" in kinds else picture.dpi,
     }
     is_same = all(getattr(picture, name) == value for name, value in changes.items())
@@ -56,7 +56,7 @@ def _xmp(block: bytes, kinds: Collection[str], has_attachments: bool) -> bytes:
     return xmp.without(block, xmp.is_thumbnail) if "thumbnail" in kinds else block
 
 
-def _remains(picture: Picture, kinds: Collection[str]) -> Remains:
+def _passthrough(picture: Picture, kinds: Collection[str]) -> Passthrough:
     def stays(body: bytes) -> bool:
         if body.startswith(jpeg.EXTENDED_XMP):
             return "depth" in picture.extras or not ("xmp" in kinds or ("gps" in kinds and has_extended_place))
@@ -68,15 +68,17 @@ def _remains(picture: Picture, kinds: Collection[str]) -> Remains:
             return bool(trailer)
         return "all" not in kinds or body.startswith(jpeg.JFIF)
 
-    remains = picture.remains
-    has_extended_place = any(body.startswith(jpeg.EXTENDED_XMP) and b":GPS" in body for _, body in remains.segments)
-    is_only_preview = any(body.startswith(jpeg.MPF) for _, body in remains.segments)
+    passthrough = picture.passthrough
+    has_extended_place = any(body.startswith(jpeg.EXTENDED_XMP) and b":GPS" in body for _, body in passthrough.segments)
+    is_only_preview = any(body.startswith(jpeg.MPF) for _, body in passthrough.segments)
     goes = not picture.extras and ("all" in kinds or ("thumbnail" in kinds and is_only_preview))
-    trailer = b"" if goes else _trailer(remains.trailer, kinds)
+    trailer = b"" if goes else _trailer(passthrough.trailer, kinds)
     segments = [
-        (marker, _placeless(body) if "gps" in kinds else body) for marker, body in remains.segments if stays(body)
+        (marker, _placeless(body) if "gps" in kinds else body) for marker, body in passthrough.segments if stays(body)
     ]
-    return replace(remains, segments=tuple(segments), trailer=trailer, has_text=remains.has_text and "all" not in kinds)
+    return replace(
+        passthrough, segments=tuple(segments), trailer=trailer, has_text=passthrough.has_text and "all" not in kinds
+    )
 
 
 def _trailer(trailer: bytes, kinds: Collection[str]) -> bytes:

@@ -15,7 +15,7 @@ from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.text import printable
 from perceptual_rc.image.colour import flatten, to_rgb
 from perceptual_rc.image.formats import CODECS, Codec
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import is_picture, read_picture
 from perceptual_rc.lab.labels import composed, folded
@@ -80,7 +80,7 @@ def as_jpeg(picture: Picture, quality: int) -> Picture:
 def hardest_crop(pixels: np.ndarray, size: tuple[int, int], conditions: Conditions) -> np.ndarray:
     """Where the model expects compression to show first."""
     picture, (width, height) = Picture(pixels), size
-    patches = Judge(picture, conditions).distance(as_jpeg(picture, _SCOUTING_QUALITY)).patches
+    patches = ImageMetric(picture, conditions).distance(as_jpeg(picture, _SCOUTING_QUALITY)).patches
     window = np.minimum(patches.shape, [-(-height // PATCH_PX), -(-width // PATCH_PX)])
     sums = sliding_window_view(patches**2, tuple(window)).sum(axis=(2, 3))
     corner = np.multiply(np.unravel_index(sums.argmax(), sums.shape), PATCH_PX)

@@ -9,7 +9,7 @@ ORIENTATION = 274
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
 
 
-class Entry(NamedTuple):
+class Field(NamedTuple):
     at: int  # of the entry itself
     start: int  # of its values
     value_bytes: int
@@ -31,12 +31,12 @@ class Directory:
         (self._count,) = struct.unpack_from(count_code, data, self._start)
         self._entry_bytes = 4 + 2 * self._word_bytes
         self._link_at: int = self._start + self._count_bytes + self._count * self._entry_bytes
-        self.entries: dict[int, Entry] = {}
+        self.entries: dict[int, Field] = {}
         for at in range(self._start + self._count_bytes, self._link_at, self._entry_bytes):
             tag, kind, length, offset = struct.unpack_from(f"{prefix}HH{word}{word}", data, at)
             if width := _TYPE_BYTES.get(kind):
                 start = offset if width * length > self._word_bytes else at + 4 + self._word_bytes
-                self.entries[tag] = Entry(at, start, width, width * length)
+                self.entries[tag] = Field(at, start, width, width * length)
         self.next_at = int.from_bytes(data[self._link_at : self._link_at + self._word_bytes], self.order)
         self.is_whole = all(end <= len(data) for _, end in self.spans())
 
@@ -44,7 +44,7 @@ class Directory:
         return tag in self.entries
 
     def raw(self, tag: int) -> bytes | None:
-        entry = self.entries.get(tag, Entry(0, 0, 0, 0))
+        entry = self.entries.get(tag, Field(0, 0, 0, 0))
         return self.data[entry.start : entry.start + entry.size] or None
 
     def number(self, tag: int, default: int = 0) -> int:

@@ -23,16 +23,16 @@ _PANEL_INCHES = 7.5
 _MOST_NUMBERED_PATCHES = 18  # along a side
 
 
-def draw_heatmap(source: Picture, seen: Comparison, detection: np.ndarray, target: Target) -> bytes:
-    size = seen.width, seen.height
+def draw_heatmap(source: Picture, score: Comparison, detection: np.ndarray, target: Target) -> bytes:
+    size = score.width, score.height
     width, height = (max(2.5, _PANEL_INCHES * side / max(size)) for side in size)
     figure = new_figure(max(9, 2 * width + 0.6), height + 1.7)
-    figure.suptitle(headline(seen))
+    figure.suptitle(headline(score))
     by_patch, by_pixel = figure.subplots(1, 2)
     grey = np.asarray(Image.fromarray(flatten(source).with_depth(8).pixels).convert("L"))
     for axes in (by_patch, by_pixel):
         draw_backdrop(axes, grey)
-    draw_patches(by_patch, seen.patches, size, target)
+    draw_patches(by_patch, score.patches, size, target)
     _show(by_pixel, detection, heat(), Normalize(0, 1))
     by_pixel.set_title("Each pixel")
     bar = figure.colorbar(ScalarMappable(Normalize(0, 1), heat()), ax=by_pixel, location="bottom", aspect=35)
@@ -41,10 +41,10 @@ def draw_heatmap(source: Picture, seen: Comparison, detection: np.ndarray, targe
     return png_bytes(figure)
 
 
-def headline(seen: Comparison) -> str:
+def headline(score: Comparison) -> str:
     return (
-        f"{seen.jnd:.2f} JND: about {seen.noticed_by:.0%} of viewers notice ({seen.task}, {seen.ppd:.0f} px/deg), "
-        f"{'within' if seen.target_met else 'over'} the limit of {seen.limit_jnd:.2f} JND"
+        f"{score.jnd:.2f} JND: about {score.noticed_by:.0%} of viewers notice ({score.task}, {score.ppd:.0f} px/deg), "
+        f"{'within' if score.target_met else 'over'} the limit of {score.limit_jnd:.2f} JND"
     )
 
 

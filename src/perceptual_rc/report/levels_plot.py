@@ -17,17 +17,17 @@ def draw_staircase(staircase: Staircase, name: str, audience: Audience | None) -
 
     viewers = Viewers(staircase.task, staircase.codec is not None, as_profile(audience), version_of(staircase.model))
     starts = [0, *map(viewers.level_start_jnd, range(1, 21))]
-    dearer = curve[-1].setting
+    higher = curve[-1].setting
     for number, point in enumerate(staircase.levels):
         axes.fill_between(
-            [point.setting, dearer], starts[point.level + 1], color="C1", alpha=0.16 + 0.06 * number, linewidth=0,
+            [point.setting, higher], starts[point.level + 1], color="C1", alpha=0.16 + 0.06 * number, linewidth=0,
             label=None if number else "the most JND of each level",
         )  # fmt: skip
         axes.annotate(
             f"level {point.level}: {point.setting:g}, {point.bytes_out / 1000:.3g} kB".replace("e+03 kB", " MB"),
             (point.setting, starts[point.level + 1]), xytext=(6, 3), textcoords="offset points", fontsize=9,
         )  # fmt: skip
-        dearer = point.setting
+        higher = point.setting
 
     top_level = staircase.levels[-1].level if staircase.levels else 0
     axes.set_ylim(0, max(starts[top_level + 1], curve[-1].jnd) * 1.12)

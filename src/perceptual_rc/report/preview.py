@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from perceptual_rc.api.compare import compare, video_copy, video_judge
+from perceptual_rc.api.compare import compare, video_copy, video_metric
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import patch_limit_jnd
 from perceptual_rc.base.progress import ignore
@@ -37,8 +37,8 @@ class Preview:
 def preview(result: Result, file: Path, target: Target) -> Preview:
     source, time = result.source or "", None
     if result.shots:
-        judge = video_judge(source, target, ignore)
-        moment = judge.compare(video_copy(file, ignore), True, ignore)[1]()
+        metric = video_metric(source, target, ignore)
+        moment = metric.compare(video_copy(file, ignore), True, ignore)[1]()
         before, after, patches, time = Picture(moment.source), Picture(moment.copy), moment.patches, moment.time
     else:
         after = flatten(read_picture(file))

@@ -9,7 +9,7 @@ from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.files import Destination, StrPath
 from perceptual_rc.base.results import Result
 from perceptual_rc.report.page import Page
-from perceptual_rc.report.table import Table
+from perceptual_rc.report.table import CsvTable
 
 _SIGNATURES = (b"<title>perceptual-rc report</title>", b"source,output,status,reason,")
 
@@ -26,10 +26,10 @@ class Records:
     def of(self, results: Iterable[Result]) -> Iterator[Result]:
         """Passes each result on. The files appear after the last."""
         with contextlib.ExitStack() as stack:
-            views: list[Page | Table] = [self._page] if self._page else []
+            views: list[Page | CsvTable] = [self._page] if self._page else []
             if self._csv:
                 partial = stack.enter_context(self._csv.writing())
-                views.append(Table(stack.enter_context(partial.open("w", encoding="utf-8-sig", newline=""))))
+                views.append(CsvTable(stack.enter_context(partial.open("w", encoding="utf-8-sig", newline=""))))
             for result in results:
                 for view in views:
                     view.add(result)

@@ -11,7 +11,7 @@ _FIRST = ("source", "output", "status", "reason", "bytes_in", "bytes_out", "form
 _COLUMNS = list(dict.fromkeys([*_FIRST, *json_keys(Result)]))
 
 
-class Table:
+class CsvTable:
     def __init__(self, file: TextIO) -> None:
         self._writer = csv.DictWriter(file, _COLUMNS)
         self._writer.writeheader()

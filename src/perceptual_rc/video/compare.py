@@ -8,17 +8,17 @@ import av
 import numpy as np
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience.verdict import judge
+from perceptual_rc.audience.verdict import score_of
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.base.progress import Listener, Meter
 from perceptual_rc.base.results import Comparison, Window
 from perceptual_rc.video.calibration_warnings import calibration_warnings
-from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.shots import shots
 from perceptual_rc.video.filters import converted, deinterlaced
-from perceptual_rc.video.ratecontrol.probe import Planes, watch_shots
-from perceptual_rc.video.video_format import Layout, cropped, planes_of
-from perceptual_rc.vision.motion import Watched
+from perceptual_rc.video.ratecontrol.probe import Planes, score_shots
+from perceptual_rc.video.video_format import VideoFormat, cropped, planes_of
+from perceptual_rc.vision.motion import ShotScores
 
 _MOST_PADDING_PX = 3  # what a codec may need: an even size, in each of two fields
 
@@ -32,90 +32,92 @@ class WorstMoment:
 
 
 @dataclass(frozen=True)
-class VideoJudge:
-    reel: Reel
+class VideoMetric:
+    clip: Clip
     target: Target
     threads: int
     size: tuple[int, int] | None = None  # upright, if the source is to be judged as resized
 
-    def compare(self, copy: Reel, scale: bool, progress: Listener) -> tuple[Comparison, Callable[[], WorstMoment]]:
+    def compare(self, copy: Clip, scale: bool, progress: Listener) -> tuple[Comparison, Callable[[], WorstMoment]]:
         """Frames pair by their order, whatever their times."""
-        if len(copy) != len(self.reel):
-            raise InputError(f"the frame counts differ: {len(self.reel)} and {len(copy)}", "frame-count-mismatch")
-        source, viewing, parts = self.reel.source, self.target.viewing, shots(self.reel)
-        viewed = self._viewed
-        is_sited = all(each.layout.siting and not each.is_siting_assumed for each in (source, copy.source))
-        ppd = viewing.video_ppd(*source.shown_size(viewed))
+        if len(copy) != len(self.clip):
+            raise InputError(f"the frame counts differ: {len(self.clip)} and {len(copy)}", "frame-count-mismatch")
+        source, viewing, parts = self.clip.source, self.target.viewing, shots(self.clip)
+        reference = self._reference
+        is_sited = all(each.video_format.siting and not each.is_siting_assumed for each in (source, copy.source))
+        ppd = viewing.video_ppd(*source.shown_size(reference))
         turn = copy.source.orientation @ source.orientation.T
-        brought, notes = self._layout_for(copy, turn, scale)
-        if viewed.chroma == brought.chroma:  # the planes are compared sample by sample
-            viewed = viewed.sited(copy.source.layout.siting) if is_sited else viewed
-        notes += _time_notes(self.reel, copy)
+        brought, notes = self._format_for(copy, turn, scale)
+        if reference.chroma == brought.chroma:  # the planes are compared sample by sample
+            reference = reference.sited(copy.source.video_format.siting) if is_sited else reference
+        notes += _time_notes(self.clip, copy)
         meter = Meter(progress, len(copy))
 
         def pairs() -> Iterator[tuple[Planes, Planes]]:
-            frames = zip(self._frames(self.reel, copy, viewed), self._frames(copy, self.reel, brought), strict=True)
+            frames = zip(self._frames(self.clip, copy, reference), self._frames(copy, self.clip, brought), strict=True)
             for number, (ref, dist) in enumerate(frames, 1):
-                yield planes_of(ref), cropped([turned(plane, turn) for plane in planes_of(dist)], *viewed.size)
+                yield planes_of(ref), cropped([turned(plane, turn) for plane in planes_of(dist)], *reference.size)
                 meter.report("comparing", number)
 
-        watched = watch_shots(parts, pairs(), (viewed.coding(), brought.coding()), ppd, self.target._conditions)
-        jnd, patches = max(seen.jnd for seen in watched), np.max([seen.patches for seen in watched], axis=0)
-        width, height = source.upright(*viewed.size)
+        scores = score_shots(parts, pairs(), (reference.coding(), brought.coding()), ppd, self.target._conditions)
+        jnd, patches = max(score.jnd for score in scores), np.max([score.patches for score in scores], axis=0)
+        width, height = source.upright(*reference.size)
         comparison = Comparison(
-            **vars(judge(self.target, jnd, float(patches.max()), ppd)),
+            **vars(score_of(self.target, jnd, float(patches.max()), ppd)),
             width=int(width),
             height=int(height),
             warnings=(*calibration_warnings(self.target, ppd, source, copy.source), *notes),
             frames=len(copy),
-            timeline=tuple(window for pair in zip(parts, watched, strict=True) for window in _windows(*pair)),
+            timeline=tuple(window for pair in zip(parts, scores, strict=True) for window in _windows(*pair)),
             patches=patches,
         )
-        worst_shot = max(zip(parts, watched, strict=True), key=lambda pair: pair[1].jnd)
+        worst_shot = max(zip(parts, scores, strict=True), key=lambda pair: pair[1].jnd)
         return comparison, partial(self._worst_moment, *worst_shot, copy)
 
     @property
-    def _viewed(self) -> Layout:
-        source = self.reel.source
-        readable = source.layout.readable()
+    def _reference(self) -> VideoFormat:
+        source = self.clip.source
+        readable = source.video_format.readable()
         return readable.resized(*map(int, source.upright(*self.size))) if self.size else readable
 
-    def _layout_for(self, copy: Reel, turn: np.ndarray, scale: bool) -> tuple[Layout, list[str]]:
+    def _format_for(self, copy: Clip, turn: np.ndarray, scale: bool) -> tuple[VideoFormat, list[str]]:
         """What the copy's frames are brought to before they are turned, and what should be said of that."""
-        viewed, layout = self._viewed, copy.source.layout.readable()
-        wanted = viewed.size if turn[0, 0] else viewed.size[::-1]
+        reference, video_format = self._reference, copy.source.video_format.readable()
+        wanted = reference.size if turn[0, 0] else reference.size[::-1]
         notes = []
         if scale:
-            layout = layout.resized(*wanted)
-        elif layout.size != wanted:
-            pads = [(have - want, have) for have, want in zip(layout.size, wanted, strict=True)]
+            video_format = video_format.resized(*wanted)
+        elif video_format.size != wanted:
+            pads = [(have - want, have) for have, want in zip(video_format.size, wanted, strict=True)]
             if not all(pad == 0 or (0 < pad <= _MOST_PADDING_PX and side % 2 == 0) for pad, side in pads):
-                raise InputError("the sizes differ: {}×{} and {}×{}".format(*wanted, *layout.size), "size-mismatch")
+                raise InputError(
+                    "the sizes differ: {}×{} and {}×{}".format(*wanted, *video_format.size), "size-mismatch"
+                )
             notes.append("the copy's last rows or columns are taken for padding, and left out")
-        if not layout.has_luma_of(viewed):  # flicker is read from luma
-            layout = replace(layout, pix_fmt="yuv444p16le", matrix=viewed.shown_matrix, siting=None)
-        if copy.source.is_interlaced != self.reel.source.is_interlaced:
+        if not video_format.has_luma_of(reference):  # flicker is read from luma
+            video_format = replace(video_format, pix_fmt="yuv444p16le", matrix=reference.shown_matrix, siting=None)
+        if copy.source.is_interlaced != self.clip.source.is_interlaced:
             notes.append("only one video is interlaced, so it was deinterlaced")
-        return layout, notes
+        return video_format, notes
 
-    def _frames(self, reel: Reel, other: Reel, wanted: Layout) -> Iterator[av.VideoFrame]:
-        source = reel.source
-        readable = source.layout.readable()
-        frames = converted(reel.frames(self.threads), source.layout, readable, source.is_interlaced)
+    def _frames(self, clip: Clip, other: Clip, wanted: VideoFormat) -> Iterator[av.VideoFrame]:
+        source = clip.source
+        readable = source.video_format.readable()
+        frames = converted(clip.frames(self.threads), source.video_format, readable, source.is_interlaced)
         if source.is_interlaced and not other.source.is_interlaced:
             frames = deinterlaced(frames, readable)
         return converted(frames, readable, wanted)
 
-    def _worst_moment(self, shot: Reel, seen: Watched, copy: Reel) -> WorstMoment:
-        window = max(seen.windows, key=lambda window: window.jnd)
+    def _worst_moment(self, shot: Clip, score: ShotScores, copy: Clip) -> WorstMoment:
+        window = max(score.windows, key=lambda window: window.jnd)
         middle = shot.times[0] + (window.start_seconds + window.end_seconds) / 2
         index = max(0, int(np.searchsorted(shot.times, middle, "right")) - 1)
-        number, size = shot.start + index, self._viewed.size
-        source, shown = (_rgb(reel.between(number, number + 1), size) for reel in (shot, copy))
-        return WorstMoment(float(shot.times[index]), source, shown, seen.worst_window_patches)
+        number, size = shot.start + index, self._reference.size
+        source, shown = (_rgb(clip.between(number, number + 1), size) for clip in (shot, copy))
+        return WorstMoment(float(shot.times[index]), source, shown, score.worst_window_patches)
 
 
-def _time_notes(source: Reel, copy: Reel) -> list[str]:
+def _time_notes(source: Clip, copy: Clip) -> list[str]:
     drift = np.abs((copy.times - copy.times[0]) - (source.times - source.times[0])).max()
     if drift <= np.median(source.seconds) / 2:
         return []
@@ -123,14 +125,14 @@ def _time_notes(source: Reel, copy: Reel) -> list[str]:
     return [f"the frames' times differ by up to {drift:.2f} s, and {lengths}; frames were paired by their order"]
 
 
-def _rgb(one_frame: Reel, size: tuple[int, int]) -> np.ndarray:
+def _rgb(one_frame: Clip, size: tuple[int, int]) -> np.ndarray:
     (frame,) = one_frame.frames()
-    return frame.reformat(*size, "rgb24", src_colorspace=one_frame.source.layout.shown_matrix).to_ndarray()
+    return frame.reformat(*size, "rgb24", src_colorspace=one_frame.source.video_format.shown_matrix).to_ndarray()
 
 
-def _windows(shot: Reel, seen: Watched) -> Iterator[Window]:
+def _windows(shot: Clip, score: ShotScores) -> Iterator[Window]:
     start = float(shot.times[0])
-    for began, ended, jnd, worst_patch_jnd in seen.windows:
+    for began, ended, jnd, worst_patch_jnd in score.windows:
         yield Window(start_time=start + began, end_time=start + ended, jnd=jnd, worst_patch_jnd=worst_patch_jnd)
 
 

@@ -11,15 +11,15 @@ from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.progress import ignore
 from perceptual_rc.video.compare import turned
-from perceptual_rc.video.configure import recipe_for
+from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.scan import scan
 from perceptual_rc.video.decode.shots import hardest_part, shots
 from perceptual_rc.video.decode.source import describe
 from perceptual_rc.video.filters import padded
-from perceptual_rc.video.ratecontrol.probe import try_setting, watch_shots
+from perceptual_rc.video.ratecontrol.probe import probe_setting, score_shots
 from perceptual_rc.video.request import Request
-from perceptual_rc.video.video_format import FULL, Layout, cropped, planes_of
+from perceptual_rc.video.video_format import FULL, VideoFormat, cropped, planes_of
 from perceptual_rc.vision.conditions import Conditions
 
 
@@ -27,13 +27,13 @@ class Excerpt:
     """The hardest part of the longest shot."""
 
     def __init__(self, path: StrPath, request: Request, seconds: float, conditions: Conditions, threads: int) -> None:
-        reel = scan(describe(path), threads, ignore).reel
-        if reel.source.is_hdr or reel.source.pixel_aspect not in (None, 1):
+        clip = scan(describe(path), threads, ignore).clip
+        if clip.source.is_hdr or clip.source.pixel_aspect not in (None, 1):
             raise SkippedError("HDR, and pixels that are not square, can't be shown pixel for pixel")
-        shot, count = max(shots(reel), key=len), math.ceil(seconds * reel.source.rate)
-        self._reel = hardest_part(shot, count) if len(shot) > count else shot
-        self.recipe = recipe_for(reel.source, request)
-        self._viewed = list(self.recipe.view(self._reel.frames(threads)))
+        shot, count = max(shots(clip), key=len), math.ceil(seconds * clip.source.rate)
+        self._clip = hardest_part(shot, count) if len(shot) > count else shot
+        self.config = output_config_for(clip.source, request)
+        self._reference = list(self.config.view(self._clip.frames(threads)))
         self._conditions, self._threads = conditions, threads
         self._copies: dict[float, tuple[bytes, list[bytes], float]] = {}
 
@@ -41,24 +41,26 @@ class Excerpt:
         return self._copy(setting)[2]
 
     def jnds(self, setting: float, ppds: Sequence[float]) -> list[float]:
-        size, codings = self.recipe.viewed.size, (self.recipe.viewed.coding(), self.recipe.coded.coding())
-        frames = zip(self._viewed, self._decoded(setting), strict=True)
+        size, codings = self.config.reference.size, (self.config.reference.coding(), self.config.coded.coding())
+        frames = zip(self._reference, self._decoded(setting), strict=True)
         pairs = [(planes_of(source), cropped(planes_of(copy), *size)) for source, copy in frames]
-        return [watch_shots([self._reel], iter(pairs), codings, ppd, self._conditions)[0].jnd for ppd in ppds]
+        return [score_shots([self._clip], iter(pairs), codings, ppd, self._conditions)[0].jnd for ppd in ppds]
 
     def rgb(self, setting: float | None) -> np.ndarray:
         """(frame, row, column, channel), upright. Without a setting, of the source."""
-        recipe = self.recipe
+        config = self.config
         if setting is None:  # padded like the copies, so that both have their chroma in the same place
-            return self._shown([padded(frame, *recipe.coded.size) for frame in self._viewed], recipe.viewed)
-        return self._shown(self._decoded(setting), recipe.coded)
+            return self._shown([padded(frame, *config.coded.size) for frame in self._reference], config.reference)
+        return self._shown(self._decoded(setting), config.coded)
 
-    def _shown(self, frames: Sequence[av.VideoFrame], layout: Layout) -> np.ndarray:
-        (width, height), turn = self.recipe.viewed.size, self.recipe.source.orientation
+    def _shown(self, frames: Sequence[av.VideoFrame], video_format: VideoFormat) -> np.ndarray:
+        (width, height), turn = self.config.reference.size, self.config.source.orientation
 
         def upright(frame: av.VideoFrame) -> np.ndarray:
-            frame.color_range = FULL if layout.range == FULL else 1
-            pixels = frame.reformat(format="rgb24", src_colorspace=layout.shown_matrix).to_ndarray()[:height, :width]
+            frame.color_range = FULL if video_format.range == FULL else 1
+            pixels = frame.reformat(format="rgb24", src_colorspace=video_format.shown_matrix).to_ndarray()[
+                :height, :width
+            ]
             return np.dstack([turned(pixels[..., channel], turn) for channel in range(3)])
 
         return np.stack(list(map(upright, frames)))
@@ -66,20 +68,20 @@ class Excerpt:
     def _copy(self, setting: float) -> tuple[bytes, list[bytes], float]:
         if setting not in self._copies:
             packets: list[bytes] = []
-            trial = try_setting(
-                self.recipe,
-                [self._reel],
-                self._viewed,
+            probe_result = probe_setting(
+                self.config,
+                [self._clip],
+                self._reference,
                 setting,
                 conditions=self._conditions,
                 threads=self._threads,
                 on_packet=lambda packet: packets.append(packet.data),
             )
-            self._copies[setting] = trial.headers, packets, trial.watched[0].jnd
+            self._copies[setting] = probe_result.headers, packets, probe_result.scores[0].jnd
         return self._copies[setting]
 
     def _decoded(self, setting: float) -> list[av.VideoFrame]:
-        decoder = av.CodecContext.create(self.recipe.encoder.decoder, "r")
+        decoder = av.CodecContext.create(self.config.encoder.decoder, "r")
         assert isinstance(decoder, av.VideoCodecContext)
         decoder.extradata, packets, _ = self._copy(setting)
         return [frame for packet in (*map(av.Packet, packets), None) for frame in decoder.decode(packet)]

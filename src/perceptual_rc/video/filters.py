@@ -8,7 +8,7 @@ import av
 import av.filter
 import numpy as np
 
-from perceptual_rc.video.video_format import FULL, Crop, FieldOrder, Layout, planes_of
+from perceptual_rc.video.video_format import FULL, Crop, FieldOrder, VideoFormat, planes_of
 
 DEINTERLACING = ("bwdif", "mode=send_frame:deint=interlaced")
 
@@ -17,7 +17,7 @@ _SCALER_FLAGS = "lanczos+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
 
 
 def converted(
-    frames: Iterable[av.VideoFrame], before: Layout, after: Layout, keeps_fields: bool = False
+    frames: Iterable[av.VideoFrame], before: VideoFormat, after: VideoFormat, keeps_fields: bool = False
 ) -> Iterator[av.VideoFrame]:
     """Size, pixel format, matrix, range and chroma siting. Primaries and transfer stay as they are."""
     if _samples(before) == _samples(after):
@@ -33,17 +33,17 @@ def converted(
     return _filtered(frames, before, [("setparams", stated), ("scale", scale), ("format", after.pix_fmt)])
 
 
-def scaling(after: Layout, keeps_fields: bool) -> str:
+def scaling(after: VideoFormat, keeps_fields: bool) -> str:
     """The arguments of FFmpeg's scaler that its older versions know too."""
     return f"{after.width}:{after.height}:flags={_SCALER_FLAGS}:interl={keeps_fields:d}:out_range={_range(after)}"
 
 
-def deinterlaced(frames: Iterable[av.VideoFrame], layout: Layout) -> Iterator[av.VideoFrame]:
+def deinterlaced(frames: Iterable[av.VideoFrame], video_format: VideoFormat) -> Iterator[av.VideoFrame]:
     """One frame for each frame."""
-    return _filtered(frames, layout, [DEINTERLACING, ("format", layout.pix_fmt)])
+    return _filtered(frames, video_format, [DEINTERLACING, ("format", video_format.pix_fmt)])
 
 
-def cropped_frames(frames: Iterable[av.VideoFrame], stored: Layout, crop: Crop) -> Iterator[av.VideoFrame]:
+def cropped_frames(frames: Iterable[av.VideoFrame], stored: VideoFormat, crop: Crop) -> Iterator[av.VideoFrame]:
     return _filtered(frames, stored, [cropping(crop)])
 
 
@@ -52,11 +52,11 @@ def cropping(crop: Crop) -> tuple[str, str]:
     return "crop", "{2}:{3}:{0}:{1}:exact=1".format(*crop)
 
 
-def field_order_of(frame: av.VideoFrame, layout: Layout) -> FieldOrder | None:
+def field_order_of(frame: av.VideoFrame, video_format: VideoFormat) -> FieldOrder | None:
     """PyAV does not say which field is first, but a filter can."""
     if not frame.interlaced_frame:
         return None
-    graph = _graph(layout, [("select", "eq(interlace_type,BOTTOMFIRST)")])
+    graph = _graph(video_format, [("select", "eq(interlace_type,BOTTOMFIRST)")])
     graph.vpush(frame)
     return "bff" if list(_drained(graph)) else "tff"
 
@@ -74,26 +74,31 @@ def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
 class Copier:
     """Gives frames that share no memory with their originals, and have all their tags and side data."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._graph = _graph(layout, [("copy", "")])
+    def __init__(self, video_format: VideoFormat) -> None:
+        self._graph = _graph(video_format, [("copy", "")])
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         self._graph.vpush(frame)
         return self._graph.vpull()
 
 
-def _graph(layout: Layout, chain: list[tuple[str, str]]) -> av.filter.Graph:
+def _graph(video_format: VideoFormat, chain: list[tuple[str, str]]) -> av.filter.Graph:
     graph = av.filter.Graph()
     graph.threads = 1
     source = graph.add_buffer(
-        width=layout.width, height=layout.height, format=av.VideoFormat(layout.pix_fmt), time_base=_TICK
+        width=video_format.width,
+        height=video_format.height,
+        format=av.VideoFormat(video_format.pix_fmt),
+        time_base=_TICK,
     )
     graph.link_nodes(source, *(graph.add(*link) for link in chain), graph.add("buffersink")).configure()
     return graph
 
 
-def _filtered(frames: Iterable[av.VideoFrame], layout: Layout, chain: list[tuple[str, str]]) -> Iterator[av.VideoFrame]:
-    graph = _graph(layout, chain)
+def _filtered(
+    frames: Iterable[av.VideoFrame], video_format: VideoFormat, chain: list[tuple[str, str]]
+) -> Iterator[av.VideoFrame]:
+    graph = _graph(video_format, chain)
     for number, frame in enumerate(frames):
         frame.pts, frame.time_base = number, _TICK
         graph.vpush(frame)
@@ -110,13 +115,19 @@ def _drained(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
             return
 
 
-def _samples(layout: Layout) -> tuple[object, ...]:
-    return layout.size, layout.pix_fmt, layout.shown_matrix, _range(layout), _siting(layout)
+def _samples(video_format: VideoFormat) -> tuple[object, ...]:
+    return (
+        video_format.size,
+        video_format.pix_fmt,
+        video_format.shown_matrix,
+        _range(video_format),
+        _siting(video_format),
+    )
 
 
-def _siting(layout: Layout) -> str:
-    return layout.siting or "left"
+def _siting(video_format: VideoFormat) -> str:
+    return video_format.siting or "left"
 
 
-def _range(layout: Layout) -> str:
-    return "pc" if layout.range == FULL else "tv"
+def _range(video_format: VideoFormat) -> str:
+    return "pc" if video_format.range == FULL else "tv"

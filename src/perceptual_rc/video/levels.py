@@ -5,50 +5,54 @@ import math
 from collections.abc import Sequence
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience.verdict import judge, load
+from perceptual_rc.audience.verdict import limit_ratio, score_of
 from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.base.results import Point, Staircase
 from perceptual_rc.search import Reading, search
 from perceptual_rc.video.calibration_warnings import calibration_warnings
-from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.shots import hardest_part, shots
-from perceptual_rc.video.output_config import Recipe
-from perceptual_rc.video.ratecontrol.probe import try_setting
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.ratecontrol.probe import probe_setting
 from perceptual_rc.video.result import encoder_options
 
 _PARTS, _PART_SECONDS = 3, 1.5
 
 
-def staircase(reel: Reel, recipe: Recipe, targets: Sequence[Target], threads: int, progress: Listener) -> Staircase:
+def staircase(
+    clip: Clip, config: OutputConfig, targets: Sequence[Target], threads: int, progress: Listener
+) -> Staircase:
     """`targets` are the levels from 0 up."""
-    conditions, name = targets[0]._conditions, recipe.tuning.rate_control
-    parts, ppd, curve = _sample(reel), recipe.ppd(conditions.viewing), recipe.encoder.curve
-    grid = [int(setting) for setting in recipe.encoder.grid(name) if setting == int(setting)]
+    conditions, name = targets[0]._conditions, config.encoder_config.rate_control
+    parts, ppd, curve = _sample(clip), config.ppd(conditions.viewing), config.encoder.curve
+    grid = [int(setting) for setting in config.encoder.grid(name) if setting == int(setting)]
     tried: dict[int, tuple[float, float, int]] = {}
 
     def measure(setting: int) -> tuple[float, float, int]:
         if setting not in tried:
-            progress(Progress(message=f"trying {recipe.encoder.codec} at {name} {setting}"))
+            progress(Progress(message=f"trying {config.encoder.codec} at {name} {setting}"))
             sizes: list[int] = []
-            trial = functools.partial(
-                try_setting,
+            probe_result = functools.partial(
+                probe_setting,
                 conditions=conditions,
                 threads=threads,
                 on_packet=lambda packet: sizes.append(len(packet.data)),
             )
-            seen = [trial(recipe, [part], recipe.view(part.frames(threads)), setting).watched[0] for part in parts]
-            tried[setting] = max(s.jnd for s in seen), max(s.worst_patch_jnd for s in seen), sum(sizes)
+            score = [
+                probe_result(config, [part], config.view(part.frames(threads)), setting).scores[0] for part in parts
+            ]
+            tried[setting] = max(s.jnd for s in score), max(s.worst_patch_jnd for s in score), sum(sizes)
         return tried[setting]
 
     def probe(target: Target, step: int) -> Reading:
         jnd, worst_patch_jnd, size = measure(grid[step])
-        return Reading(load(target, jnd, worst_patch_jnd), size)
+        return Reading(limit_ratio(target, jnd, worst_patch_jnd), size)
 
     def point(setting: int, level: int | None = None) -> Point:
-        seen = judge(targets[0], *tried[setting][:2], ppd)
-        level = seen.level if level is None else level
+        score = score_of(targets[0], *tried[setting][:2], ppd)
+        level = score.level if level is None else level
         return Point(
-            setting=setting, bytes_out=tried[setting][2], jnd=seen.jnd, noticed_by=seen.noticed_by, level=level
+            setting=setting, bytes_out=tried[setting][2], jnd=score.jnd, noticed_by=score.noticed_by, level=level
         )
 
     stairs: dict[int, int] = {}
@@ -60,28 +64,28 @@ def staircase(reel: Reel, recipe: Recipe, targets: Sequence[Target], threads: in
         guess = grid[outcome.step]
         if outcome.ending == "found":
             stairs.setdefault(grid[outcome.step], level)
-    dearer = round(curve.moved(min(tried), -1))
-    seen = judge(targets[0], *measure(dearer)[:2], ppd)
+    higher = round(curve.moved(min(tried), -1))
+    score = score_of(targets[0], *measure(higher)[:2], ppd)
 
     frames = sum(map(len, parts))
-    sampled = [f"JND and sizes are those of its hardest {frames} frames, of {len(reel)}"] * (frames < len(reel))
+    sampled = [f"JND and sizes are those of its hardest {frames} frames, of {len(clip)}"] * (frames < len(clip))
     return Staircase(
-        codec=recipe.encoder.codec,
+        codec=config.encoder.codec,
         setting_name=name,
-        encoder_options={key: value for key, value in encoder_options(recipe, dearer, threads).items() if key != name},
-        task=seen.task,
-        ppd=seen.ppd,
-        model=seen.model,
-        basis=seen.basis,
-        warnings=(*calibration_warnings(targets[0], ppd, reel.source, params=recipe.tuning.params), *sampled),
+        encoder_options={key: value for key, value in encoder_options(config, higher, threads).items() if key != name},
+        task=score.task,
+        ppd=score.ppd,
+        model=score.model,
+        basis=score.basis,
+        warnings=(*calibration_warnings(targets[0], ppd, clip.source, params=config.encoder_config.params), *sampled),
         levels=tuple(point(setting, level) for setting, level in stairs.items()),
         curve=tuple(map(point, sorted(tried, reverse=True))),
     )
 
 
-def _sample(reel: Reel) -> list[Reel]:
-    frames = math.ceil(_PART_SECONDS * reel.source.rate)
-    if len(reel) <= _PARTS * frames:
-        return shots(reel)
-    parts = [hardest_part(shot, frames) if len(shot) > frames else shot for shot in shots(reel)]
+def _sample(clip: Clip) -> list[Clip]:
+    frames = math.ceil(_PART_SECONDS * clip.source.rate)
+    if len(clip) <= _PARTS * frames:
+        return shots(clip)
+    parts = [hardest_part(shot, frames) if len(shot) > frames else shot for shot in shots(clip)]
     return sorted(parts, key=lambda part: part.records["change"][1:].sum() / len(part))[-_PARTS:]

@@ -7,24 +7,24 @@ import av
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.video.decode.source import Source
-from perceptual_rc.video.encoders import Encoder, Tuning
+from perceptual_rc.video.encoders import Encoder, EncoderConfig
 from perceptual_rc.video.filters import converted, deinterlaced, padded
-from perceptual_rc.video.video_format import Layout
+from perceptual_rc.video.video_format import VideoFormat
 from perceptual_rc.vision.viewing import Viewing
 
 _FFMPEG_FIELD_ORDERS = {"tff": 2, "bff": 3}
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """`viewed` is the source as it is judged: resized and deinterlaced, at its own depth and chroma."""
+class OutputConfig:
+    """`reference` is the source as it is judged: resized and deinterlaced, at its own depth and chroma."""
 
     source: Source
     encoder: Encoder
     container: str
-    tuning: Tuning
-    viewed: Layout
-    coded: Layout
+    encoder_config: EncoderConfig
+    reference: VideoFormat
+    coded: VideoFormat
     has_square_pixels: bool  # where the source's were not
     strip: Collection[str]
     losses: tuple[str, ...]  # that the user must allow
@@ -42,20 +42,20 @@ class Recipe:
 
     def ppd(self, viewing: Viewing) -> float:
         source = replace(self.source, pixel_aspect=None) if self.has_square_pixels else self.source
-        return viewing.video_ppd(*source.shown_size(self.viewed))
+        return viewing.video_ppd(*source.shown_size(self.reference))
 
     def view(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         source = self.source
-        if source.is_interlaced and not self.tuning.keeps_fields:
-            readable = source.layout.readable()
-            frames = deinterlaced(converted(frames, source.layout, readable, keeps_fields=True), readable)
-            return converted(frames, readable, self.viewed)
-        return converted(frames, source.layout, self.viewed, self.tuning.keeps_fields)
+        if source.is_interlaced and not self.encoder_config.keeps_fields:
+            readable = source.video_format.readable()
+            frames = deinterlaced(converted(frames, source.video_format, readable, keeps_fields=True), readable)
+            return converted(frames, readable, self.reference)
+        return converted(frames, source.video_format, self.reference, self.encoder_config.keeps_fields)
 
-    def feed(self, viewed: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    def feed(self, reference: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         """What the encoder takes."""
-        unpadded = self.coded.resized(*self.viewed.size)
-        frames = converted(viewed, self.viewed, unpadded, self.tuning.keeps_fields)
+        unpadded = self.coded.resized(*self.reference.size)
+        frames = converted(reference, self.reference, unpadded, self.encoder_config.keeps_fields)
         return (padded(frame, *self.coded.size) for frame in frames)
 
     def configure(self, context: av.VideoCodecContext, setting: float, threads: int) -> None:
@@ -69,9 +69,9 @@ class Recipe:
             context.sample_aspect_ratio = self.source.pixel_aspect
         context.thread_type, context.thread_count = "FRAME", threads  # PyAV's default, slices, costs bytes
         context.flags |= av.codec.context.Flags.global_header
-        if self.tuning.field_order:
-            context.field_order = _FFMPEG_FIELD_ORDERS[self.tuning.field_order]
-        context.options = self.siting_option | self.encoder.options(setting, self.tuning, threads)
+        if self.encoder_config.field_order:
+            context.field_order = _FFMPEG_FIELD_ORDERS[self.encoder_config.field_order]
+        context.options = self.siting_option | self.encoder.options(setting, self.encoder_config, threads)
 
     def open_encoder(self, setting: float, threads: int) -> av.VideoCodecContext:
         context = av.VideoCodecContext.create(self.encoder.name, "w")

@@ -11,7 +11,7 @@ from perceptual_rc.base.effort import Effort, resolve_effort
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.names import as_choice
 from perceptual_rc.base.sizes import as_size
-from perceptual_rc.video.encoders import ENCODERS, Cap, RateControl
+from perceptual_rc.video.encoders import ENCODERS, RateControl, Vbv
 from perceptual_rc.video.video_format import NAMED_COLOURS
 
 CONTAINERS = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
@@ -60,7 +60,7 @@ class Request:
         for name, side in (("width", self.width), ("height", self.height)):
             if side is not None and not _is_positive(side, numbers.Integral):
                 raise UsageError(f"{name} must be a whole number of pixels from 1 up, not {side!r}")
-        if self.cap is None and self.buffer_size is not None:
+        if self.vbv is None and self.buffer_size is not None:
             raise UsageError("buffer_size has no effect without max_bitrate")
 
     @property
@@ -68,13 +68,13 @@ class Request:
         return NAMED_COLOURS[self.input_colour] if self.input_colour else {}
 
     @property
-    def cap(self) -> Cap | None:
+    def vbv(self) -> Vbv | None:
         """The buffer holds two seconds unless it is given."""
         if self.max_bitrate is None:
             return None
         rate = as_size("max_bitrate", self.max_bitrate, _MOST_BITS)
         buffer = min(2 * rate, _MOST_BITS) if self.buffer_size is None else self.buffer_size
-        return Cap(rate, as_size("buffer_size", buffer, _MOST_BITS))
+        return Vbv(rate, as_size("buffer_size", buffer, _MOST_BITS))
 
 
 def preset_for(effort: Effort | None, preset: str | int | None) -> str | int | None:

@@ -20,19 +20,19 @@ from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.base.results import Result
 from perceptual_rc.video import result as outcome
 from perceptual_rc.video.calibration_warnings import calibration_warnings
-from perceptual_rc.video.configure import recipe_for
-from perceptual_rc.video.decode.clip import FRAME, HeldReel, Reel
-from perceptual_rc.video.decode.scan import Measurer, require_same_layout
+from perceptual_rc.video.configure import output_config_for
+from perceptual_rc.video.decode.clip import FRAME, Clip, MemoryClip
+from perceptual_rc.video.decode.scan import Measurer, require_same_format
 from perceptual_rc.video.decode.shots import CHUNK_SECONDS, on_grid, shots
 from perceptual_rc.video.decode.source import as_fraction, source_of, with_siting
 from perceptual_rc.video.encoders.packets import read_packets
 from perceptual_rc.video.filters import Copier
 from perceptual_rc.video.mux.passthrough import MUXERS
 from perceptual_rc.video.mux.write import Timeline, add_video, require_same_headers
-from perceptual_rc.video.output_config import Recipe
-from perceptual_rc.video.ratecontrol.chunk_search import Task, settle
-from perceptual_rc.video.ratecontrol.chunk_store import Chunk, ChunkStore
-from perceptual_rc.video.ratecontrol.schedule import hint_for
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.ratecontrol.chunk_search import Chunk, search_chunk
+from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
+from perceptual_rc.video.ratecontrol.schedule import starting_guess
 from perceptual_rc.video.request import Request
 
 DEFAULT_HELD_BYTES = 512 << 20
@@ -41,7 +41,7 @@ _RAW_STREAMS = ("h264", "hevc")  # which have no place for headers but among the
 
 
 @dataclass(kw_only=True)
-class Live:
+class StreamingEncoder:
     """The stream is added with the first frame. A frame without a time follows the one before, at `rate`."""
 
     container: OutputContainer
@@ -60,8 +60,8 @@ class Live:
     _output: "_Output | None" = None
     _frames: list[av.VideoFrame] = field(default_factory=list)
     _records: list[tuple[int, int, int, float, float]] = field(default_factory=list)
-    _tasks: list[Task] = field(default_factory=list)
     _chunks: list[Chunk] = field(default_factory=list)
+    _chunk_results: list[ChunkResult] = field(default_factory=list)
 
     @property
     def has_started(self) -> bool:
@@ -70,14 +70,14 @@ class Live:
     def push(self, frame: av.VideoFrame) -> None:
         """The frame is copied, and left as it was."""
         output = self._output = self._output or self._open(frame)
-        source, number = output.recipe.source, self._frames_done + len(self._frames)
+        source, number = output.config.source, self._frames_done + len(self._frames)
         check_frames(number + 1)
-        require_same_layout(source, frame, number)
+        require_same_format(source, frame, number)
         pts, ticks = self._time_of(frame, source.time_base, number)
         if self._records:
             self._records[-1] = (self._records[-1][0], pts - self._records[-1][0], *self._records[-1][2:])
             if self._is_full(frame, (pts - self._records[0][0]) * source.time_base):
-                parts = shots(self._reel(output), goes_on=True)
+                parts = shots(self._clip(output), goes_on=True)
                 self._deliver(output, parts[:-1] or parts)
         self._frames.append(output.copier(frame))
         self._records.append((pts, ticks, *output.measurer(frame)))
@@ -94,16 +94,16 @@ class Live:
         """`bytes_out` is that of the video's packets."""
         if (output := self._output) is None:
             raise InputError("the video has no frames", "empty")
-        self._deliver(output, shots(self._reel(output)))
-        recipe, size_bytes = output.recipe, sum(chunk.size_bytes for chunk in self._chunks)
-        result = outcome.encoded(self._tasks, self._chunks, None, size_bytes)
-        doubts = calibration_warnings(self.target, result.ppd, recipe.source, params=recipe.tuning.params)
-        dropped = (*recipe.losses, *recipe.dropped)
-        return replace(result, video_bytes=size_bytes, warnings=(*doubts, *recipe.warnings), dropped=dropped)
+        self._deliver(output, shots(self._clip(output)))
+        config, size_bytes = output.config, sum(chunk_result.size_bytes for chunk_result in self._chunk_results)
+        result = outcome.encoded(self._chunks, self._chunk_results, None, size_bytes)
+        doubts = calibration_warnings(self.target, result.ppd, config.source, params=config.encoder_config.params)
+        dropped = (*config.losses, *config.dropped)
+        return replace(result, video_bytes=size_bytes, warnings=(*doubts, *config.warnings), dropped=dropped)
 
     @property
     def _frames_done(self) -> int:
-        return self._tasks[-1].reel.stop if self._tasks else 0
+        return self._chunks[-1].clip.stop if self._chunks else 0
 
     def _open(self, frame: av.VideoFrame) -> "_Output":
         check_size(frame.width, frame.height)
@@ -112,16 +112,16 @@ class Live:
         source = with_siting(replace(source, pixel_aspect=self.pixel_aspect), self.siting, self.demuxer)
         muxer = self.container.format.name
         name = next((name for name in MUXERS if MUXERS[name] == muxer), None)
-        recipe = recipe_for(source, replace(self.request, container=name))
-        recipe = recipe if name else replace(recipe, container=muxer)
-        require_allowed(recipe.losses, self.request.allowed_losses, f"{recipe.encoder.codec} in {recipe.container}")
-        setting = hint_for(recipe, self.target, []).setting
+        config = output_config_for(source, replace(self.request, container=name))
+        config = config if name else replace(config, container=muxer)
+        require_allowed(config.losses, self.request.allowed_losses, f"{config.encoder.codec} in {config.container}")
+        setting = starting_guess(config, self.target, []).setting
         try:
-            stream = add_video(self.container, recipe, round(setting), self.threads)
+            stream = add_video(self.container, config, round(setting), self.threads)
         except ValueError as error:
-            raise UsageError(f"the {muxer} container can't hold {recipe.encoder.codec}") from error
+            raise UsageError(f"the {muxer} container can't hold {config.encoder.codec}") from error
         return _Output(
-            recipe, Timeline(stream, recipe, recipe.encoder.reorder_depth), Copier(source.layout), Measurer()
+            config, Timeline(stream, config, config.encoder.reorder_depth), Copier(source.video_format), Measurer()
         )
 
     def _time_of(self, frame: av.VideoFrame, time_base: Fraction, number: int) -> tuple[int, int]:
@@ -139,39 +139,39 @@ class Live:
         most_frames = max(self.held_bytes // sum(plane.buffer_size for plane in frame.planes), _LEAST_HELD_FRAMES)
         return len(self._frames) >= most_frames or seconds >= self.held_seconds
 
-    def _reel(self, output: "_Output") -> HeldReel:
+    def _clip(self, output: "_Output") -> MemoryClip:
         held = dict(enumerate(self._frames, self._frames_done))
-        return HeldReel(output.recipe.source, self._frames_done, np.array(self._records, FRAME), (), held)
+        return MemoryClip(output.config.source, self._frames_done, np.array(self._records, FRAME), (), held)
 
-    def _deliver(self, output: "_Output", parts: Sequence[Reel]) -> None:
-        recipe, interval = output.recipe, output.recipe.tuning.keyframe_interval
+    def _deliver(self, output: "_Output", parts: Sequence[Clip]) -> None:
+        config, interval = output.config, output.config.encoder_config.keyframe_interval
         for shot in parts:
-            origin = (self._tasks[0].reel if self._tasks else shot).times[0]
+            origin = (self._chunks[0].clip if self._chunks else shot).times[0]
             keyframes = frozenset(on_grid(shot, interval, origin) if interval else ())
-            task = Task("chunk", recipe, shot, [shot], keyframes, self.target, self.exact, self.threads)
+            chunk = Chunk("chunk", config, shot, [shot], keyframes, self.target, self.exact, self.threads)
             event = Progress(message=f"encoding frames {shot.start + 1}-{shot.stop}")
             with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
-                store, hint = ChunkStore(Path(folder)), hint_for(recipe, self.target, self._chunks)
-                chunk = settle(task, hint, store, lambda event=event: self.progress(event))  # type: ignore[misc]
-                packets = list(read_packets(store.packets(task.key)))
-            if self.on_miss != "best" and (miss := outcome.miss_of(task, chunk)):
+                store, hint = ChunkStore(Path(folder)), starting_guess(config, self.target, self._chunk_results)
+                chunk_result = search_chunk(chunk, hint, store, lambda event=event: self.progress(event))  # type: ignore[misc]
+                packets = list(read_packets(store.packets(chunk.key)))
+            if self.on_miss != "best" and (miss := outcome.miss_of(chunk, chunk_result)):
                 raise miss
-            require_same_headers(output.timeline.stream, [chunk])
-            if chunk.reorder_depth > recipe.encoder.reorder_depth:
+            require_same_headers(output.timeline.stream, [chunk_result])
+            if chunk_result.reorder_depth > config.encoder.reorder_depth:
                 raise OutputError("with these options, frames are reordered further than is allowed", "encoder-failed")
-            if recipe.container in _RAW_STREAMS:
-                headers = bytes.fromhex(chunk.headers)
+            if config.container in _RAW_STREAMS:
+                headers = bytes.fromhex(chunk_result.headers)
                 packets = [packet._replace(data=headers * packet.is_key + packet.data) for packet in packets]
             self.mux(list(output.timeline.timed([packets], shot)))
-            index = Reel(shot.source, shot.start, shot.records.copy(), ())
-            self._tasks.append(replace(task, reel=index, shots=[index]))
-            self._chunks.append(replace(chunk, headers=""))
+            index = Clip(shot.source, shot.start, shot.records.copy(), ())
+            self._chunks.append(replace(chunk, clip=index, shots=[index]))
+            self._chunk_results.append(replace(chunk_result, headers=""))
             del self._frames[: len(shot)], self._records[: len(shot)]
 
 
 @dataclass(frozen=True)
 class _Output:
-    recipe: Recipe
+    config: OutputConfig
     timeline: Timeline
     copier: Copier
     measurer: Measurer

@@ -39,7 +39,7 @@ _PLANAR_YUV = re.compile(r"yuv[ja]?(420|422|440|444)p(\d+le)?")
 
 
 @dataclass(frozen=True)
-class Layout:
+class VideoFormat:
     """The tags are H.273 code points, and FFmpeg's 0, `LIMITED` or `FULL` for the range."""
 
     width: int
@@ -104,11 +104,11 @@ class Layout:
         shares, colour = _RED_AND_BLUE_SHARES[self.shown_matrix], colour_space(self.primaries, self.transfer)
         return Coding(self.bits, self.range == FULL, shares, colour, self.transfer in CAMERA_CURVES)
 
-    def has_luma_of(self, other: "Layout") -> bool:
+    def has_luma_of(self, other: "VideoFormat") -> bool:
         return _RED_AND_BLUE_SHARES[self.shown_matrix] == _RED_AND_BLUE_SHARES[other.shown_matrix]
 
 
-def layout_of(frame: av.VideoFrame, tags: Mapping[str, int] | None = None) -> Layout:
+def video_format_of(frame: av.VideoFrame, tags: Mapping[str, int] | None = None) -> VideoFormat:
     """`tags` replace the frame's own."""
     format, range_ = frame.format, int(frame.color_range)
     matrix = (tags or {}).get("matrix", int(frame.colorspace))
@@ -121,7 +121,7 @@ def layout_of(frame: av.VideoFrame, tags: Mapping[str, int] | None = None) -> La
     if format.name.startswith("yuvj") or (len(format.components) < 3 and range_ != LIMITED):
         range_ = FULL
     primaries, transfer = (UNTAGGED if tag in (0, 3) else int(tag) for tag in (frame.color_primaries, frame.color_trc))
-    return Layout(frame.width, frame.height, format.name, matrix, range_, primaries, transfer).retagged(tags or {})
+    return VideoFormat(frame.width, frame.height, format.name, matrix, range_, primaries, transfer).retagged(tags or {})
 
 
 def planes_of(frame: av.VideoFrame) -> list[np.ndarray]:

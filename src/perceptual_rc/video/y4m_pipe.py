@@ -14,11 +14,13 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.video.containers.stream_headers import siting_and_crop
 from perceptual_rc.video.decode.source import as_fraction
 from perceptual_rc.video.mux.passthrough import MUXERS
-from perceptual_rc.video.streaming_encoder import Live
+from perceptual_rc.video.streaming_encoder import StreamingEncoder
 
 
-def encode_piped(pipe: Readable, destination: Destination, container: str, open_live: Callable[..., Live]) -> Result:
-    """`open_live` takes the container, and what the stream's header says."""
+def encode_piped(
+    pipe: Readable, destination: Destination, container: str, open_encoder: Callable[..., StreamingEncoder]
+) -> Result:
+    """`open_encoder` takes the container, and what the stream's header says."""
     if not (counted := Pipe(pipe)).holds_y4m():
         raise InputError("a video that is no path must be a binary stream of Y4M", "not-a-video")
     options = {"movflags": "+faststart"} if container in ("mp4", "mov") else {}
@@ -28,14 +30,14 @@ def encode_piped(pipe: Readable, destination: Destination, container: str, open_
         try:
             with av.open(f"file:{file}", "w", MUXERS[container], container_options=options) as output:
                 header = {"rate": rate, "pixel_aspect": pixel_aspect, "siting": siting_and_crop(stream)[0]}
-                live = open_live(container=output, demuxer=source.format.name, **header)
+                streaming = open_encoder(container=output, demuxer=source.format.name, **header)
                 for packet in _packets(source):
                     end = (packet.pos or 0) + packet.size if packet.size else end
                     for frame in stream.decode(packet):
-                        live.push(frame)
+                        streaming.push(frame)
                 if end and end != counted.size_bytes:
                     raise InputError("the stream ends in the middle of a frame", "corrupt")
-                result = live.finish()
+                result = streaming.finish()
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise

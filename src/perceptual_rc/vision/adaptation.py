@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perceptual_rc.vision.kernels import Afterimage, Light
+from perceptual_rc.vision.kernels import Light, TemporalState
 from perceptual_rc.vision.signal import srgb_to_linear
 
 _GRID_POINTS = 48  # along each side
@@ -17,7 +17,7 @@ def darkness_of_still(light: Light) -> float:
     return _darkness(codes, light.tone_curve)
 
 
-def darkness_of_video(video: Afterimage) -> float:
+def darkness_of_video(video: TemporalState) -> float:
     ycbcr = np.dstack([_on_grid(plane) for plane in video.held])
     return _darkness(ycbcr @ video.to_rgb[:, :3].T + video.to_rgb[:, 3], video.tone_curve)
 

@@ -32,7 +32,7 @@ class Analysis:
         self._display = display
         self._kernels, self._threads = chosen_kernels(), threads
         self.light = display.light(source)
-        self.weights = self._kernels.weigh(self.light, model.tuning(ppd, darkness_of_still(self.light)), threads)
+        self.weights = self._kernels.weigh(self.light, model.coefficients(ppd, darkness_of_still(self.light)), threads)
 
     def distance(self, copy: Signal) -> Distance:
         return self.distance_and_window(copy)[0]

@@ -22,7 +22,7 @@ class Light(NamedTuple):
     to_opponent: np.ndarray  # 3×4: linear RGB and 1 -> channels, in cd/m²
 
 
-class Afterimage(NamedTuple):
+class TemporalState(NamedTuple):
     """A video at one instant: the newest frame's luma, and the fading mean of all frames so far."""
 
     luma: np.ndarray
@@ -34,7 +34,7 @@ class Afterimage(NamedTuple):
     is_bt1886: bool  # in place of sRGB, where there is no `tone_curve`
 
 
-class Tuning(NamedTuple):
+class Coefficients(NamedTuple):
     sensitivity: np.ndarray  # (band, channel, 3)
     masking: np.ndarray  # (band, masked channel, masking channel)
     mask_exponent: np.ndarray  # (channel,)
@@ -43,9 +43,9 @@ class Tuning(NamedTuple):
 
 
 class Kernels(Protocol):
-    """`twins.py` says what each one computes."""
+    """`reference_kernels.py` says what each one computes."""
 
-    def weigh(self, ref: Light, tuning: Tuning, /, threads: int = 1) -> list[np.ndarray]: ...
+    def weigh(self, ref: Light, coefficients: Coefficients, /, threads: int = 1) -> list[np.ndarray]: ...
 
     def pool(
         self,
@@ -60,14 +60,16 @@ class Kernels(Protocol):
 
     def follow(self, samples: np.ndarray, shift: int, rate: float, held: np.ndarray, /) -> None: ...
 
-    def gather_flicker(self, ref: Afterimage, dist: Afterimage, share: float, flicker: list[np.ndarray], /) -> None: ...
+    def gather_flicker(
+        self, ref: TemporalState, dist: TemporalState, share: float, flicker: list[np.ndarray], /
+    ) -> None: ...
 
-    def weigh_moving(self, ref: Afterimage, tuning: Tuning, /) -> list[np.ndarray]: ...
+    def weigh_moving(self, ref: TemporalState, coefficients: Coefficients, /) -> list[np.ndarray]: ...
 
     def pool_moving(
         self,
-        ref: Afterimage,
-        dist: Afterimage,
+        ref: TemporalState,
+        dist: TemporalState,
         weights: Sequence[np.ndarray],
         flicker: Sequence[np.ndarray],
         saturation: float,
@@ -75,10 +77,10 @@ class Kernels(Protocol):
         /,
     ) -> list[np.ndarray]: ...
 
-    def weigh_frame(self, ref: Afterimage, tuning: Tuning, /) -> list[np.ndarray]: ...
+    def weigh_frame(self, ref: TemporalState, coefficients: Coefficients, /) -> list[np.ndarray]: ...
 
     def pool_frame(
-        self, ref: Afterimage, dist: Afterimage, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /
+        self, ref: TemporalState, dist: TemporalState, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /
     ) -> list[np.ndarray]: ...
 
 
@@ -94,7 +96,7 @@ def chosen_kernels() -> Kernels:
     """The fastest that this processor runs, unless the environment names another."""
     name = os.environ.get(BACKEND_VARIABLE)
     if name == "numba":
-        return _twins()
+        return _reference_kernels()
     builds = native_kernels()
     if not name:
         return list(builds.values())[-1]
@@ -115,9 +117,9 @@ def native_kernels() -> dict[str, Kernels]:
     return dict(supported_kernels())
 
 
-def _twins() -> Kernels:
+def _reference_kernels() -> Kernels:
     try:
-        from perceptual_rc.vision import reference_kernels as twins
+        from perceptual_rc.vision import reference_kernels as reference_kernels
     except ImportError as error:
         raise UsageError(f"{BACKEND_VARIABLE}=numba needs the numba extra ({error})") from error
-    return twins
+    return reference_kernels

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from perceptual_rc.base.models import NEWEST_MODEL, fitted
-from perceptual_rc.vision.kernels import BANDS, CHANNELS, Tuning
+from perceptual_rc.vision.kernels import BANDS, CHANNELS, Coefficients
 
 # Where each band peaks. The finest is the odd one out: it reaches the pixel grid's limit.
 _BAND_CYCLES_PER_PX = np.array([0.5, *(0.1614 / 2**band for band in range(BANDS - 1))])
@@ -33,7 +33,7 @@ class Model:
     dark_scene_gain: float = 0  # log2, of the sensitivity to luminance in a wholly dark scene
     least_mean_sensitivity: np.ndarray | None = None  # (channel,): log2, to a shift of a whole area's colour
 
-    def tuning(self, ppd: float, darkness: float) -> Tuning:
+    def coefficients(self, ppd: float, darkness: float) -> Coefficients:
         terms = band_terms(ppd)
         sensitivity = np.tensordot(terms, self.sensitivity, 1)
         sensitivity[:-1, 0, 0] += self.dark_scene_gain * darkness
@@ -46,7 +46,7 @@ class Model:
             smooth_gain = np.tensordot(terms, self.smooth_gain, 1)
             smooth_gain[-1] = _NO_GAIN
             arrays += [smooth_gain, np.exp2(np.tensordot(terms, self.smooth_masking, 1))]
-        return Tuning(*(array.astype(np.float32) for array in arrays))
+        return Coefficients(*(array.astype(np.float32) for array in arrays))
 
     def jnd(self, energy: np.ndarray) -> np.ndarray:
         """From mean squared visibility, with every band and channel on the last axis."""
@@ -67,17 +67,17 @@ class MovingModel(Model):
     frame_rate_exponent: float  # of the sensitivity to flicker
     following_share: float  # of what is seen, by an eye that follows the motion
 
-    def still_tuning(self, ppd: float, darkness: float) -> Tuning:
-        sensitivity, masking, mask_exponent, smooth_gain, smooth_masking = self.tuning(ppd, darkness)
+    def still_coefficients(self, ppd: float, darkness: float) -> Coefficients:
+        sensitivity, masking, mask_exponent, smooth_gain, smooth_masking = self.coefficients(ppd, darkness)
         still = [sensitivity[:, :-1], masking[:, :-1, :-1], mask_exponent[:-1]]
         if smooth_gain is not None and smooth_masking is not None:
             still += [smooth_gain[:, :-1], smooth_masking[:, :-1, :-1]]
-        return Tuning(*(array.copy() for array in still))
+        return Coefficients(*(array.copy() for array in still))
 
-    def moving_tuning(self, ppd: float, darkness: float, fps: float) -> Tuning:
-        tuning = self.tuning(ppd, darkness)
-        tuning.sensitivity[:, -1, 0] += self.frame_rate_exponent * frame_rate_octaves(fps)
-        return tuning
+    def moving_coefficients(self, ppd: float, darkness: float, fps: float) -> Coefficients:
+        coefficients = self.coefficients(ppd, darkness)
+        coefficients.sensitivity[:, -1, 0] += self.frame_rate_exponent * frame_rate_octaves(fps)
+        return coefficients
 
 
 def frame_rate_octaves(fps: float) -> float:

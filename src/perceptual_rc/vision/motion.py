@@ -17,7 +17,7 @@ from perceptual_rc.vision import pooling
 from perceptual_rc.vision.adaptation import darkness_of_video
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.display import Display
-from perceptual_rc.vision.kernels import CHANNELS, Afterimage, Kernels, chosen_kernels, empty_flicker
+from perceptual_rc.vision.kernels import CHANNELS, Kernels, TemporalState, chosen_kernels, empty_flicker
 from perceptual_rc.vision.model import MovingModel
 from perceptual_rc.vision.signal import ColourSpace
 
@@ -56,14 +56,14 @@ class FramePair(NamedTuple):
 class Moment(NamedTuple):
     """A few frames. Its arrays are written over by the next moment."""
 
-    held: tuple[Afterimage, Afterimage]  # source and copy
-    glimpse: tuple[Afterimage, Afterimage]
+    held: tuple[TemporalState, TemporalState]  # source and copy
+    glimpse: tuple[TemporalState, TemporalState]
     flicker: list[np.ndarray]
     seconds: float
     frames: int
 
 
-class Window(NamedTuple):
+class WindowScore(NamedTuple):
     start_seconds: float
     end_seconds: float
     jnd: float
@@ -71,16 +71,16 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Watched(Distance):
+class ShotScores(Distance):
     """`jnd` is that of the worst window, and `patches` holds each patch at its own worst."""
 
-    windows: Sequence[Window]
+    windows: Sequence[WindowScore]
     worst_window_patches: np.ndarray
 
 
-def watch(
+def score_shot(
     pairs: Iterable[FramePair], codings: tuple[Coding, Coding], ppd: float, display: Display, model: MovingModel
-) -> Watched:
+) -> ShotScores:
     """One shot, from its first frame. A shot of under half a second is one window."""
     kernels = chosen_kernels()
     windows, worst_jnd = [], -1.0
@@ -89,11 +89,11 @@ def watch(
     for start_seconds, end_seconds, energy, areas in _window_means(energies):
         patches = pooling.patch_jnd(model, energy, areas)
         jnd = float(model.jnd(pooling.worst_window_energy(model, energy, areas, patches)))
-        windows.append(Window(start_seconds, end_seconds, jnd, float(patches.max())))
+        windows.append(WindowScore(start_seconds, end_seconds, jnd, float(patches.max())))
         worst_patches = np.maximum(worst_patches, patches)
         if jnd > worst_jnd:
             worst_jnd, worst_window_patches = jnd, patches
-    return Watched(worst_jnd, worst_patches, windows, worst_window_patches)
+    return ShotScores(worst_jnd, worst_patches, windows, worst_window_patches)
 
 
 def moments(
@@ -103,7 +103,7 @@ def moments(
     fade_seconds: Sequence[float],
     kernels: Kernels,
 ) -> Iterator[Moment]:
-    source, copy = (_Eye(coding, display, fade_seconds, kernels) for coding in codings)
+    source, copy = (_TemporalFilter(coding, display, fade_seconds, kernels) for coding in codings)
     flicker: list[np.ndarray] = []
     seconds, frames, phase, glimpse = 0.0, 0, 0.0, None
     for pair in pairs:
@@ -120,7 +120,7 @@ def moments(
         yield Moment(held, glimpse or (source.glimpse(pair.ref), copy.glimpse(pair.dist)), flicker, seconds, frames)
 
 
-class _Eye:
+class _TemporalFilter:
     def __init__(self, coding: Coding, display: Display, fade_seconds: Sequence[float], kernels: Kernels) -> None:
         self._shift, is_bt1886 = 16 - coding.bits, display.follows_bt1886 and coding.has_camera_curve
         self._display = coding.to_rgb(), coding.colour.tone_curve, display.to_opponent(coding.colour), is_bt1886
@@ -129,18 +129,18 @@ class _Eye:
         self._held: list[np.ndarray] = []
         self._glimpsed: list[np.ndarray] = []
 
-    def see(self, planes: Sequence[np.ndarray], seconds: float) -> Afterimage:
+    def see(self, planes: Sequence[np.ndarray], seconds: float) -> TemporalState:
         if not self._held:
             self._held = [plane.astype(np.uint16, order="C") << self._shift for plane in planes]
             self._glimpsed = [plane.copy() for plane in self._held]
         for plane, held, fade in zip(planes, self._held, self._fade_seconds, strict=True):
             self._kernels.follow(plane, self._shift, -math.expm1(-seconds / fade), held)
-        return Afterimage(planes[0], self._shift, self._held, *self._display)
+        return TemporalState(planes[0], self._shift, self._held, *self._display)
 
-    def glimpse(self, planes: Sequence[np.ndarray]) -> Afterimage:
+    def glimpse(self, planes: Sequence[np.ndarray]) -> TemporalState:
         for plane, glimpsed in zip(planes, self._glimpsed, strict=True):
             self._kernels.follow(plane, self._shift, 1, glimpsed)
-        return Afterimage(self._glimpsed[0], 0, self._glimpsed, *self._display)
+        return TemporalState(self._glimpsed[0], 0, self._glimpsed, *self._display)
 
 
 class _Energy(NamedTuple):
@@ -152,9 +152,9 @@ class _Energy(NamedTuple):
 def _energies(seen: Iterable[Moment], model: MovingModel, ppd: float, kernels: Kernels) -> Iterator[_Energy]:
     for held, glimpse, flicker, seconds, frames in seen:
         darkness = darkness_of_video(held[0])
-        weights = kernels.weigh_moving(held[0], model.moving_tuning(ppd, darkness, frames / seconds))
+        weights = kernels.weigh_moving(held[0], model.moving_coefficients(ppd, darkness, frames / seconds))
         sums = kernels.pool_moving(*held, weights, flicker, model.saturation, pooling.PATCH_PX)
-        weights = kernels.weigh_frame(glimpse[0], model.still_tuning(ppd, darkness))
+        weights = kernels.weigh_frame(glimpse[0], model.still_coefficients(ppd, darkness))
         followed = kernels.pool_frame(*glimpse, weights, model.saturation, pooling.PATCH_PX)
         for band, frame in zip(sums, followed, strict=True):
             band[..., :CHANNELS] += model.following_share * (frame - band[..., :CHANNELS])

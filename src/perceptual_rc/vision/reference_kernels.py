@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from perceptual_rc.vision.kernels import BANDS, CONTRAST_RATIO, Afterimage, Light, Tuning
+from perceptual_rc.vision.kernels import BANDS, CONTRAST_RATIO, Coefficients, Light, TemporalState
 from perceptual_rc.vision.signal import srgb_to_linear
 
 MID_LOG2_NITS = 5.0
@@ -33,9 +33,9 @@ class Cells(NamedTuple):
     coarser: np.ndarray  # of what the coarser bands hold there
 
 
-def weigh(ref: Light, tuning: Tuning, threads: int = 1) -> list[np.ndarray]:
+def weigh(ref: Light, coefficients: Coefficients, threads: int = 1) -> list[np.ndarray]:
     """For each band, what a squared error weighs in each cell: (row, channel, column)."""
-    return _weigh(planes(ref), tuning)
+    return _weigh(planes(ref), coefficients)
 
 
 def pool(
@@ -51,21 +51,21 @@ def follow(samples: np.ndarray, shift: int, rate: float, held: np.ndarray) -> No
     held[:] = held + ((gap * int(rate * 32768 + 0.5) + 16384) >> 15)
 
 
-def gather_flicker(ref: Afterimage, dist: Afterimage, share: float, flicker: list[np.ndarray]) -> None:
+def gather_flicker(ref: TemporalState, dist: TemporalState, share: float, flicker: list[np.ndarray]) -> None:
     """Mix this frame's squared error in flicker into the mean of each cell."""
     for mean, cells in zip(flicker, bands(flicker_plane(dist) - flicker_plane(ref)), strict=True):
         (square,) = cells.square
         mean[:, 0, : square.shape[1]] = (1 - share) * mean[:, 0, : square.shape[1]] + share * square
 
 
-def weigh_moving(ref: Afterimage, tuning: Tuning) -> list[np.ndarray]:
+def weigh_moving(ref: TemporalState, coefficients: Coefficients) -> list[np.ndarray]:
     """`weigh` on the held picture, with flicker as a fourth channel."""
-    return _weigh(moving_planes(ref), tuning)
+    return _weigh(moving_planes(ref), coefficients)
 
 
 def pool_moving(
-    ref: Afterimage,
-    dist: Afterimage,
+    ref: TemporalState,
+    dist: TemporalState,
     weights: Sequence[np.ndarray],
     flicker: Sequence[np.ndarray],
     saturation: float,
@@ -75,23 +75,23 @@ def pool_moving(
     return _pool(moving_squares(ref, dist, flicker), weights, saturation, tile_px)
 
 
-def weigh_frame(ref: Afterimage, tuning: Tuning) -> list[np.ndarray]:
+def weigh_frame(ref: TemporalState, coefficients: Coefficients) -> list[np.ndarray]:
     """`weigh` on the held picture."""
-    return weigh(_held_light(ref), tuning)
+    return weigh(_held_light(ref), coefficients)
 
 
 def pool_frame(
-    ref: Afterimage, dist: Afterimage, weights: Sequence[np.ndarray], saturation: float, tile_px: int
+    ref: TemporalState, dist: TemporalState, weights: Sequence[np.ndarray], saturation: float, tile_px: int
 ) -> list[np.ndarray]:
     """`pool` on the held pictures."""
     return pool(_held_light(ref), _held_light(dist), weights, saturation, tile_px)
 
 
-def moving_planes(video: Afterimage) -> np.ndarray:
+def moving_planes(video: TemporalState) -> np.ndarray:
     return np.concatenate([planes(_held_light(video)), flicker_plane(video)])
 
 
-def moving_squares(ref: Afterimage, dist: Afterimage, flicker: Sequence[np.ndarray]) -> list[np.ndarray]:
+def moving_squares(ref: TemporalState, dist: TemporalState, flicker: Sequence[np.ndarray]) -> list[np.ndarray]:
     """For each band, the mean squared error: (channel, row, column)."""
     error = bands(planes(_held_light(dist)) - planes(_held_light(ref)))
     return [
@@ -100,7 +100,7 @@ def moving_squares(ref: Afterimage, dist: Afterimage, flicker: Sequence[np.ndarr
     ]
 
 
-def flicker_plane(video: Afterimage) -> np.ndarray:
+def flicker_plane(video: TemporalState) -> np.ndarray:
     """How much brighter the newest frame is than the held picture, in cd/m², by luma alone."""
     green = video.to_rgb[1]
     now, held = (
@@ -133,18 +133,18 @@ def surroundings(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     return nits, _filter(cells.magnitude / nits, _SPREAD, 1)
 
 
-def _weigh(source: np.ndarray, tuning: Tuning) -> list[np.ndarray]:
-    return [_weights(*surroundings(cells), tuning, band) for band, cells in enumerate(bands(source))]
+def _weigh(source: np.ndarray, coefficients: Coefficients) -> list[np.ndarray]:
+    return [_weights(*surroundings(cells), coefficients, band) for band, cells in enumerate(bands(source))]
 
 
-def _weights(nits: np.ndarray, contrast: np.ndarray, tuning: Tuning, band: int) -> np.ndarray:
+def _weights(nits: np.ndarray, contrast: np.ndarray, coefficients: Coefficients, band: int) -> np.ndarray:
     stops = np.clip(np.log2(nits) - MID_LOG2_NITS, *ADAPTATION_STOPS)
-    gain = np.exp2(polyval(stops, tuning.sensitivity[band].T))
-    mask = (gain * contrast).astype(float) ** tuning.mask_exponent[:, None, None]
-    unmasked = 1 / (1 + np.tensordot(tuning.masking[band], mask, 1))
-    if tuning.smooth_gain is not None and tuning.smooth_masking is not None:
-        textured = 1 + np.tensordot(tuning.smooth_masking[band], mask, 1)
-        unmasked += np.exp2(polyval(stops, tuning.smooth_gain[band].T)) / textured**2
+    gain = np.exp2(polyval(stops, coefficients.sensitivity[band].T))
+    mask = (gain * contrast).astype(float) ** coefficients.mask_exponent[:, None, None]
+    unmasked = 1 / (1 + np.tensordot(coefficients.masking[band], mask, 1))
+    if coefficients.smooth_gain is not None and coefficients.smooth_masking is not None:
+        textured = 1 + np.tensordot(coefficients.smooth_masking[band], mask, 1)
+        unmasked += np.exp2(polyval(stops, coefficients.smooth_gain[band].T)) / textured**2
     return np.ascontiguousarray(((gain / nits) ** 2 * unmasked).swapaxes(0, 1), np.float32)
 
 
@@ -156,13 +156,13 @@ def _pool(
     ]
 
 
-def _held_light(video: Afterimage) -> Light:
+def _held_light(video: TemporalState) -> Light:
     ycbcr = np.dstack([_enlarged(plane, *video.luma.shape) for plane in video.held])
     codes = np.clip(ycbcr @ video.to_rgb[:, :3].T + video.to_rgb[:, 3], 0, 1).astype(np.float32)
     return Light(codes, _tone_curve(video), video.to_opponent)
 
 
-def _tone_curve(video: Afterimage) -> np.ndarray | None:
+def _tone_curve(video: TemporalState) -> np.ndarray | None:
     """That of ITU-R BT.1886 runs here from the screen's own black to its white."""
     if not video.is_bt1886:
         return video.tone_curve

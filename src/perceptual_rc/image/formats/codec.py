@@ -9,7 +9,7 @@ from typing import Any
 
 from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
 from perceptual_rc.base.names import as_choice
-from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.image.read import read_picture
 from perceptual_rc.metadata import exif, xmp
 
@@ -42,7 +42,9 @@ class Codec(ABC):
     max_bits: int = 8
     max_side_px: int | None = None
     _holds_resolution: bool = False  # in a place of its own; otherwise it goes into EXIF
-    _levers: Mapping[str, Any] = MappingProxyType({})  # options of lossy steps, left out of `options` unless asked for
+    tuned_only_options: Mapping[str, Any] = MappingProxyType(
+        {}
+    )  # options of lossy steps, left out of `options` unless asked for
 
     @property
     def encoder(self) -> str:
@@ -66,13 +68,13 @@ class Codec(ABC):
     def _carried(self, picture: Picture) -> Picture:
         """The upright picture alone, with metadata that is true of it."""
         tags, packet = picture.exif, picture.xmp
-        if tags and picture.remains.orientation != 1:
-            tags = exif.with_turned_thumbnail(tags, picture.remains.orientation)
+        if tags and picture.passthrough.orientation != 1:
+            tags = exif.with_turned_thumbnail(tags, picture.passthrough.orientation)
         if packet and picture.extras:
             with suppress(*xmp.DAMAGE):
                 packet = xmp.without(packet, xmp.is_structural)
         tags = tags and exif.with_size(tags, picture.width, picture.height)
-        return replace(picture, exif=tags, xmp=packet, extras=frozenset(), remains=Remains())
+        return replace(picture, exif=tags, xmp=packet, extras=frozenset(), passthrough=Passthrough())
 
     @abstractmethod
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
@@ -85,7 +87,7 @@ class Codec(ABC):
 
 def resolve_options(codec: Codec, given: Mapping[str, Any]) -> dict[str, Any]:
     """The codec's defaults with the user's options over them. Strings are converted to the default's type."""
-    resolved, known = dict(codec.options), {**codec.options, **codec._levers}
+    resolved, known = dict(codec.options), {**codec.options, **codec.tuned_only_options}
     for key, value in given.items():
         if key not in known:
             raise UsageError(f"{codec.format} has no option {key!r}; it has {', '.join(known) or 'none'}")

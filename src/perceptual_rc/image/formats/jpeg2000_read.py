@@ -8,7 +8,7 @@ import imagecodecs
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.image.assemble import assemble, cmyk_to_srgb, full_range
-from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import xmp
 from perceptual_rc.metadata.boxes import box, boxes, is_marked
 
@@ -41,9 +41,9 @@ def read(data: bytes) -> Picture:
     if space == _CMYK_SPACE or (icc and icc[16:20] == b"CMYK"):
         channels = cmyk_to_srgb(channels, icc)
     notes = {bytes(body[:16]): bytes(body[16:]) for kind, body in top if kind == b"uuid"}
-    remains = Remains(is_ours=is_marked(found))
+    passthrough = Passthrough(is_ours=is_marked(found))
     metadata: dict[str, Any] = {"icc": icc, "exif": notes.get(EXIF_UUID), "xmp": notes.get(XMP_UUID)}
-    return assemble(channels, "jpeg2000", remains=remains, dpi=_dpi(described.get(b"res ", b"")), **metadata)
+    return assemble(channels, "jpeg2000", passthrough=passthrough, dpi=_dpi(described.get(b"res ", b"")), **metadata)
 
 
 def _dpi(resolutions: bytes | memoryview) -> tuple[float, float] | None:

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import imagecodecs
 
-from perceptual_rc.base.decode_limits import bounds_in_force, check_size
+from perceptual_rc.base.decode_limits import check_size, limits_in_force
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.c_libraries import libjxl
 from perceptual_rc.image.cicp import with_code_points
-from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import icc
 from perceptual_rc.metadata.boxes import boxes, exif_in, is_marked
 from perceptual_rc.vision.code_points import HLG, PQ
@@ -36,7 +36,7 @@ def read(data: bytes) -> Picture:
         xmp=bytes(found.get(b"xml ", b"")),
         extras=[name for name, is_there in extras.items() if is_there],
         orientation=1,
-        remains=Remains(is_ours=is_marked(found)),
+        passthrough=Passthrough(is_ours=is_marked(found)),
     )
     if decoded.code_points is None:
         return picture
@@ -49,7 +49,7 @@ def read(data: bytes) -> Picture:
 def _unpacked(kind: bytes, body: memoryview) -> tuple[bytes, bytes | memoryview]:
     if kind != b"brob":
         return kind, body
-    most = bounds_in_force().max_metadata_bytes
+    most = limits_in_force().max_metadata_bytes
     try:
         return bytes(body[:4]), imagecodecs.brotli_decode(body[4:], out=most)
     except imagecodecs.BrotliError as error:  # it gives one error for both causes

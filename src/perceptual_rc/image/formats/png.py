@@ -9,10 +9,10 @@ from dataclasses import replace
 import imagecodecs
 import numpy as np
 
-from perceptual_rc.base.decode_limits import bounds_in_force, check_metadata, check_size
+from perceptual_rc.base.decode_limits import check_metadata, check_size, limits_in_force
 from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.cicp import with_code_points
-from perceptual_rc.image.picture import Picture, Remains, in_bands
+from perceptual_rc.image.picture import Passthrough, Picture, in_bands
 from perceptual_rc.metadata import icc, photoshop
 from perceptual_rc.vision import code_points
 
@@ -40,7 +40,7 @@ def read(data: bytes) -> Picture:
         xmp=texts.get(b"XML:com.adobe.xmp") or _hex_profile(texts, b"xmp"),
         iptc=photoshop.around(_hex_profile(texts, b"iptc") or _hex_profile(texts, b"8bim")),
         extras=["animation"] * (int.from_bytes(found.get(b"acTL", b"")[:4]) > 1) + ["motion"] * (b"ftyp" in trailer),
-        remains=Remains(is_signed=b"caBX" in found, has_text=has_text),
+        passthrough=Passthrough(is_signed=b"caBX" in found, has_text=has_text),
         dpi=_dpi(found.get(b"pHYs")),
     )
     if b"cICP" in found:
@@ -139,6 +139,6 @@ def _hex_profile(texts: dict[bytes, bytes], name: bytes) -> bytes:
 
 
 def _inflate(compressed: bytes) -> bytes:
-    inflated = zlib.decompressobj().decompress(compressed, bounds_in_force().max_metadata_bytes + 1)
+    inflated = zlib.decompressobj().decompress(compressed, limits_in_force().max_metadata_bytes + 1)
     check_metadata(len(inflated))
     return inflated

@@ -24,7 +24,7 @@ class Webp(Codec):
         Step(100, {"lossless": True}, lossless=True),
     )
     options = MappingProxyType({"method": 4})
-    _levers = MappingProxyType({"sharp_yuv": False})
+    tuned_only_options = MappingProxyType({"sharp_yuv": False})
     choices = MappingProxyType({"method": range(7)})
     holds_alpha = True
     holds_metadata = ("exif", "xmp")

@@ -7,7 +7,7 @@ import imagecodecs
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.keeping import MARK
 from perceptual_rc.image.assemble import assemble
-from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.picture import Passthrough, Picture
 
 _SURPLUS_BYTES = 16
 
@@ -31,8 +31,8 @@ def read(data: bytes) -> Picture:
     channels = imagecodecs.webp_decode(data, index=0)
     if frames == 0 and _is_zeroed(chunks):
         raise ValueError("coded data is overwritten with zeros")
-    extras, remains = ["animation"] * (frames > 1), Remains(is_ours=bytes(chunks.get(b"free", b"")) == MARK)
-    return assemble(channels, "webp", icc=icc, exif=exif, xmp=xmp, extras=extras, remains=remains)
+    extras, passthrough = ["animation"] * (frames > 1), Passthrough(is_ours=bytes(chunks.get(b"free", b"")) == MARK)
+    return assemble(channels, "webp", icc=icc, exif=exif, xmp=xmp, extras=extras, passthrough=passthrough)
 
 
 def _is_zeroed(chunks: dict[bytes, memoryview]) -> bool:

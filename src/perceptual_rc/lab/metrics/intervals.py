@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from perceptual_rc.base.deadline import Flag, stop_if_cancelled
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.conditions import Conditions
 
@@ -25,8 +25,10 @@ def reaches(versions: Sequence[np.ndarray], conditions: Conditions, ks: Sequence
 
     def around(start: int) -> list[tuple[int, int]]:
         stop_if_cancelled(cancel)
-        judge = Judge(Picture(versions[start]), conditions)
-        share = functools.cache(lambda other: np.mean(judge.pixel_jnd(Picture(versions[other])) > _HALF_DETECT_JND))
+        vision_metric = ImageMetric(Picture(versions[start]), conditions)
+        share = functools.cache(
+            lambda other: np.mean(vision_metric.pixel_jnd(Picture(versions[other])) > _HALF_DETECT_JND)
+        )
         return [reach(start, len(versions), lambda other, k=k: share(other) > k) for k in ks]  # type: ignore[misc]
 
     return np.array([around(start) for start in range(len(versions))]).transpose(1, 0, 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.names import split_list
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.video.libvmaf import LEAST_SIDE_PX, METRICS, libvmaf_scores
 from perceptual_rc.vision.conditions import Conditions
@@ -42,7 +42,7 @@ class Scorer:
             if function:
                 found[name] = [_called(name, function, source, copy) for copy in copies]
             elif name == OURS:
-                judges = (Judge(Picture(source), self._conditions.at(ppd)) for ppd in ppds)
+                judges = (ImageMetric(Picture(source), self._conditions.at(ppd)) for ppd in ppds)
                 found[name] = [[judge.distance(Picture(copy)).jnd for copy in copies] for judge in judges]
         return {name: np.broadcast_to(np.array(found[name]), (len(ppds), len(copies))) for name in self.names}
 

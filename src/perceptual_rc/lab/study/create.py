@@ -25,7 +25,7 @@ from perceptual_rc.lab.study.design import Design, Scene
 from perceptual_rc.lab.study.materials import Clip, Material, Still
 from perceptual_rc.lab.study.protocols import PROTOCOLS
 from perceptual_rc.lab.study.schedule import most_trials
-from perceptual_rc.lab.study.stimulus_store import Shelf
+from perceptual_rc.lab.study.stimulus_store import StimulusStore
 from perceptual_rc.lab.study.store import write_design
 from perceptual_rc.media_type import is_video
 from perceptual_rc.vision.conditions import Conditions
@@ -80,7 +80,7 @@ def create_study(
     partial = folder.with_name(f"{OWN_PREFIX}-{secrets.token_hex(6)}.partial")
     scenes: dict[str, list[Scene]] = {name: [] for name in PROTOCOLS if name in named}
     described: list[dict[str, Any]] = []
-    shelf, meter = Shelf(partial, ppd, conditions.model_version), Meter(progress or ignore, len(paths))
+    stimulus_store, meter = StimulusStore(partial, ppd, conditions.model_version), Meter(progress or ignore, len(paths))
     try:
         with write_errors(folder):
             (partial / "stimuli").mkdir(parents=True)
@@ -93,7 +93,7 @@ def create_study(
                     described.append({"name": name, **describe(frames)})
                     for protocol, shown in scenes.items():
                         material = material_for(size if size and protocol != "dcr" else PROTOCOLS[protocol].crop)
-                        shown.append(shelf.scene(name, material, protocol))
+                        shown.append(stimulus_store.scene(name, material, protocol))
             design = Design(
                 medium="video" if has_video else "stills",
                 encoder=material.encoder,

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image
 
 from perceptual_rc.image.formats import Codec, resolve_options
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.lab.sources import as_jpeg, lossy_settings, round_trip
 from perceptual_rc.vision.conditions import Conditions
@@ -68,7 +68,7 @@ class Still(Material):
         self._picture, self._codec, self._options = Picture(pixels), codec, resolve_options(codec, options)
         self.grid = lossy_settings(codec)
         self.encoder, self.setting_name = codec.format, codec.setting_name
-        self._judge = functools.cache(lambda ppd: Judge(self._picture, conditions.at(ppd)))
+        self._vision_metric = functools.cache(lambda ppd: ImageMetric(self._picture, conditions.at(ppd)))
         self._ppd = conditions.viewing.picture_ppd(1, 1)
         self._copies = {CONTROL: as_jpeg(self._picture, _CONTROL_QUALITY)}
 
@@ -76,7 +76,7 @@ class Still(Material):
         return self.jnds(setting, [self._ppd])[0]
 
     def jnds(self, setting: float, ppds: Sequence[float]) -> list[float]:
-        return [self._judge(ppd).distance(self._copy(setting)).jnd for ppd in ppds]
+        return [self._vision_metric(ppd).distance(self._copy(setting)).jnd for ppd in ppds]
 
     def frames(self, setting: float | None) -> np.ndarray:
         return (self._picture if setting is None else self._copy(setting)).pixels[None]
@@ -96,12 +96,12 @@ class Clip(Material):
     extension = ".mkv"
 
     def __init__(self, excerpt: "Excerpt") -> None:
-        self._excerpt, recipe = excerpt, excerpt.recipe
-        self.encoder, self.setting_name = recipe.encoder.codec, recipe.tuning.rate_control
+        self._excerpt, config = excerpt, excerpt.config
+        self.encoder, self.setting_name = config.encoder.codec, config.encoder_config.rate_control
         *self.grid, self._cheapest = (
-            step for step in recipe.encoder.grid(recipe.tuning.rate_control)[::-1] if step % 1 == 0
+            step for step in config.encoder.grid(config.encoder_config.rate_control)[::-1] if step % 1 == 0
         )
-        self.frame_seconds = float(1 / recipe.source.rate)
+        self.frame_seconds = float(1 / config.source.rate)
 
     def jnd(self, setting: float) -> float:
         return self._excerpt.jnd(setting)

@@ -12,7 +12,7 @@ from perceptual_rc.lab.study.protocols import PROTOCOLS
 _LEAST_COPIES = 3
 
 
-class Shelf:
+class StimulusStore:
     """Writes each stimulus once, though several protocols may show it."""
 
     def __init__(self, folder: Path, ppd: float, model_version: int) -> None:

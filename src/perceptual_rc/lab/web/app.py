@@ -17,7 +17,7 @@ from perceptual_rc.base.text import printable
 from perceptual_rc.lab.labels import composed
 from perceptual_rc.lab.study.demands import likely_minutes, pictures_px
 from perceptual_rc.lab.study.store import Store
-from perceptual_rc.lab.web.session import Sitting
+from perceptual_rc.lab.web.session import Session
 
 _MOST_BODY_BYTES, _MOST_NAME_LETTERS = 4096, 200
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
@@ -33,10 +33,10 @@ def make_app(store: Store) -> Starlette:
     files = {file.name: file.read_bytes() for file in (resources.files(__package__) / "static").iterdir()}
     welcome = {"stage": "join", "pictures_px": pictures_px(store.design), "minutes": likely_minutes(store.design)}
 
-    def sitting(token: str) -> Sitting:
+    def session(token: str) -> Session:
         if not (subjects := store.subjects(token)):
             raise HTTPException(404, "this link is not part of the study")
-        return Sitting(store, subjects[0])
+        return Session(store, subjects[0])
 
     def static(name: str) -> Response:
         if name not in files:
@@ -44,7 +44,7 @@ def make_app(store: Store) -> Starlette:
         return Response(files[name], media_type=_TYPES[name.rpartition(".")[2]])
 
     def state(token: str) -> dict[str, Any]:
-        return welcome if store.is_invitation(token) else sitting(token).state()
+        return welcome if store.is_invitation(token) else session(token).state()
 
     def page(token: str) -> Response:
         state(token)
@@ -58,7 +58,7 @@ def make_app(store: Store) -> Starlette:
         return {"token": store.admit(token, printable(composed(name.strip())))}
 
     def pixels(token: str, number: int) -> Response:
-        return StreamingResponse(sitting(token).pixels(number), media_type="application/octet-stream")
+        return StreamingResponse(session(token).pixels(number), media_type="application/octet-stream")
 
     routes = [
         _route("GET", "/s/static/{name}", static),
@@ -66,8 +66,8 @@ def make_app(store: Store) -> Starlette:
         _route("GET", "/s/{token}/state", state),
         _route("GET", "/s/{token}/pixels/{number:int}", pixels),
         _route("POST", "/s/{token}/join", join),
-        _route("POST", "/s/{token}/screen", lambda token, body: sitting(token).measure(body)),
-        _route("POST", "/s/{token}/answers/{number:int}", lambda token, **rest: sitting(token).answer(**rest)),
+        _route("POST", "/s/{token}/screen", lambda token, body: session(token).measure(body)),
+        _route("POST", "/s/{token}/answers/{number:int}", lambda token, **rest: session(token).answer(**rest)),
     ]
     return Starlette(routes=routes)
 

@@ -17,7 +17,7 @@ _PLAUSIBLE_PPD = (5, 400)
 _MEASURES = ("seconds", "flicker_hz", "missed_frames", "plays")
 
 
-class Sitting:
+class Session:
     def __init__(self, store: Store, subject: Subject) -> None:
         self._store, self._subject = store, subject
         self._responses = [answer.response for answer in store.answers(subject)]

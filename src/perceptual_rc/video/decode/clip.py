@@ -24,7 +24,7 @@ _THUMBNAIL_SIZE = (256, 144)
 _SEEK_MARGINS_SECONDS = (0, 3, 30)  # formats without an index land only near the time that is asked
 
 
-class Entry(NamedTuple):
+class SeekPoint(NamedTuple):
     """A keyframe to start decoding from."""
 
     frame: int
@@ -33,11 +33,11 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Reel:
+class Clip:
     source: Source
     start: int  # the number of its first frame in the source
     records: np.ndarray
-    entries: Sequence[Entry]
+    seek_points: Sequence[SeekPoint]
 
     def __len__(self) -> int:
         return len(self.records)
@@ -58,22 +58,24 @@ class Reel:
 
     def between(self, start: int, stop: int) -> Self:
         """By frame numbers of the source."""
-        first, last = (bisect.bisect_right(self.entries, frame, key=lambda e: e.frame) for frame in (start, stop))
+        first, last = (bisect.bisect_right(self.seek_points, frame, key=lambda e: e.frame) for frame in (start, stop))
         records = self.records[start - self.start : stop - self.start]
-        return replace(self, start=start, records=records, entries=self.entries[max(0, first - 1) : last])
+        return replace(self, start=start, records=records, seek_points=self.seek_points[max(0, first - 1) : last])
 
     def frames(self, threads: int = 1) -> Iterator[av.VideoFrame]:
         """As they are shown."""
         source, frames = self.source, self._stored_frames(threads)
         return (
-            cropped_frames(frames, source.layout.resized(*source.stored_size), source.crop) if source.crop else frames
+            cropped_frames(frames, source.video_format.resized(*source.stored_size), source.crop)
+            if source.crop
+            else frames
         )
 
     def _stored_frames(self, threads: int) -> Iterator[av.VideoFrame]:
         """Some streams decode differently after a seek, so each frame is checked, and then the long way is taken."""
         thumbnail, number = Thumbnailer(), self.start
-        entries = [entry for entry in self.entries[:1] if 0 < entry.frame <= self.start]
-        for entry in [*entries, None]:
+        seek_points = [entry for entry in self.seek_points[:1] if 0 < entry.frame <= self.start]
+        for entry in [*seek_points, None]:
             with open_media(self.source.path) as container:
                 frames = _decoded(container, self.source, entry, threads)
                 for frame in itertools.islice(frames, number - (entry.frame if entry else 0), None):
@@ -88,7 +90,7 @@ class Reel:
 
 
 @dataclass(frozen=True, eq=False)
-class HeldReel(Reel):
+class MemoryClip(Clip):
     """Its frames are in memory, by their numbers."""
 
     held: Mapping[int, av.VideoFrame]
@@ -119,7 +121,9 @@ def video_stream(container: InputContainer, source: Source, threads: int) -> av.
     return stream
 
 
-def _decoded(container: InputContainer, source: Source, entry: Entry | None, threads: int) -> Iterator[av.VideoFrame]:
+def _decoded(
+    container: InputContainer, source: Source, entry: SeekPoint | None, threads: int
+) -> Iterator[av.VideoFrame]:
     """From the entry's frame on. It ends early where decoding fails."""
     stream = video_stream(container, source, threads)
     packets = from_first_key(container, stream)

@@ -13,7 +13,7 @@ import numpy as np
 from perceptual_rc.base.decode_limits import check_frames
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.progress import Listener, Meter
-from perceptual_rc.video.decode.clip import FRAME, Entry, Reel, Thumbnailer, fingerprint, video_stream
+from perceptual_rc.video.decode.clip import FRAME, Clip, SeekPoint, Thumbnailer, fingerprint, video_stream
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.integrity import require_as_declared
 from perceptual_rc.video.decode.media_info import MediaInfo, read_info
@@ -35,37 +35,37 @@ class _Stamp(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scan:
-    reel: Reel
+class ScanResult:
+    clip: Clip
     info: MediaInfo
     checksum: str  # of the video's packets
     warnings: tuple[str, ...]
 
 
-def scan(source: Source, threads: int, progress: Listener) -> Scan:
+def scan(source: Source, threads: int, progress: Listener) -> ScanResult:
     """The reel's source has the frame rate and the interlacing of all frames, not only of the first."""
     info = read_info(source.path)
     require_as_declared(source.path, info)
     measure, checksum = Measurer(), _Checksum()
     stamps: list[_Stamp] = []
     measures: list[tuple[int, float, float]] = []
-    entries: list[Entry] = []
+    seek_points: list[SeekPoint] = []
     field_order, meter = source.field_order, Meter(progress, source.expected_frames)
     for number, frame in enumerate(_all_frames(source, threads, checksum)):
         check_frames(number + 1)
-        require_same_layout(source, frame, number)
+        require_same_format(source, frame, number)
         measures.append(measure(frame))
         stamps.append(_Stamp(frame.pts, frame.dts, frame.duration or 0))
         if frame.opaque is not None:
-            entries.append(cast(Entry, frame.opaque)._replace(frame=number))
-        field_order = field_order or field_order_of(frame, source.layout.resized(*source.stored_size))
+            seek_points.append(cast(SeekPoint, frame.opaque)._replace(frame=number))
+        field_order = field_order or field_order_of(frame, source.video_format.resized(*source.stored_size))
         meter.report(f"reading frame {number + 1}", number + 1)
 
     pts, ticks, moved = _timed(stamps, source)
     records = np.array([(*time, *measured) for *time, measured in zip(pts, ticks, measures, strict=True)], FRAME)
     source = replace(source, field_order=field_order, rate=_usual_rate(source, ticks))
     warnings = [f"{moved} frames had times out of order, and were moved after the frame before"] if moved else []
-    return Scan(Reel(source, 0, records, entries), info, checksum.text(), tuple(warnings))
+    return ScanResult(Clip(source, 0, records, seek_points), info, checksum.text(), tuple(warnings))
 
 
 class Measurer:
@@ -108,7 +108,7 @@ def _all_frames(source: Source, threads: int, checksum: _Checksum) -> Iterator[a
                 if packet.size:
                     checksum.add(packet)
                 if packet.is_keyframe:
-                    packet.opaque = Entry(0, number, None if source.container in ("avi", "mpeg") else packet.pts)
+                    packet.opaque = SeekPoint(0, number, None if source.container in ("avi", "mpeg") else packet.pts)
                     key_pts = packet.pts or 0
                 is_shown = packet.pts is not None and packet.pts >= key_pts and not packet.is_discard
                 if is_shown and packet.size > _MOST_HEADER_BYTES and (count or not source.starts_open):
@@ -131,8 +131,8 @@ def _damaged(frames: int) -> InputError:
     return InputError(f"the video is damaged or cut short after {frames} frames", "corrupt")
 
 
-def require_same_layout(source: Source, frame: av.VideoFrame, number: int) -> None:
-    first, now = (*source.stored_size, source.layout.pix_fmt), (frame.width, frame.height, frame.format.name)
+def require_same_format(source: Source, frame: av.VideoFrame, number: int) -> None:
+    first, now = (*source.stored_size, source.video_format.pix_fmt), (frame.width, frame.height, frame.format.name)
     if now != first:
         message = "its frames change from {}×{} {} to {}×{} {}".format(*first, *now)
         raise SkippedError(f"{message} at frame {number}", "changing-frames")

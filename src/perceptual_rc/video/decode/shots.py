@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.clip import Clip
 
 CHUNK_SECONDS = 12  # a multiple of the usual keyframe intervals
 _LEAST_CHUNK_SECONDS = 2
@@ -14,35 +14,35 @@ _LEAST_SHOT_SECONDS = 0.3
 _CUT_RATIO, _CUT_MARGIN_CODES = 2.0, 5.0
 
 
-def shots(reel: Reel, goes_on: bool = False) -> list[Reel]:
+def shots(clip: Clip, goes_on: bool = False) -> list[Clip]:
     """Long shots are cut into chunks, at multiples of `CHUNK_SECONDS` from the first frame.
 
     If the video `goes_on` after the reel, its last shot is longer than it looks.
     """
-    elapsed = np.append(reel.times, reel.times[-1] + reel.seconds[-1]) - reel.times[0]
+    elapsed = np.append(clip.times, clip.times[-1] + clip.seconds[-1]) - clip.times[0]
     bounds, end = [0], np.inf if goes_on else elapsed[-1]
-    for cut in _cuts(reel.records["change"]):
+    for cut in _cuts(clip.records["change"]):
         if min(elapsed[cut] - elapsed[bounds[-1]], end - elapsed[cut]) >= _LEAST_SHOT_SECONDS:
             bounds.append(cut)
-    bounds.append(len(reel))
+    bounds.append(len(clip))
     cut_times = elapsed[bounds]
     bounds += [
-        frame - reel.start
-        for frame in on_grid(reel, CHUNK_SECONDS)
-        if np.abs(cut_times - elapsed[frame - reel.start]).min() >= _LEAST_CHUNK_SECONDS
+        frame - clip.start
+        for frame in on_grid(clip, CHUNK_SECONDS)
+        if np.abs(cut_times - elapsed[frame - clip.start]).min() >= _LEAST_CHUNK_SECONDS
     ]
-    return [reel.between(reel.start + start, reel.start + stop) for start, stop in itertools.pairwise(sorted(bounds))]
+    return [clip.between(clip.start + start, clip.start + stop) for start, stop in itertools.pairwise(sorted(bounds))]
 
 
-def on_grid(reel: Reel, interval_seconds: float, origin_seconds: float | None = None) -> list[int]:
+def on_grid(clip: Clip, interval_seconds: float, origin_seconds: float | None = None) -> list[int]:
     """The first frame at or after each multiple of the interval, counted from the origin or the reel's first frame."""
     intervals = np.floor(
-        (reel.times - (reel.times[0] if origin_seconds is None else origin_seconds) + 1e-6) / interval_seconds
+        (clip.times - (clip.times[0] if origin_seconds is None else origin_seconds) + 1e-6) / interval_seconds
     )
-    return [reel.start + int(index) + 1 for index in np.flatnonzero(np.diff(intervals))]
+    return [clip.start + int(index) + 1 for index in np.flatnonzero(np.diff(intervals))]
 
 
-def hardest_part(shot: Reel, frames: int) -> Reel:
+def hardest_part(shot: Clip, frames: int) -> Clip:
     """Encoders spend least on what moves, and moving detail is where that shows."""
     hardness = shot.records["change"].copy()
     hardness[0] = hardness[1]  # the cut itself

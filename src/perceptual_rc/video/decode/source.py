@@ -25,7 +25,7 @@ from perceptual_rc.video.containers.xmp_and_avchd import avchd_capture_time, rea
 from perceptual_rc.video.decode.demux import open_media, video_streams
 from perceptual_rc.video.decode.integrity import require_whole
 from perceptual_rc.video.filters import field_order_of
-from perceptual_rc.video.video_format import Crop, FieldOrder, Layout, layout_of
+from perceptual_rc.video.video_format import Crop, FieldOrder, VideoFormat, video_format_of
 from perceptual_rc.vision.code_points import HLG, PQ, require_known
 
 _LOSS_OF_SIDE_DATA = {
@@ -49,7 +49,7 @@ class Source:
     container: str = ""
     stream_index: int = 0
     codec: str = ""
-    layout: Layout  # of the frames as they are shown, after any crop
+    video_format: VideoFormat  # of the frames as they are shown, after any crop
     stored_size: tuple[int, int]
     crop: Crop | None = None  # that the container asks for
     is_siting_assumed: bool = False
@@ -75,7 +75,7 @@ class Source:
 
     @property
     def is_hdr(self) -> bool:
-        return self.layout.transfer in (PQ, HLG)
+        return self.video_format.transfer in (PQ, HLG)
 
     @property
     def orientation(self) -> np.ndarray:
@@ -88,9 +88,9 @@ class Source:
         """A stored size, as it is shown. Turning twice gives it back."""
         return (width, height) if self.orientation[0, 0] else (height, width)
 
-    def shown_size(self, layout: Layout) -> tuple[int, int]:
+    def shown_size(self, video_format: VideoFormat) -> tuple[int, int]:
         """In square pixels."""
-        width, height = self.upright(float(layout.width * (self.pixel_aspect or 1)), layout.height)
+        width, height = self.upright(float(video_format.width * (self.pixel_aspect or 1)), video_format.height)
         return max(1, round(width)), max(1, round(height))
 
 
@@ -129,7 +129,7 @@ def describe(path: StrPath, colour_tags: Mapping[str, int] | None = None, stream
             container=_container_name(container, Path(path)),
             stream_index=stream.index,
             codec=codec,
-            layout=source.layout.resized(*crop[2:]) if crop else source.layout,
+            video_format=source.video_format.resized(*crop[2:]) if crop else source.video_format,
             crop=crop,
             starts_open=codec == "h264" and not h264.is_idr(bytes(first), stream.codec_context.extradata),
             expected_frames=stream.frames or round((container.duration or 0) / av.time_base * rate),
@@ -146,21 +146,22 @@ def source_of(
 ) -> Source:
     """What a first frame says, with no file behind it."""
     side_data = {data.type.name: bytes(data) for data in frame.side_data.values()}
-    layout = layout_of(frame, colour_tags)
-    _require_known_colour(layout, side_data)
+    video_format = video_format_of(frame, colour_tags)
+    _require_known_colour(video_format, side_data)
     extras = {_LOSS_OF_SIDE_DATA[name] for name in side_data.keys() & _LOSS_OF_SIDE_DATA}
     if any(side_data.get("STEREO3D", b"")[:4]):  # its first field is 0 for plain 2D
         extras.add("projection")
     if any(component.is_alpha for component in frame.format.components):
         extras.add("alpha")
     return Source(
-        layout=layout,
-        stored_size=layout.size,
-        is_retagged=bool(colour_tags) and _tags_of(frame) != (layout.matrix, layout.primaries, layout.transfer),
+        video_format=video_format,
+        stored_size=video_format.size,
+        is_retagged=bool(colour_tags)
+        and _tags_of(frame) != (video_format.matrix, video_format.primaries, video_format.transfer),
         time_base=time_base,
         rate=rate,
         display_matrix=_unpacked("9i", side_data.get("DISPLAYMATRIX")),
-        field_order=field_order_of(frame, layout),
+        field_order=field_order_of(frame, video_format),
         mastering=_mastering(_unpacked("22i", side_data.get("MASTERING_DISPLAY_METADATA"))),
         content_light=_unpacked("2I", side_data.get("CONTENT_LIGHT_LEVEL")),
         side_data=frozenset(side_data),
@@ -171,7 +172,7 @@ def source_of(
 def with_siting(source: Source, siting: str | None, demuxer: str) -> Source:
     """Y4M says "center" too where its writer did not know."""
     is_assumed = siting == "center" and demuxer == "yuv4mpegpipe"
-    return replace(source, layout=source.layout.sited(siting), is_siting_assumed=is_assumed)
+    return replace(source, video_format=source.video_format.sited(siting), is_siting_assumed=is_assumed)
 
 
 def from_first_key(container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
@@ -219,9 +220,9 @@ def _container_name(container: InputContainer, path: Path) -> str:
     return name
 
 
-def _require_known_colour(layout: Layout, side_data: dict[str, bytes]) -> None:
-    require_known(layout.primaries, layout.transfer)
-    if "DOVI_METADATA" in side_data and layout.transfer == 2:
+def _require_known_colour(video_format: VideoFormat, side_data: dict[str, bytes]) -> None:
+    require_known(video_format.primaries, video_format.transfer)
+    if "DOVI_METADATA" in side_data and video_format.transfer == 2:
         raise SkippedError("its colours mean nothing without Dolby Vision (profile 5)", "unknown-colour")
 
 

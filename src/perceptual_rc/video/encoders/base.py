@@ -17,19 +17,19 @@ PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "sl
 RateControl = Literal["crf", "qp"]
 
 
-class Cap(NamedTuple):
+class Vbv(NamedTuple):
     bits_a_second: int
     buffer_bits: int
 
 
 @dataclass(frozen=True)
-class Tuning:
+class EncoderConfig:
     """All that stays the same from one setting to the next, in no encoder's own words."""
 
     preset: str = "medium"
     rate_control: RateControl = "crf"
     keyframe_interval: float | None = None
-    cap: Cap | None = None
+    vbv: Vbv | None = None
     mastering: Mastering | None = None
     content_light: tuple[int, ...] | None = None
     field_order: FieldOrder | None = None  # if it is coded interlaced
@@ -85,22 +85,24 @@ class Encoder(ABC):
         """Cheapest first."""
 
     @abstractmethod
-    def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+    def own_options(
+        self, setting: float, encoder_config: EncoderConfig, threads: int
+    ) -> tuple[dict[str, str], dict[str, str]]:
         """For FFmpeg's wrapper, and for the library itself."""
 
-    def options(self, setting: float, tuning: Tuning, threads: int) -> dict[str, str]:
+    def options(self, setting: float, encoder_config: EncoderConfig, threads: int) -> dict[str, str]:
         """As FFmpeg takes them."""
-        options, params = self.own_options(setting, tuning, threads)
-        if self.params_option and (joined := ":".join(map("=".join, {**params, **tuning.params}.items()))):
+        options, params = self.own_options(setting, encoder_config, threads)
+        if self.params_option and (joined := ":".join(map("=".join, {**params, **encoder_config.params}.items()))):
             options[self.params_option] = joined
-        return {**options, **tuning.options}
+        return {**options, **encoder_config.options}
 
     def open(self, context: av.VideoCodecContext) -> None:
         context.open()
 
-    def holds_cap(self, tuning: Tuning) -> bool:
+    def holds_vbv(self, encoder_config: EncoderConfig) -> bool:
         """Does its own rate control keep to the bitrate cap?"""
-        return tuning.rate_control == "crf"
+        return encoder_config.rate_control == "crf"
 
     def after_keyframe(self, first_packet: bytes) -> bytes:
         """The first packet of a run, where it is to follow a keyframe from another run."""
@@ -110,5 +112,5 @@ class Encoder(ABC):
         return self.presets[PRESETS.index(preset)] if preset in PRESETS else preset
 
 
-def steps_down(cheapest: float, dearest: float, stride: float = 1) -> list[float]:
-    return [cheapest - stride * step for step in range(round((cheapest - dearest) / stride) + 1)]
+def steps_down(cheapest: float, highest: float, stride: float = 1) -> list[float]:
+    return [cheapest - stride * step for step in range(round((cheapest - highest) / stride) + 1)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from perceptual_rc.video.encoders.base import AOM_CURVE, Encoder, RateControl, Tuning, steps_down
+from perceptual_rc.video.encoders.base import AOM_CURVE, Encoder, EncoderConfig, RateControl, steps_down
 
 
 class Vp9(Encoder):
@@ -14,14 +14,16 @@ class Vp9(Encoder):
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(63, 1)
 
-    def holds_cap(self, tuning: Tuning) -> bool:
+    def holds_vbv(self, encoder_config: EncoderConfig) -> bool:
         return False
 
-    def own_options(self, setting: float, tuning: Tuning, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+    def own_options(
+        self, setting: float, encoder_config: EncoderConfig, threads: int
+    ) -> tuple[dict[str, str], dict[str, str]]:
         level = f"{setting:g}"
-        options = {"cpu-used": self.own_preset(tuning.preset), "crf": level, "b": "0", "row-mt": "1"}
-        if tuning.rate_control == "qp":
+        options = {"cpu-used": self.own_preset(encoder_config.preset), "crf": level, "b": "0", "row-mt": "1"}
+        if encoder_config.rate_control == "qp":
             options |= {"qmin": level, "qmax": level}
-        if tuning.keyframe_interval:
+        if encoder_config.keyframe_interval:
             options |= {"g": "1000000", "keyint_min": "1000000"}
         return options | {"threads": str(threads)}, {}

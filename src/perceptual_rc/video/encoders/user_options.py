@@ -12,8 +12,8 @@ import av
 import av.logging
 
 from perceptual_rc.base.errors import OutputError, UsageError
-from perceptual_rc.video.output_config import Recipe
-from perceptual_rc.video.video_format import FULL, layout_of, planes_of
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.video_format import FULL, planes_of, video_format_of
 from perceptual_rc.vision.code_points import require_known
 
 _SET_BY_THE_SEARCH = {"crf", "qp", "b", "bitrate", "tbr", "rc", "lossless", "stitchable", "pass", "stats"}
@@ -21,32 +21,32 @@ _REFUSAL = re.compile(r"error parsing option|unknown option|invalid value", re.I
 _log_lock = threading.Lock()
 
 
-def with_user_options(recipe: Recipe, given: Mapping[str, Any]) -> Recipe:
+def with_user_options(config: OutputConfig, given: Mapping[str, Any]) -> OutputConfig:
     """A key that FFmpeg's wrapper doesn't know goes to the library, as if it stood in `x264-params` or its like."""
-    encoder = recipe.encoder
+    encoder = config.encoder
     options = {key: str(int(value) if isinstance(value, bool) else value) for key, value in given.items()}
     params = _split(options.pop(encoder.params_option or "", ""))
     if taken := _SET_BY_THE_SEARCH.intersection([*options, *params]):
         raise UsageError(f"the search sets {min(taken)}, so it can't be an encoder option")
-    unknown = _tried(recipe, options, params)
+    unknown = _tried(config, options, params)
     if unknown and encoder.params_option:
         params |= {key: options.pop(key) for key in unknown}
-        unknown = _tried(recipe, options, params)
+        unknown = _tried(config, options, params)
     if unknown:
         raise UsageError(f"{encoder.name} has no option {unknown[0]!r}")
-    return _with(recipe, options, params)
+    return _with(config, options, params)
 
 
-def changed_colour_tags(recipe: Recipe) -> dict[str, int]:
+def changed_colour_tags(config: OutputConfig) -> dict[str, int]:
     """Each encoder has several options that set these, so they are read from a frame that it has encoded."""
-    if not recipe.tuning.options and not recipe.tuning.params:
+    if not config.encoder_config.options and not config.encoder_config.params:
         return {}
-    coded, encoder = recipe.coded, recipe.open_encoder(30, threads=1)
+    coded, encoder = config.coded, config.open_encoder(30, threads=1)
     frame = av.VideoFrame(*coded.size, coded.pix_fmt)
     for plane in planes_of(frame):
         plane[:] = 128
     frame.pts, frame.time_base = 0, encoder.time_base
-    decoder = av.CodecContext.create(recipe.encoder.decoder, "r")
+    decoder = av.CodecContext.create(config.encoder.decoder, "r")
     assert isinstance(decoder, av.VideoCodecContext)
     packets = [*encoder.encode(frame), *encoder.encode(None), None]
     # VP9 leaves these to the container, which has them from the encoder's context.
@@ -55,27 +55,27 @@ def changed_colour_tags(recipe: Recipe) -> dict[str, int]:
         encoder.color_primaries,
         encoder.color_trc,
     )
-    shown = layout_of(next(frame for packet in packets for frame in decoder.decode(packet)))
+    shown = video_format_of(next(frame for packet in packets for frame in decoder.decode(packet)))
     require_known(shown.primaries, shown.transfer)
     tags = {name: getattr(shown, name) for name in ("matrix", "primaries", "transfer")}
     changed = {name: tag for name, tag in tags.items() if tag != getattr(coded, name)}
     return changed | ({"range": shown.range} if (shown.range == FULL) != (coded.range == FULL) else {})
 
 
-def _tried(recipe: Recipe, options: Mapping[str, str], params: Mapping[str, str]) -> list[str]:
+def _tried(config: OutputConfig, options: Mapping[str, str], params: Mapping[str, str]) -> list[str]:
     """The options that opening an encoder left unused."""
     if not options and not params:
         return []
     with _logged() as lines:
         try:
-            unused = list(_with(recipe, options, params).open_encoder(30, threads=1).options)
+            unused = list(_with(config, options, params).open_encoder(30, threads=1).options)
         except OutputError as error:
-            recipe.open_encoder(30, threads=1)  # if this fails too, the options are not to blame
+            config.open_encoder(30, threads=1)  # if this fails too, the options are not to blame
             cause = lines[0][2].strip() if lines else "a value is wrong"
-            raise UsageError(f"{recipe.encoder.name} refuses its options: {cause}") from error
+            raise UsageError(f"{config.encoder.name} refuses its options: {cause}") from error
     for _, _, line in lines:
         if _REFUSAL.search(line):
-            raise UsageError(f"{recipe.encoder.name} refuses an option: {line.strip()}")
+            raise UsageError(f"{config.encoder.name} refuses an option: {line.strip()}")
     return unused
 
 
@@ -93,8 +93,8 @@ def _logged() -> Iterator[list[tuple[int, str, str]]]:
             av.logging.set_skip_repeated(skips)
 
 
-def _with(recipe: Recipe, options: Mapping[str, str], params: Mapping[str, str]) -> Recipe:
-    return replace(recipe, tuning=replace(recipe.tuning, options=dict(options), params=dict(params)))
+def _with(config: OutputConfig, options: Mapping[str, str], params: Mapping[str, str]) -> OutputConfig:
+    return replace(config, encoder_config=replace(config.encoder_config, options=dict(options), params=dict(params)))
 
 
 def _split(text: str) -> dict[str, str]:

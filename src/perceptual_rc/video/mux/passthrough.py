@@ -17,7 +17,7 @@ from perceptual_rc.metadata.video_tags import carried_tags
 from perceptual_rc.video.containers.stream_headers import add_acm_audio
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
 from perceptual_rc.video.decode.media_info import track_of
-from perceptual_rc.video.output_config import Recipe
+from perceptual_rc.video.output_config import OutputConfig
 
 MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
 
@@ -32,9 +32,9 @@ class Tracks:
     warnings: tuple[str, ...]
 
 
-def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
+def tracks_for(config: OutputConfig, allowed_losses: Collection[str]) -> Tracks:
     """No track is converted, and the first audio track is never dropped. A refusal names the recipe's losses too."""
-    source, container, copied, lost = recipe.source, recipe.container, [], {}
+    source, container, copied, lost = config.source, config.container, [], {}
     stripped = []
     with open_media(source.path) as media:
         others = [stream for stream in media.streams if stream.index != source.stream_index]
@@ -43,7 +43,7 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
             if stream.type == "data":
                 if not _is_written_anew(stream, media):
                     lost[f"data track {stream.index}"] = "data-tracks"
-            elif _is_stripped(stream, first_packets.get(stream.index), recipe.strip):
+            elif _is_stripped(stream, first_packets.get(stream.index), config.strip):
                 stripped.append(_name(stream))
             elif _holds(container, stream, first_packets.get(stream.index)):
                 copied.append(stream.index)
@@ -57,9 +57,9 @@ def tracks_for(recipe: Recipe, allowed_losses: Collection[str]) -> Tracks:
                 raise SkippedError(f"{container} can't hold its {_name(stream)}{hint}", "audio")
             else:
                 lost[_name(stream)] = "extra-tracks"
-    losses = sorted({*recipe.losses, *lost.values()})
+    losses = sorted({*config.losses, *lost.values()})
     refused = [name for name, kind in lost.items() if kind not in allowed_losses]
-    require_allowed(losses, allowed_losses, f"{recipe.encoder.codec} in {container}", refused)
+    require_allowed(losses, allowed_losses, f"{config.encoder.codec} in {container}", refused)
     return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in [*lost, *stripped]))
 
 

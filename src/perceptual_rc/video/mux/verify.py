@@ -6,33 +6,33 @@ from pathlib import Path
 import numpy as np
 
 from perceptual_rc.base.errors import InputError, OutputError
-from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.media_info import MediaInfo, TrackInfo, read_info
 from perceptual_rc.video.decode.source import Source, describe
-from perceptual_rc.video.output_config import Recipe
-from perceptual_rc.video.video_format import FULL, Layout
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.video_format import FULL, VideoFormat
 
 _SLACK_SECONDS = 0.1  # an audio codec's priming shows in some containers
 
 
 def verify(
-    path: Path, recipe: Recipe, reel: Reel, source: MediaInfo, carried: Sequence[int], tags: Collection[str]
+    path: Path, config: OutputConfig, clip: Clip, source: MediaInfo, carried: Sequence[int], tags: Collection[str]
 ) -> list[str]:
     """`carried` has the source's tracks in the order in which they were written. Returns warnings."""
     try:
         written = read_info(path)
         pairs = _paired([source.tracks[index] for index in carried], written)
-        video = next(after for before, after in pairs if before.index == recipe.source.stream_index)
+        video = next(after for before, after in pairs if before.index == config.source.stream_index)
         picture = describe(path, stream_index=video.index)
     except InputError as error:
         raise _failure(f"can't be read back: {error}") from error
     for before, after in pairs:
         if after is not video and before.kind != "attachment":
             _require_same_track(before, after)
-    _require_times(path, video.index, reel)
-    _require_same_picture(recipe, picture)
-    lost = list(_lost_from_picture(recipe, picture))
+    _require_times(path, video.index, clip)
+    _require_same_picture(config, picture)
+    lost = list(_lost_from_picture(config, picture))
     lost += [f"the language of {before.name}" for before, after in pairs if before.language and not after.language]
     lost += ["all of the chapters"] * (written.chapters < source.chapters)
     if lost_tags := {key.lower() for key in tags} - written.tags:
@@ -60,32 +60,32 @@ def _require_same_track(before: TrackInfo, after: TrackInfo) -> None:
         raise _failure(f"has {after.seconds:.2f} s of the {before.name}, where the source has {before.seconds:.2f} s")
 
 
-def _require_times(path: Path, index: int, reel: Reel) -> None:
+def _require_times(path: Path, index: int, clip: Clip) -> None:
     with open_media(path) as written:
         times = sorted(float((p.pts or 0) * p.time_base) for p in written.demux(written.streams[index]) if p.size)
-    if len(times) != len(reel) or not np.allclose(times, reel.times, rtol=0, atol=1.01e-3):
+    if len(times) != len(clip) or not np.allclose(times, clip.times, rtol=0, atol=1.01e-3):
         raise _failure("does not have every frame at its time")
 
 
-def _require_same_picture(recipe: Recipe, written: Source) -> None:
-    def colour(layout: Layout) -> tuple[object, ...]:
-        return layout.shown_matrix, layout.range == FULL, layout.primaries, layout.transfer
+def _require_same_picture(config: OutputConfig, written: Source) -> None:
+    def colour(video_format: VideoFormat) -> tuple[object, ...]:
+        return video_format.shown_matrix, video_format.range == FULL, video_format.primaries, video_format.transfer
 
     for what, wanted, found in (
-        ("size", recipe.coded.size, written.layout.size),
-        ("colour tags", colour(recipe.coded), colour(written.layout)),
-        ("rotation", recipe.source.orientation.tolist(), written.orientation.tolist()),
+        ("size", config.coded.size, written.video_format.size),
+        ("colour tags", colour(config.coded), colour(written.video_format)),
+        ("rotation", config.source.orientation.tolist(), written.orientation.tolist()),
     ):
         if found != wanted:
             raise _failure(f"does not have the {what} that it should")
 
 
-def _lost_from_picture(recipe: Recipe, written: Source) -> Iterator[str]:
-    source, aspect = recipe.source, None if recipe.has_square_pixels else recipe.source.pixel_aspect
+def _lost_from_picture(config: OutputConfig, written: Source) -> Iterator[str]:
+    source, aspect = config.source, None if config.has_square_pixels else config.source.pixel_aspect
     for what, is_lost in (
         ("the pixel aspect", abs(float(written.pixel_aspect or 1) / float(aspect or 1) - 1) > 0.005),
-        ("the field order", recipe.tuning.field_order not in (None, written.field_order)),
-        ("the chroma siting", (recipe.coded.siting or "left") != (written.layout.siting or "left")),
+        ("the field order", config.encoder_config.field_order not in (None, written.field_order)),
+        ("the chroma siting", (config.coded.siting or "left") != (written.video_format.siting or "left")),
         ("the mastering display", source.mastering and not written.mastering),
         ("the content light level", source.content_light and not written.content_light),
     ):

@@ -17,15 +17,15 @@ from perceptual_rc.base.errors import OutputError
 from perceptual_rc.metadata.video_tags import carried_tags
 from perceptual_rc.video.containers.stream_headers import add_with_hdr10, name_acm_tracks, wave_format
 from perceptual_rc.video.containers.xmp_and_avchd import append_xmp, carried_xmp
-from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
-from perceptual_rc.video.decode.scan import Scan
+from perceptual_rc.video.decode.scan import ScanResult
 from perceptual_rc.video.decode.source import OUR_TAG
 from perceptual_rc.video.encoders.packets import Packet, read_packets
 from perceptual_rc.video.mux.passthrough import MUXERS, Tracks, add_copy, add_cover, is_acm, is_cover
 from perceptual_rc.video.mux.verify import verify
-from perceptual_rc.video.output_config import Recipe
-from perceptual_rc.video.ratecontrol.chunk_store import Chunk
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 
 _MOST_PRIMING_SECONDS = 0.075  # an audio decoder's own lead-in, which is silent
 # Tags that MP4 has atoms for, which more players read than free-form keys.
@@ -38,85 +38,90 @@ _MP4_TAG = re.compile(
 
 def write_video(
     path: Path,
-    recipe: Recipe,
-    scanned: Scan,
-    chunks: Sequence[Chunk],
+    config: OutputConfig,
+    scanned: ScanResult,
+    chunks: Sequence[ChunkResult],
     packet_files: Sequence[Path],
     tracks: Tracks,
     threads: int,
 ) -> list[str]:
     """Write the file and compare it with its source. Returns warnings."""
-    muxer, main = MUXERS[recipe.container], recipe.source.stream_index
+    muxer, main = MUXERS[config.container], config.source.stream_index
     try:
-        with open_media(recipe.source.path) as source:
-            noted = {"creation_time": recipe.source.capture_time} if recipe.source.capture_time else {}
-            tags = carried_tags(noted | source.metadata, recipe.strip)
+        with open_media(config.source.path) as source:
+            noted = {"creation_time": config.source.capture_time} if config.source.capture_time else {}
+            tags = carried_tags(noted | source.metadata, config.strip)
             carried = [stream for stream in source.streams if stream.index in (main, *tracks.copied)]
             wave_formats = [wave_format(stream) for stream in carried if is_acm(muxer, stream)]
-            options = _muxer_options(recipe, source, tags) | ({"write_crc32": "0"} if wave_formats else {})
+            options = _muxer_options(config, source, tags) | ({"write_crc32": "0"} if wave_formats else {})
             with av.open(f"file:{path}", "w", muxer, container_options=options, **ANY_TEXT) as output:
                 output.metadata.update(tags)
                 output.set_chapters(source.chapters())
                 copies = {}
                 for stream in carried:
                     if stream.index == main:
-                        video = _in_place_of(stream, output, recipe, chunks, packet_files[0], threads)
+                        video = _in_place_of(stream, output, config, chunks, packet_files[0], threads)
                     elif is_cover(stream) and muxer == "matroska":
-                        add_cover(output, recipe.source.path, stream, recipe.strip)
+                        add_cover(output, config.source.path, stream, config.strip)
                     else:
-                        copies[stream.index] = add_copy(output, stream, recipe.strip)
-                timeline = Timeline(video, recipe, max(chunk.reorder_depth for chunk in chunks))
-                timed = timeline.timed(map(read_packets, packet_files), scanned.reel)
-                copied = _copied(source, copies, has_edit_lists=recipe.container in ("mp4", "mov"))
+                        copies[stream.index] = add_copy(output, stream, config.strip)
+                timeline = Timeline(video, config, max(chunk.reorder_depth for chunk in chunks))
+                timed = timeline.timed(map(read_packets, packet_files), scanned.clip)
+                copied = _copied(source, copies, has_edit_lists=config.container in ("mp4", "mov"))
                 for packet in heapq.merge(timed, copied, key=_decode_time):
                     output.mux(packet)
     except av.FFmpegError as error:
         if isinstance(error, OSError):
             raise
-        raise OutputError(f"the {recipe.container} muxer failed: {error.strerror}", "muxer-failed") from error
+        raise OutputError(f"the {config.container} muxer failed: {error.strerror}", "muxer-failed") from error
     if wave_formats:
         name_acm_tracks(path, wave_formats)
-    if recipe.container in ("mp4", "mov") and (xmp := carried_xmp(recipe.source.xmp, recipe.strip)):
+    if config.container in ("mp4", "mov") and (xmp := carried_xmp(config.source.xmp, config.strip)):
         append_xmp(path, xmp)
-    return verify(path, recipe, scanned.reel, scanned.info, sorted([main, *tracks.copied]), tags)
+    return verify(path, config, scanned.clip, scanned.info, sorted([main, *tracks.copied]), tags)
 
 
-def _muxer_options(recipe: Recipe, source: InputContainer, tags: Mapping[str, str]) -> dict[str, str]:
+def _muxer_options(config: OutputConfig, source: InputContainer, tags: Mapping[str, str]) -> dict[str, str]:
     options = {"avoid_negative_ts": "disabled"}
-    if recipe.container not in ("mp4", "mov"):
+    if config.container not in ("mp4", "mov"):
         return options
     has_cover = any(map(is_cover, source.streams))
     needs_keys = not all(map(_MP4_TAG.fullmatch, tags)) and not has_cover  # FFmpeg writes one or the other
-    ticks_a_second = recipe.source.time_base.denominator
+    ticks_a_second = config.source.time_base.denominator
     return options | {
         "movflags": "+faststart" + "+use_metadata_tags" * needs_keys,
         "movie_timescale": str(ticks_a_second * math.ceil(10000 / ticks_a_second)),  # or a late start is rounded
     }
 
 
-def add_video(output: OutputContainer, recipe: Recipe, setting: float, threads: int) -> av.VideoStream:
+def add_video(output: OutputContainer, config: OutputConfig, setting: float, threads: int) -> av.VideoStream:
     """Its encoder is opened only for the headers."""
-    stream = output.add_stream(recipe.encoder.name, rate=recipe.source.rate)
+    stream = output.add_stream(config.encoder.name, rate=config.source.rate)
     assert isinstance(stream, av.VideoStream)
-    stream.time_base = recipe.source.time_base
-    recipe.configure(stream.codec_context, setting, threads)
-    if recipe.codec_tag:
-        stream.codec_context.codec_tag = recipe.codec_tag
-    recipe.encoder.open(stream.codec_context)
+    stream.time_base = config.source.time_base
+    config.configure(stream.codec_context, setting, threads)
+    if config.codec_tag:
+        stream.codec_context.codec_tag = config.codec_tag
+    config.encoder.open(stream.codec_context)
     stream.metadata["encoder"] = OUR_TAG
-    stream.set_display_matrix(recipe.source.display_matrix)
+    stream.set_display_matrix(config.source.display_matrix)
     return stream
 
 
-def require_same_headers(stream: av.VideoStream, chunks: Sequence[Chunk]) -> None:
+def require_same_headers(stream: av.VideoStream, chunks: Sequence[ChunkResult]) -> None:
     if {chunk.headers for chunk in chunks} != {(stream.codec_context.extradata or b"").hex()}:
         raise OutputError("with these options the shots' headers differ, so they can't be joined", "encoder-failed")
 
 
 def _in_place_of(
-    old: Stream, output: OutputContainer, recipe: Recipe, chunks: Sequence[Chunk], first_packets: Path, threads: int
+    old: Stream,
+    output: OutputContainer,
+    config: OutputConfig,
+    chunks: Sequence[ChunkResult],
+    first_packets: Path,
+    threads: int,
 ) -> av.VideoStream:
-    add, source = partial(add_video, recipe=recipe, setting=chunks[0].setting, threads=threads), recipe.source
+    add, source = partial(add_video, config=config, setting=chunks[0].setting, threads=threads), config.source
     if source.mastering or source.content_light:
         stream = add_with_hdr10(
             output, add, next(read_packets(first_packets)).data, source.mastering, source.content_light
@@ -124,7 +129,7 @@ def _in_place_of(
     else:
         stream = add(output)
     require_same_headers(stream, chunks)
-    stream.metadata.update(carried_tags(old.metadata, recipe.strip) | {"encoder": OUR_TAG})
+    stream.metadata.update(carried_tags(old.metadata, config.strip) | {"encoder": OUR_TAG})
     stream.disposition = old.disposition
     return stream
 
@@ -132,21 +137,21 @@ def _in_place_of(
 class Timeline:
     """Joins chunks, and gives packets their frames' times. Encoders' decoding times are wrong in very short chunks."""
 
-    def __init__(self, stream: av.VideoStream, recipe: Recipe, reorder_depth: int) -> None:
-        self.stream, self._recipe, self._reorder_depth = stream, recipe, reorder_depth
+    def __init__(self, stream: av.VideoStream, config: OutputConfig, reorder_depth: int) -> None:
+        self.stream, self._config, self._reorder_depth = stream, config, reorder_depth
         self._unused: np.ndarray | None = None
         self._follows_keyframe = False
 
-    def timed(self, chunks: Iterable[Iterable[Packet]], reel: Reel) -> Iterator[av.Packet]:
+    def timed(self, chunks: Iterable[Iterable[Packet]], clip: Clip) -> Iterator[av.Packet]:
         """Each reel follows the one before."""
-        pts, ticks = reel.records["pts"], reel.records["ticks"]
+        pts, ticks = clip.records["pts"], clip.records["ticks"]
         lead = pts[0] - ticks[0] * np.arange(self._reorder_depth, 0, -1) if self._unused is None else self._unused
         dts = np.concatenate([lead, pts])
         self._unused = dts[len(pts) :]
         for place, (frame, is_key, data) in enumerate(self._joined(chunks)):
-            packet, at = av.Packet(data), frame - reel.start
+            packet, at = av.Packet(data), frame - clip.start
             packet.pts, packet.dts, packet.duration = int(pts[at]), int(dts[place]), int(ticks[at])
-            packet.is_keyframe, packet.time_base, packet.stream = is_key, reel.source.time_base, self.stream
+            packet.is_keyframe, packet.time_base, packet.stream = is_key, clip.source.time_base, self.stream
             yield packet
 
     def _joined(self, chunks: Iterable[Iterable[Packet]]) -> Iterator[Packet]:
@@ -154,7 +159,7 @@ class Timeline:
             for place, packet in enumerate(chunk):
                 is_changed = place == 0 and self._follows_keyframe
                 self._follows_keyframe = packet.is_key and not is_changed  # a changed one differs from the next
-                yield packet._replace(data=self._recipe.encoder.after_keyframe(packet.data)) if is_changed else packet
+                yield packet._replace(data=self._config.encoder.after_keyframe(packet.data)) if is_changed else packet
 
 
 def _copied(source: InputContainer, copies: Mapping[int, Stream], has_edit_lists: bool) -> Iterator[av.Packet]:

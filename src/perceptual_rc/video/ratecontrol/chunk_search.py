@@ -9,31 +9,31 @@ from typing import NamedTuple
 import numpy as np
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience.verdict import load
+from perceptual_rc.audience.verdict import limit_ratio
 from perceptual_rc.base.deadline import NO_DEADLINE, Deadline
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.search import Ending, Reading, search
-from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.shots import hardest_part
 from perceptual_rc.video.encoders.packets import Packet, write_packet
-from perceptual_rc.video.output_config import Recipe
-from perceptual_rc.video.ratecontrol.chunk_store import Chunk, ChunkStore, ShotScore
-from perceptual_rc.video.ratecontrol.probe import Trial, try_setting
-from perceptual_rc.video.ratecontrol.vbv import cap_load
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore, ShotScore
+from perceptual_rc.video.ratecontrol.probe import Probe, probe_setting
+from perceptual_rc.video.ratecontrol.vbv import vbv_ratio
 
-# A miss costs a whole encode, so the aim is a little under the limit, and a pass from `_NEAR_ENOUGH_LOAD` up stands.
-_AIMED_LOAD = 0.93
-_NEAR_ENOUGH_LOAD = 0.78
+# A miss costs a whole encode, so the aim is a little under the limit, and a pass from `_NEAR_ENOUGH_RATIO` up stands.
+_AIMED_RATIO = 0.93
+_NEAR_ENOUGH_RATIO = 0.78
 _PART_SECONDS, _PART_FRAMES = 0.5, (8, 30)
 _LEAST_PARTS_A_SHOT = 3
 _MOST_PART_PROBES = 4
-_TRUSTED_LOG_LOAD = 0.35  # how far a probe is carried along the typical curve
+_TRUSTED_LOG_RATIO = 0.35  # how far a probe is carried along the typical curve
 _LOG_SIZE_A_LOG_JND = 1.2
-_PRESSED_CAP_LOAD = 0.6  # an encoder that holds the cap itself stays well under it
+_PRESSED_CAP_RATIO = 0.6  # an encoder that holds the cap itself stays well under it
 _STRIDE_LOG_JND, _CLEARLY_WORSE = 0.45, 1.2
 
 
-class Hint(NamedTuple):
+class StartingGuess(NamedTuple):
     """What the chunks before have taught."""
 
     setting: float
@@ -41,13 +41,13 @@ class Hint(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Task:
-    """`shots` are the parts of `reel` that are judged apart: all of a file's if it has one setting, else one."""
+class Chunk:
+    """`shots` are the parts of `clip` that are judged apart: all of a file's if it has one setting, else one."""
 
     key: str
-    recipe: Recipe
-    reel: Reel
-    shots: Sequence[Reel]
+    config: OutputConfig
+    clip: Clip
+    shots: Sequence[Clip]
     keyframes: frozenset[int]
     target: Target
     exact: bool
@@ -60,111 +60,118 @@ class _OutOfTime(Exception):
 
 
 class _Attempt(NamedTuple):
-    trial: Trial
-    load: float
-    cap_load: float
+    probe_result: Probe
+    limit_ratio: float
+    vbv_ratio: float
     size_bytes: int
     reorder_depth: int
     packets: Path
 
 
-def settle(task: Task, hint: Hint, store: ChunkStore, on_packet: Callable[[], object] | None = None) -> Chunk:
+def search_chunk(
+    chunk: Chunk, hint: StartingGuess, store: ChunkStore, on_packet: Callable[[], object] | None = None
+) -> ChunkResult:
     """Safe to run twice. `on_packet` may raise to stop the work."""
-    settler = _Settler(task, store, on_packet or (lambda: None))
+    chunk_search = _ChunkSearch(chunk, store, on_packet or (lambda: None))
     try:
-        return settler.settle(hint)
+        return chunk_search.search_chunk(hint)
     finally:
-        for path in settler.scratch:
+        for path in chunk_search.scratch:
             path.unlink(missing_ok=True)
 
 
-class _Settler:
-    def __init__(self, task: Task, store: ChunkStore, on_packet: Callable[[], object]) -> None:
+class _ChunkSearch:
+    def __init__(self, chunk: Chunk, store: ChunkStore, on_packet: Callable[[], object]) -> None:
         self.scratch: list[Path] = []
-        self._task, self._store, self._on_packet = task, store, on_packet
-        self._grid = np.array(task.recipe.encoder.grid(task.recipe.tuning.rate_control))
-        self._curve = task.recipe.encoder.curve
+        self._chunk, self._store, self._on_packet = chunk, store, on_packet
+        self._grid = np.array(chunk.config.encoder.grid(chunk.config.encoder_config.rate_control))
+        self._curve = chunk.config.encoder.curve
         self._attempts: dict[int, _Attempt] = {}
         self._part_probes = 0
 
-    def settle(self, hint: Hint) -> Chunk:
-        by_parts = self._probe_parts(hint) if self._task.deadline.seconds_left > 0 else None
+    def search_chunk(self, hint: StartingGuess) -> ChunkResult:
+        by_parts = self._probe_parts(hint) if self._chunk.deadline.seconds_left > 0 else None
         guess = hint.setting if by_parts is None else self._curve.moved(by_parts, -hint.probe_shortfall)
         step, ending = self._search(guess)
         first_step, first = next(iter(self._attempts.items()))
-        by_whole = self._settled(self._grid[first_step], first.load)
-        is_capped = ending == "over-budget" or self._attempts[step].cap_load > 1
-        step = self._dearest_under_cap(step) if is_capped else step
-        is_capped = is_capped or self._attempts[step].cap_load > _PRESSED_CAP_LOAD
-        if is_capped and self._attempts[step].load > 1 and ending != "out-of-time":
+        by_whole = self._settled(self._grid[first_step], first.limit_ratio)
+        is_capped = ending == "over-budget" or self._attempts[step].vbv_ratio > 1
+        step = self._highest_under_cap(step) if is_capped else step
+        is_capped = is_capped or self._attempts[step].vbv_ratio > _PRESSED_CAP_RATIO
+        if is_capped and self._attempts[step].limit_ratio > 1 and ending != "out-of-time":
             step = self._best_under_cap()
         chosen = self._attempts[step]
-        chunk = Chunk(
+        chunk_result = ChunkResult(
             setting=float(self._grid[step]),
-            scores=[ShotScore(seen.jnd, seen.worst_patch_jnd) for seen in chosen.trial.watched],
+            scores=[ShotScore(score.jnd, score.worst_patch_jnd) for score in chosen.probe_result.scores],
             ending=ending,
             is_capped=is_capped,
             probes=self._part_probes + len(self._attempts),
             size_bytes=chosen.size_bytes,
-            headers=chosen.trial.headers.hex(),
+            headers=chosen.probe_result.headers.hex(),
             reorder_depth=chosen.reorder_depth,
-            settled_setting=self._settled(self._grid[step], chosen.load),
+            settled_setting=self._settled(self._grid[step], chosen.limit_ratio),
             probe_shortfall=None if by_parts is None else float(self._curve.at(by_parts) - self._curve.at(by_whole)),
         )
-        self._store.save(self._task.key, chunk, chosen.packets)
-        return chunk
+        self._store.save(self._chunk.key, chunk_result, chosen.packets)
+        return chunk_result
 
-    def _probe_parts(self, hint: Hint) -> float | None:
+    def _probe_parts(self, hint: StartingGuess) -> float | None:
         """The setting at which the hardest part of the hardest shot meets the limit. Short shots aren't worth it."""
-        frames = int(np.clip(round(_PART_SECONDS * self._task.recipe.source.rate), *_PART_FRAMES))
-        parts = [hardest_part(shot, frames) for shot in self._task.shots if len(shot) >= _LEAST_PARTS_A_SHOT * frames]
+        frames = int(np.clip(round(_PART_SECONDS * self._chunk.config.source.rate), *_PART_FRAMES))
+        parts = [hardest_part(shot, frames) for shot in self._chunk.shots if len(shot) >= _LEAST_PARTS_A_SHOT * frames]
         found: list[float] = []
         for part in parts:
             found.append(self._probe_part(part, min(found, default=hint.setting), is_bound=bool(found)))
         return min(found, default=None)
 
-    def _probe_part(self, part: Reel, start: float, is_bound: bool) -> float:
+    def _probe_part(self, part: Clip, start: float, is_bound: bool) -> float:
         """With `is_bound`, an answer cheaper than `start` is of no use."""
-        task, settled = self._task, start
-        viewed = list(task.recipe.view(part.frames(task.threads)))
+        chunk, settled = self._chunk, start
+        reference = list(chunk.config.view(part.frames(chunk.threads)))
         for _ in range(_MOST_PART_PROBES):
             setting = float(self._grid[np.abs(self._grid - settled).argmin()])
-            trial = try_setting(
-                task.recipe, [part], viewed, setting, conditions=task.target._conditions, threads=task.threads,
+            probe_result = probe_setting(
+                chunk.config, [part], reference, setting, conditions=chunk.target._conditions, threads=chunk.threads,
                 on_packet=lambda packet: self._on_packet(),
             )  # fmt: skip
             self._part_probes += 1
-            settled = self._settled(setting, self._load(trial))
-            is_near = abs(self._curve.at(settled) - self._curve.at(setting)) < _TRUSTED_LOG_LOAD
+            settled = self._settled(setting, self._limit_ratio(probe_result))
+            is_near = abs(self._curve.at(settled) - self._curve.at(setting)) < _TRUSTED_LOG_RATIO
             if is_near or (is_bound and settled > start):
                 break
         return settled
 
     def _search(self, guess: float) -> tuple[int, Ending]:
         def probe(step: int) -> Reading:
-            if self._attempts and self._task.deadline.seconds_left <= 0:
+            if self._attempts and self._chunk.deadline.seconds_left <= 0:
                 raise _OutOfTime
             attempt = self._attempt(step)
-            return Reading(attempt.load, attempt.cap_load)
+            return Reading(attempt.limit_ratio, attempt.vbv_ratio)
 
         expected = (self._curve.at(self._grid) - self._curve.at(guess)).tolist()
         try:
             outcome = search(
-                expected, probe, exact=self._task.exact, size_budget=1, aim=_AIMED_LOAD, near_enough=_NEAR_ENOUGH_LOAD
+                expected,
+                probe,
+                exact=self._chunk.exact,
+                size_budget=1,
+                aim=_AIMED_RATIO,
+                near_enough=_NEAR_ENOUGH_RATIO,
             )
         except _OutOfTime:
-            step = min(self._attempts, key=lambda step: (max(1, self._attempts[step].load), step))
-            return step, "found" if self._attempts[step].load <= 1 else "out-of-time"
+            step = min(self._attempts, key=lambda step: (max(1, self._attempts[step].limit_ratio), step))
+            return step, "found" if self._attempts[step].limit_ratio <= 1 else "out-of-time"
         return outcome.step, outcome.ending
 
-    def _dearest_under_cap(self, known: int) -> int:
+    def _highest_under_cap(self, known: int) -> int:
         """The same search, backwards along the grid, with the cap for its limit."""
         steps = range(known, -1, -1)
         growth = (self._curve.at(self._grid[known]) - self._curve.at(self._grid[steps])) * _LOG_SIZE_A_LOG_JND
-        expected = (math.log(self._attempts[known].cap_load) + growth).tolist()
-        outcome = search(expected, lambda at: Reading(self._attempt(steps[at]).cap_load, 0), aim=0.97, near_enough=0.9)
+        expected = (math.log(self._attempts[known].vbv_ratio) + growth).tolist()
+        outcome = search(expected, lambda at: Reading(self._attempt(steps[at]).vbv_ratio, 0), aim=0.97, near_enough=0.9)
         if outcome.ending != "found":
-            message = f"no setting holds the bitrate cap in the shot at {self._task.reel.times[0]:.2f} s"
+            message = f"no setting holds the bitrate cap in the shot at {self._chunk.clip.times[0]:.2f} s"
             raise LimitError(message, "bitrate-cap-not-met")
         return steps[outcome.step]
 
@@ -175,20 +182,20 @@ class _Settler:
         """
 
         def best() -> int:
-            held = (step for step, attempt in self._attempts.items() if attempt.cap_load <= 1)
-            return min(held, key=lambda step: self._attempts[step].load)
+            held = (step for step, attempt in self._attempts.items() if attempt.vbv_ratio <= 1)
+            return min(held, key=lambda step: self._attempts[step].limit_ratio)
 
         def moved(step: int, log_jnd_change: float) -> int:
             return int(np.abs(self._grid - self._curve.moved(self._grid[step], log_jnd_change)).argmin())
 
-        recipe, target = self._task.recipe, self._task.target
-        if not recipe.encoder.holds_cap(recipe.tuning):
+        config, target = self._chunk.config, self._chunk.target
+        if not config.encoder.holds_vbv(config.encoder_config):
             return best()
-        usual = self._curve.setting_for(target.limit_jnd, recipe.ppd(target.viewing))
+        usual = self._curve.setting_for(target.limit_jnd, config.ppd(target.viewing))
         step = int(np.abs(self._grid - usual).argmin())
-        while self._task.deadline.seconds_left > 0:
-            is_pressed = self._attempt(step).cap_load > _PRESSED_CAP_LOAD
-            is_worse = self._attempts[step].load > _CLEARLY_WORSE * self._attempts[best()].load
+        while self._chunk.deadline.seconds_left > 0:
+            is_pressed = self._attempt(step).vbv_ratio > _PRESSED_CAP_RATIO
+            is_worse = self._attempts[step].limit_ratio > _CLEARLY_WORSE * self._attempts[best()].limit_ratio
             if step == 0 or is_worse or not is_pressed:
                 for change in (-_STRIDE_LOG_JND / 2, _STRIDE_LOG_JND / 2):
                     self._attempt(moved(best(), change))
@@ -199,7 +206,7 @@ class _Settler:
     def _attempt(self, step: int) -> _Attempt:
         if step in self._attempts:
             return self._attempts[step]
-        task, cap, path = self._task, self._task.recipe.tuning.cap, self._store.scratch()
+        chunk, vbv, path = self._chunk, self._chunk.config.encoder_config.vbv, self._store.scratch()
         self.scratch.append(path)
         sizes: list[int] = []
         lags = {0}
@@ -207,21 +214,23 @@ class _Settler:
 
             def keep(packet: Packet) -> None:
                 write_packet(file, packet)
-                lags.add(task.reel.start + len(sizes) - packet.frame)
+                lags.add(chunk.clip.start + len(sizes) - packet.frame)
                 sizes.append(len(packet.data))
                 self._on_packet()
 
-            trial = try_setting(
-                task.recipe, task.shots, task.recipe.view(task.reel.frames(task.threads)), float(self._grid[step]),
-                conditions=task.target._conditions, threads=task.threads, keyframes=task.keyframes, on_packet=keep,
+            probe_result = probe_setting(
+                chunk.config, chunk.shots, chunk.config.view(chunk.clip.frames(chunk.threads)), float(self._grid[step]),
+                conditions=chunk.target._conditions, threads=chunk.threads, keyframes=chunk.keyframes, on_packet=keep,
             )  # fmt: skip
-        over_cap = cap_load(cap, sizes, task.reel.seconds.tolist()) if cap else 0
-        self._attempts[step] = _Attempt(trial, self._load(trial), over_cap, sum(sizes), max(lags), path)
+        over_cap = vbv_ratio(vbv, sizes, chunk.clip.seconds.tolist()) if vbv else 0
+        self._attempts[step] = _Attempt(
+            probe_result, self._limit_ratio(probe_result), over_cap, sum(sizes), max(lags), path
+        )
         return self._attempts[step]
 
-    def _load(self, trial: Trial) -> float:
-        return max(load(self._task.target, seen.jnd, seen.worst_patch_jnd) for seen in trial.watched)
+    def _limit_ratio(self, probe_result: Probe) -> float:
+        return max(limit_ratio(self._chunk.target, score.jnd, score.worst_patch_jnd) for score in probe_result.scores)
 
-    def _settled(self, setting: float, load_there: float) -> float:
+    def _settled(self, setting: float, ratio_there: float) -> float:
         """Where the typical curve through a measurement meets the limit."""
-        return self._curve.moved(setting, -math.log(max(load_there, 0.05)))
+        return self._curve.moved(setting, -math.log(max(ratio_there, 0.05)))

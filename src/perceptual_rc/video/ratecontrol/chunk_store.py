@@ -22,7 +22,7 @@ class ShotScore(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Chunk:
+class ChunkResult:
     """One run of the encoder, measured."""
 
     setting: float
@@ -51,12 +51,14 @@ class ChunkStore:
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def load(self, key: str) -> Chunk | None:
+    def load(self, key: str) -> ChunkResult | None:
         try:
             record = json.loads(self._record(key).read_text())
             if record["format_version"] != FORMAT_VERSION or record["sha256"] != digest_of(self.packets(key)):
                 return None
-            return Chunk(**record["chunk"] | {"scores": [ShotScore(*score) for score in record["chunk"]["scores"]]})
+            return ChunkResult(
+                **record["chunk"] | {"scores": [ShotScore(*score) for score in record["chunk"]["scores"]]}
+            )
         except (InputError, OSError, ValueError, LookupError, TypeError):
             return None
 
@@ -67,7 +69,7 @@ class ChunkStore:
         self.folder.mkdir(parents=True, exist_ok=True)
         return self.folder / f"{secrets.token_hex(8)}.partial"
 
-    def save(self, key: str, chunk: Chunk, packets: Path) -> None:
+    def save(self, key: str, chunk: ChunkResult, packets: Path) -> None:
         record, partial = {"format_version": FORMAT_VERSION, "sha256": digest_of(packets)}, self.scratch()
         partial.write_text(json.dumps(record | {"chunk": asdict(chunk)}))
         packets.replace(self.packets(key))

@@ -10,44 +10,44 @@ import av
 import numpy as np
 
 from perceptual_rc.base.errors import OutputError
-from perceptual_rc.video.decode.clip import Reel
+from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.encoders.packets import Packet
-from perceptual_rc.video.output_config import Recipe
+from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.video_format import cropped, planes_of
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.model import load_moving_model
-from perceptual_rc.vision.motion import Coding, FramePair, Watched, watch
+from perceptual_rc.vision.motion import Coding, FramePair, ShotScores, score_shot
 
 Planes = Sequence[np.ndarray]
 _Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
-class Trial:
-    watched: list[Watched]  # one for each shot
+class Probe:
+    scores: list[ShotScores]  # one for each shot
     headers: bytes
 
 
-def try_setting(
-    recipe: Recipe,
-    shots: Sequence[Reel],
-    viewed: Iterable[av.VideoFrame],
+def probe_setting(
+    config: OutputConfig,
+    shots: Sequence[Clip],
+    reference: Iterable[av.VideoFrame],
     setting: float,
     *,
     conditions: Conditions,
     threads: int,
     keyframes: Collection[int] = (),
     on_packet: Callable[[Packet], object] = lambda packet: None,
-) -> Trial:
+) -> Probe:
     """One run of the encoder over shots that follow each other."""
-    encoder, start = recipe.open_encoder(setting, threads), shots[0].start
-    decoder = av.CodecContext.create(recipe.encoder.decoder, "r")
+    encoder, start = config.open_encoder(setting, threads), shots[0].start
+    decoder = av.CodecContext.create(config.encoder.decoder, "r")
     assert isinstance(decoder, av.VideoCodecContext)
     decoder.thread_count, decoder.extradata = 1, encoder.extradata
     waiting: deque[av.VideoFrame] = deque()
 
     def packets() -> Iterator[av.Packet]:
-        for number, frame in enumerate(recipe.feed(_noted(viewed, waiting))):
+        for number, frame in enumerate(config.feed(_noted(reference, waiting))):
             frame.pts, frame.duration, frame.time_base = number, 1, encoder.time_base
             frame.pict_type = int(start + number in keyframes)  # or the encoder would obey the source's frame types
             yield from encoder.encode(frame)
@@ -58,34 +58,34 @@ def try_setting(
             if packet is not None:
                 on_packet(Packet(start + (packet.pts or 0), packet.is_keyframe, bytes(packet)))
             for copy in decoder.decode(packet):
-                yield planes_of(waiting.popleft()), cropped(planes_of(copy), *recipe.viewed.size)
+                yield planes_of(waiting.popleft()), cropped(planes_of(copy), *config.reference.size)
         if waiting:
-            raise OutputError(f"{recipe.encoder.name} lost {len(waiting)} frames", "encoder-failed")
+            raise OutputError(f"{config.encoder.name} lost {len(waiting)} frames", "encoder-failed")
 
-    codings = recipe.viewed.coding(), recipe.coded.coding()
+    codings = config.reference.coding(), config.coded.coding()
     try:
-        watched = watch_shots(shots, pairs(), codings, recipe.ppd(conditions.viewing), conditions)
+        scores = score_shots(shots, pairs(), codings, config.ppd(conditions.viewing), conditions)
     except av.FFmpegError as error:
-        raise OutputError(f"{recipe.encoder.name} failed: {error.strerror}", "encoder-failed") from error
-    return Trial(watched, encoder.extradata or b"")
+        raise OutputError(f"{config.encoder.name} failed: {error.strerror}", "encoder-failed") from error
+    return Probe(scores, encoder.extradata or b"")
 
 
-def watch_shots(
-    shots: Sequence[Reel],
+def score_shots(
+    shots: Sequence[Clip],
     frames: Iterator[tuple[Planes, Planes]],
     codings: tuple[Coding, Coding],
     ppd: float,
     conditions: Conditions,
-) -> list[Watched]:
+) -> list[ShotScores]:
     """`frames` is read to its end."""
 
-    def pairs(shot: Reel) -> Iterator[FramePair]:
+    def pairs(shot: Clip) -> Iterator[FramePair]:
         return (FramePair(*pair, seconds) for seconds, pair in zip(shot.seconds.tolist(), frames, strict=False))
 
     model = load_moving_model(conditions.model_version)
-    watched = [watch(pairs(shot), codings, ppd, conditions.display, model) for shot in shots]
+    scores = [score_shot(pairs(shot), codings, ppd, conditions.display, model) for shot in shots]
     deque(frames, maxlen=0)
-    return watched
+    return scores
 
 
 def _noted(items: Iterable[_Item], notes: deque[_Item]) -> Iterator[_Item]:

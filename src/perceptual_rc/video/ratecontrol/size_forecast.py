@@ -9,29 +9,33 @@ import numpy as np
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.mux.passthrough import Tracks
-from perceptual_rc.video.ratecontrol.chunk_search import Task
-from perceptual_rc.video.ratecontrol.chunk_store import Chunk
+from perceptual_rc.video.ratecontrol.chunk_search import Chunk
+from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 
 _PARTS, _PART_SECONDS = 5, 3
 
 
-def sample_of(tasks: Sequence[Task]) -> list[Task]:
+def sample_of(chunks: Sequence[Chunk]) -> list[Chunk]:
     """The middle of the shots that lie at even steps through the video; or all of a short one."""
-    shots = [shot for task in tasks for shot in task.shots]
-    frames, total = math.ceil(_PART_SECONDS * tasks[0].recipe.source.rate), shots[-1].stop
+    shots = [shot for chunk in chunks for shot in chunk.shots]
+    frames, total = math.ceil(_PART_SECONDS * chunks[0].config.source.rate), shots[-1].stop
     if total <= _PARTS * frames:
-        return list(tasks)
+        return list(chunks)
     sample = {}
     for frame in (np.arange(_PARTS) + 0.5) * total / _PARTS:
         shot = next(shot for shot in shots if frame < shot.stop)
         start = shot.start + max(0, len(shot) - frames) // 2
         part = shot.between(start, min(start + frames, shot.stop))
-        sample[start] = replace(tasks[0], key=f"part-{start}", reel=part, shots=[part], keyframes=frozenset())
+        sample[start] = replace(chunks[0], key=f"part-{start}", clip=part, shots=[part], keyframes=frozenset())
     return list(sample.values())
 
 
-def video_bytes(sample: Sequence[Task], chunks: Sequence[Chunk], frames: int) -> int:
-    return round(frames * sum(chunk.size_bytes for chunk in chunks) / sum(len(task.reel) for task in sample))
+def video_bytes(sample: Sequence[Chunk], chunk_results: Sequence[ChunkResult], frames: int) -> int:
+    return round(
+        frames
+        * sum(chunk_result.size_bytes for chunk_result in chunk_results)
+        / sum(len(chunk.clip) for chunk in sample)
+    )
 
 
 def copied_bytes(source: Source, tracks: Tracks) -> int:

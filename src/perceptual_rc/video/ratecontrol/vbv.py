@@ -6,24 +6,24 @@ chunks that hold the cap alone hold it in any order.
 
 from collections.abc import Sequence
 
-from perceptual_rc.video.encoders import Cap
+from perceptual_rc.video.encoders import Vbv
 
 
-def cap_load(cap: Cap, packet_bytes: Sequence[int], seconds: Sequence[float]) -> float:
+def vbv_ratio(vbv: Vbv, packet_bytes: Sequence[int], seconds: Sequence[float]) -> float:
     """The least factor by which the packets would have to shrink, or may grow: up to 1 holds the cap."""
     low, high = 1e-3, 1e6
     while high / low > 1.0001:
         middle = (low * high) ** 0.5
         low, high = (
-            (low, middle) if _holds(cap, [8 * size / middle for size in packet_bytes], seconds) else (middle, high)
+            (low, middle) if _holds(vbv, [8 * size / middle for size in packet_bytes], seconds) else (middle, high)
         )
     return high
 
 
-def _holds(cap: Cap, packet_bits: Sequence[float], seconds: Sequence[float]) -> bool:
-    fullness = cap.buffer_bits / 2
+def _holds(vbv: Vbv, packet_bits: Sequence[float], seconds: Sequence[float]) -> bool:
+    fullness = vbv.buffer_bits / 2
     for bits, wait in zip(packet_bits, seconds, strict=True):
         if bits > fullness:
             return False
-        fullness = min(cap.buffer_bits, fullness - bits + wait * cap.bits_a_second)
-    return fullness >= cap.buffer_bits / 2
+        fullness = min(vbv.buffer_bits, fullness - bits + wait * vbv.bits_a_second)
+    return fullness >= vbv.buffer_bits / 2

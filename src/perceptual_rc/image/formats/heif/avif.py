@@ -41,7 +41,7 @@ class Avif(Codec):
     extensions = (".avif",)
     grid = (*(Step(quality) for quality in _QUALITIES), Step(100, {"subsampling": "4:4:4"}, lossless=True))
     options = MappingProxyType({"subsampling": "4:2:0", "speed": 6})
-    _levers = MappingProxyType({"bits": 8})  # for an 8-bit source
+    tuned_only_options = MappingProxyType({"bits": 8})  # for an 8-bit source
     choices = MappingProxyType({"subsampling": SUBSAMPLINGS, "speed": range(11), "bits": (8, 10)})
     holds_alpha = True
     holds_metadata = ("exif", "xmp")

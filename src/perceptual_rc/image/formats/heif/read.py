@@ -15,7 +15,7 @@ from perceptual_rc.image.arrays import pillow_channels
 from perceptual_rc.image.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.image.cicp import with_code_points
 from perceptual_rc.image.formats.heif.container import XMP_TYPE, Heif, Item
-from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata.boxes import exif_in, is_marked
 from perceptual_rc.vision.code_points import HLG, PQ
 
@@ -98,7 +98,7 @@ def _assemble(file: Heif, channels: np.ndarray, format: str) -> Picture:
         xmp=next((item.data for item in notes if XMP_TYPE in item.description), None),
         extras=_extras(file),
         orientation=1,
-        remains=Remains(is_ours=is_marked(file.top)),
+        passthrough=Passthrough(is_ours=is_marked(file.top)),
     )
     return with_code_points(picture, primaries, transfer) if is_named else picture
 

@@ -12,7 +12,7 @@ from perceptual_rc.base.keeping import MARK
 from perceptual_rc.image.assemble import assemble, cmyk_to_srgb, full_range
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.formats.jpeg.trailer import DEPTH, GAIN_MAP, PREVIEW_CLASS, VIDEO, VIEW_CLASS, index_entries
-from perceptual_rc.image.picture import Picture, Remains
+from perceptual_rc.image.picture import Passthrough, Picture
 
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _DAMAGE = re.compile(r"premature end|bad \w+ code|instead of RST|\d{3} extraneous", re.IGNORECASE)
@@ -30,8 +30,8 @@ def read(data: bytes) -> Picture:
     check_metadata(sum(len(each.body) for each in segments if each.is_metadata))
     icc = b"".join(part[2:] for part in sorted(bodies(jpeg.APP2, jpeg.ICC)))
     xmp = bodies(jpeg.APP1, jpeg.XMP)
-    remains = _remains(segments, data[end:], end, is_cmyk=components == 4)
-    if not remains.is_ours:  # which spares every probe a second decoding
+    passthrough = _passthrough(segments, data[end:], end, is_cmyk=components == 4)
+    if not passthrough.is_ours:  # which spares every probe a second decoding
         _require_sound(data)
     samples = full_range(imagecodecs.jpeg8_decode(data), bits)
     if components == 4:
@@ -46,7 +46,7 @@ def read(data: bytes) -> Picture:
         xmp=next(iter(xmp), None),
         iptc=b"".join(bodies(jpeg.APP13, jpeg.IPTC)),
         extras=_extras(described, data[end:], bodies(jpeg.APP2, jpeg.MPF)),
-        remains=remains,
+        passthrough=passthrough,
         dpi=_dpi(b"".join(bodies(jpeg.APP0, jpeg.JFIF))),
     )
 
@@ -60,7 +60,7 @@ def _require_sound(data: bytes) -> None:
             raise
 
 
-def _remains(segments: list[jpeg.Segment], trailer: bytes, end: int, is_cmyk: bool) -> Remains:
+def _passthrough(segments: list[jpeg.Segment], trailer: bytes, end: int, is_cmyk: bool) -> Passthrough:
     def is_signature(each: jpeg.Segment) -> bool:
         return each.marker == jpeg.APP11 and each.body.startswith(b"JP")
 
@@ -73,7 +73,7 @@ def _remains(segments: list[jpeg.Segment], trailer: bytes, end: int, is_cmyk: bo
     firsts = [next((s for s in segments if s.body.startswith(kind)), None) for kind in (jpeg.EXIF, jpeg.XMP)]
     indexes = (each for each in segments if each.marker == jpeg.APP2 and each.body.startswith(jpeg.MPF))
     index = next((each for each in indexes if trailer and _picture_kinds(each.body[len(jpeg.MPF) :])), None)
-    return Remains(
+    return Passthrough(
         is_ours=any(each[:2] == (jpeg.APP15, MARK) for each in segments),
         is_signed=any(map(is_signature, segments)),
         is_converted=is_cmyk,

@@ -45,13 +45,13 @@ class Jpeg(Codec):
 
     def _carried(self, picture: Picture) -> Picture:
         """A JPEG stays turned as it was stored, since what is appended to it can't be turned."""
-        if picture.format != "jpeg" or not (picture.exif or picture.extras or picture.remains.orientation == 1):
+        if picture.format != "jpeg" or not (picture.exif or picture.extras or picture.passthrough.orientation == 1):
             return super()._carried(picture)
         return replace(picture, extras=picture.extras - {"hdr"})
 
     @encoder_errors("jpeg")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
-        pixels = np.ascontiguousarray(as_stored(picture.pixels, picture.remains.orientation))
+        pixels = np.ascontiguousarray(as_stored(picture.pixels, picture.passthrough.orientation))
         if picture.is_grey:
             options = {**options, "subsampling": "4:4:4"}
         extra = _RoomyBytes()

@@ -12,12 +12,12 @@ _INDEX_ENTRY_BYTES = 16
 
 
 def wrapped(coded: bytes, picture: Picture, is_marked: bool = True) -> bytes:
-    """`coded` is any JPEG of the picture's pixels, turned as `picture.remains.orientation` says."""
-    remains = picture.remains
+    """`coded` is any JPEG of the picture's pixels, turned as `picture.passthrough.orientation` says."""
+    passthrough = picture.passthrough
     header, body = jpeg.split(coded)
-    jfif = [(marker, data) for marker, data in (*remains.segments, *header) if data.startswith(jpeg.JFIF)]
+    jfif = [(marker, data) for marker, data in (*passthrough.segments, *header) if data.startswith(jpeg.JFIF)]
     adobe = [(marker, data) for marker, data in header if marker == jpeg.APP14]
-    carried = [(marker, data) for marker, data in remains.segments if not data.startswith((jpeg.JFIF, jpeg.MPF))]
+    carried = [(marker, data) for marker, data in passthrough.segments if not data.startswith((jpeg.JFIF, jpeg.MPF))]
     parts = [
         *[(marker, _with_density(data, picture)) for marker, data in jfif[:1]]
         * (not adobe),  # either says how colour is coded
@@ -27,18 +27,18 @@ def wrapped(coded: bytes, picture: Picture, is_marked: bool = True) -> bytes:
         *[(jpeg.APP15, MARK)] * is_marked,
     ]
     opening = b"\xff\xd8" + b"".join(jpeg.segment(*part) for part in parts)
-    index = next((data[len(jpeg.MPF) :] for _, data in remains.segments if data.startswith(jpeg.MPF)), None)
+    index = next((data[len(jpeg.MPF) :] for _, data in passthrough.segments if data.startswith(jpeg.MPF)), None)
     if index is not None:
         own_bytes = len(opening) + 4 + len(jpeg.MPF) + len(index) + len(body)
-        shift = len(index) + len(body) - remains.index_to_trailer_bytes
+        shift = len(index) + len(body) - passthrough.index_to_trailer_bytes
         opening += jpeg.segment(jpeg.APP2, jpeg.MPF + _moved_index(index, own_bytes, shift))
-    return opening + body + remains.trailer
+    return opening + body + passthrough.trailer
 
 
 def _with_density(jfif: bytes, picture: Picture) -> bytes:
     if not picture.dpi:
         return jfif
-    across, down = picture.dpi[:: -1 if picture.remains.orientation > 4 else 1]
+    across, down = picture.dpi[:: -1 if picture.passthrough.orientation > 4 else 1]
     return patched(jfif, len(jpeg.JFIF) + 2, struct.pack(">BHH", 1, round(across), round(down)))
 
 
@@ -47,7 +47,7 @@ def _metadata(picture: Picture) -> list[tuple[int, bytes]]:
         size = jpeg.MAX_SEGMENT_BYTES - overhead
         return [data[at : at + size] for at in range(0, len(data), size)] if data else []
 
-    tags, packet, orientation = picture.exif, picture.xmp, picture.remains.orientation
+    tags, packet, orientation = picture.exif, picture.xmp, picture.passthrough.orientation
     if orientation != 1:
         tags, packet = exif.with_orientation(tags, orientation), packet and xmp.with_orientation(packet, orientation)
     profile = pieces(picture.icc, len(jpeg.ICC) + 2)

@@ -10,12 +10,19 @@ import numpy as np
 
 from perceptual_rc.base.version import __version__
 from perceptual_rc.image.formats.codec import Step, encoder_errors
-from perceptual_rc.image.formats.jpeg.perceptual.kernels import AC_BANDS, UNIT, Component, Scan, chosen_kernels, libjpeg
+from perceptual_rc.image.formats.jpeg.perceptual.kernels import (
+    AC_BANDS,
+    UNIT,
+    Component,
+    ProgressiveScan,
+    chosen_kernels,
+    libjpeg,
+)
 from perceptual_rc.image.formats.jpeg.perceptual.planes import Plane
 from perceptual_rc.image.formats.jpeg.perceptual.weights import block_weights
 from perceptual_rc.image.formats.jpeg.stock_encoder import Jpeg
 from perceptual_rc.image.formats.jpeg.write import wrapped
-from perceptual_rc.image.metric import Judge
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata.orientation import as_stored
 
@@ -27,7 +34,7 @@ _SHARPENING = np.outer(*[1 + 0.4 * np.sin(np.arange(8) * np.pi / 16) ** 2] * 2).
 _LARGEST_COEFFICIENT = 2047
 
 
-class GuidedJpeg(Jpeg):
+class PerceptualJpeg(Jpeg):
     """Unlike other codecs it has state, and serves one search. `coded` is a JPEG of these very pixels, or None."""
 
     grid: Sequence[Step] = (
@@ -35,8 +42,8 @@ class GuidedJpeg(Jpeg):
         *(Step(halves / 2 if halves % 2 else halves // 2) for halves in range(151, 201)),  # steeper from 75 up
     )
 
-    def __init__(self, judge: Judge, held: Picture, coded: bytes | None, subsampling: str | None) -> None:
-        self._judge, self._orientation = judge, held.remains.orientation
+    def __init__(self, metric: ImageMetric, held: Picture, coded: bytes | None, subsampling: str | None) -> None:
+        self._metric, self._orientation = metric, held.passthrough.orientation
         self._pixels = np.ascontiguousarray(as_stored(held.pixels, self._orientation))
         self._planes: dict[str, list[Plane]] = {}
         self._source = _components(coded, 1 if held.is_grey else 3) if coded else []
@@ -57,7 +64,7 @@ class GuidedJpeg(Jpeg):
             if subsampling not in self._planes:
                 self._planes = {}  # one set at a time, for the memory
                 self._planes[subsampling] = self._new_planes(subsampling)
-            components = [plane.quantised(setting, self._judge.threads) for plane in self._planes[subsampling]]
+            components = [plane.quantised(setting, self._metric.threads) for plane in self._planes[subsampling]]
         scans = _scans(len(components)) if options["progressive"] else []
         height, width = self._pixels.shape[:2]
         return wrapped(libjpeg().write(width, height, components, scans, options["optimize"]), picture)
@@ -72,7 +79,7 @@ class GuidedJpeg(Jpeg):
             coefficients = chosen_kernels().transform(np.atleast_3d(self._pixels), sampling[0])
             for chroma in coefficients[1:] if subsampling == "4:2:0" else ():
                 np.multiply(chroma, _SHARPENING, out=chroma, casting="unsafe")
-        ppd, version = self._judge.ppd, self._judge.conditions.model_version
+        ppd, version = self._metric.ppd, self._metric.conditions.model_version
         return [
             Plane(component, each, sampling, self._block_weights[component], ppd, version, source_steps[component])
             for component, each in enumerate(coefficients)
@@ -80,10 +87,10 @@ class GuidedJpeg(Jpeg):
 
     @cached_property
     def _block_weights(self) -> np.ndarray:
-        judge = self._judge
+        metric = self._metric
         if self._orientation != 1:
-            judge = judge.of(replace(judge.picture, pixels=self._pixels))
-        return block_weights(judge.analyses[-1], self._pixels, AC_BANDS)
+            metric = metric.of(replace(metric.picture, pixels=self._pixels))
+        return block_weights(metric.analyses[-1], self._pixels, AC_BANDS)
 
 
 def _components(coded: bytes, count: int) -> list[Component]:
@@ -112,7 +119,7 @@ def _dequantised(component: Component) -> np.ndarray:
     return coefficients
 
 
-def _scans(count: int) -> list[Scan]:
+def _scans(count: int) -> list[ProgressiveScan]:
     """Within 1% of the best that mozjpeg finds by trying them all."""
-    chroma = [Scan([component], 1, 63) for component in range(1, count)]
-    return [Scan(range(count), 0, 0), Scan([0], 1, 8), *chroma, Scan([0], 9, 63)]
+    chroma = [ProgressiveScan([component], 1, 63) for component in range(1, count)]
+    return [ProgressiveScan(range(count), 0, 0), ProgressiveScan([0], 1, 8), *chroma, ProgressiveScan([0], 9, 63)]

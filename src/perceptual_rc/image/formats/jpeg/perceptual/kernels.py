@@ -23,7 +23,7 @@ class Component(NamedTuple):
     values: np.ndarray  # (row, column, 64), in steps
 
 
-class Scan(NamedTuple):
+class ProgressiveScan(NamedTuple):
     components: Sequence[int]
     first: int  # in zigzag order
     last: int
@@ -36,13 +36,19 @@ class Libjpeg(Protocol):
         """None of them unless it is 8-bit grey or YCbCr."""
 
     def write(
-        self, width: int, height: int, components: Sequence[Component], scans: Sequence[Scan], optimises: bool, /
+        self,
+        width: int,
+        height: int,
+        components: Sequence[Component],
+        scans: Sequence[ProgressiveScan],
+        optimises: bool,
+        /,
     ) -> bytes:
         """Without scans it is sequential."""
 
 
 def chosen_kernels() -> ModuleType:
-    """`twins.py` says what each one computes."""
+    """`reference_kernels.py` says what each one computes."""
     is_plain = os.environ.get(BACKEND_VARIABLE) == "numba"
     return import_module(f"{__package__}.reference_kernels") if is_plain else _native()
 

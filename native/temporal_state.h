@@ -42,9 +42,9 @@ inline void load_pairs(const T* row, int x, int width, V& even, V& odd) {
   even = __builtin_convertvector(wide & mask, V), odd = __builtin_convertvector(wide >> bits & mask, V);
 }
 
-class AfterimageRows {
+class TemporalStateRows {
  public:
-  explicit AfterimageRows(const Afterimage& video)
+  explicit TemporalStateRows(const TemporalState& video)
       : video_(video), width_(video.luma.width), screen_(video.display, width_), chroma_(2, width_) {}
 
   void read(int y, const SplitRow& minus, const SplitRow& out) const {
@@ -107,7 +107,7 @@ class AfterimageRows {
     out[width] = out[width - 1];
   }
 
-  const Afterimage video_;
+  const TemporalState video_;
   const int width_;
   const Screen screen_;
   Rows chroma_;
