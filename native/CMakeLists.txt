@@ -20,17 +20,25 @@ function(add_kernels isa lanes)
   target_link_libraries(_native PRIVATE kernels_${isa})
 endfunction()
 
+# The compiler is asked because a Mac can build for another processor than CMAKE_SYSTEM_PROCESSOR.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ cstddef TARGET_IS_X86_64)
+
 add_kernels(baseline 4)  # SSE2 on x86-64, NEON on Arm
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+if(TARGET_IS_X86_64)
   add_kernels(avx2 8 -mavx2 -mfma)
   add_kernels(avx512 16 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
   target_compile_definitions(_native PRIVATE WITH_X86_KERNELS)
 endif()
 
 # Built once, so that every processor writes the same bytes. Its time goes into branches, not arithmetic.
-pybind11_add_module(_native_jpeg NO_EXTRAS jpeg/bindings.cc jpeg/libjpeg.cc jpeg/transform.cc jpeg/trellis.cc)
+pybind11_add_module(_native_jpeg NO_EXTRAS jpeg/bindings.cc jpeg/transform.cc jpeg/trellis.cc)
 target_compile_options(_native_jpeg PRIVATE -Wall -Wextra -fno-math-errno -ffp-contract=off)
-target_link_libraries(_native_jpeg PRIVATE ${CMAKE_DL_LIBS})
+
+pybind11_add_module(_native_libjpeg NO_EXTRAS libjpeg/bindings.cc libjpeg/libjpeg.cc)
+target_compile_options(_native_libjpeg PRIVATE -Wall -Wextra)
+target_link_libraries(_native_libjpeg PRIVATE ${CMAKE_DL_LIBS})
 
 install(TARGETS _native DESTINATION perceptual_rc/vision)
 install(TARGETS _native_jpeg DESTINATION perceptual_rc/image/formats/jpeg/perceptual)
+install(TARGETS _native_libjpeg DESTINATION perceptual_rc/image/c_libraries)

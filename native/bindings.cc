@@ -17,7 +17,7 @@ using Held = py::array_t<uint16_t, py::array::c_style>;
 using Bands = std::vector<Floats>;
 using LightArrays = std::tuple<py::array, std::optional<Floats>, Floats>;
 using TemporalStateArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats, bool>;
-using TuningArrays = std::tuple<Floats, Floats, Floats, std::optional<Floats>, std::optional<Floats>>;
+using CoefficientArrays = std::tuple<Floats, Floats, Floats, std::optional<Floats>, std::optional<Floats>>;
 
 Sample sample_of(const py::array& pixels) {
   if (py::isinstance<py::array_t<uint8_t>>(pixels)) return Sample::u8;
@@ -55,11 +55,11 @@ Light light_of(const LightArrays& arrays) {
   return {plane_of(pixels), static_cast<int>(pixels.shape(2)), display_of(tone_curve, to_opponent)};
 }
 
-TemporalState afterimage_of(const TemporalStateArrays& arrays) {
+TemporalState temporal_state_of(const TemporalStateArrays& arrays) {
   const auto& [luma, shift, held, to_rgb, tone_curve, to_opponent, is_bt1886] = arrays;
   require(shape_of(to_rgb) == Shape{3, 4}, "to_rgb must be 3x4");
   TemporalState video = {frame_plane_of(luma, shift), shift, {}, to_rgb.data(),
-                      display_of(tone_curve, to_opponent, is_bt1886)};
+                         display_of(tone_curve, to_opponent, is_bt1886)};
   for (int i = 0; i < 3; ++i) {
     video.held[i] = frame_plane_of(held[i], 0);
     for (int axis = 0; axis < 2; ++axis)
@@ -69,7 +69,7 @@ TemporalState afterimage_of(const TemporalStateArrays& arrays) {
   return video;
 }
 
-Coefficients tuning_of(const TuningArrays& arrays, int channels) {
+Coefficients coefficients_of(const CoefficientArrays& arrays, int channels) {
   const auto& [sensitivity, masking, mask_exponent, smooth_gain, smooth_masking] = arrays;
   const Shape between_channels = {kBands, channels, channels};
   require(shape_of(sensitivity) == Shape{kBands, channels, 3} && shape_of(masking) == between_channels &&
@@ -104,8 +104,8 @@ std::array<float*, kBands> cells_of(Bands& bands, const Plane& picture, int chan
 }
 
 template <class Kernel, class Source, class... Threads>
-Bands run_weigh(Kernel kernel, int channels, const Source& ref, const TuningArrays& arrays, Threads... threads) {
-  const Coefficients coefficients = tuning_of(arrays, channels);
+Bands run_weigh(Kernel kernel, int channels, const Source& ref, const CoefficientArrays& arrays, Threads... threads) {
+  const Coefficients coefficients = coefficients_of(arrays, channels);
   Bands weights;
   for (int band = 0; band < kBands; ++band) weights.emplace_back(cells_shape(picture_of(ref), band, channels));
   const auto out = cells_of(weights, picture_of(ref), channels);
@@ -136,7 +136,7 @@ Bands run_pool(Kernel kernel, int channels, const Source& ref, const Source& dis
   return energy;
 }
 
-Bands weigh(const Kernels& kernels, const LightArrays& ref, const TuningArrays& coefficients, int threads) {
+Bands weigh(const Kernels& kernels, const LightArrays& ref, const CoefficientArrays& coefficients, int threads) {
   return run_weigh(kernels.weigh, kChannels, light_of(ref), coefficients, threads);
 }
 
@@ -156,32 +156,32 @@ void follow(const Kernels& kernels, const py::array& samples, int shift, float r
 
 void gather_flicker(const Kernels& kernels, const TemporalStateArrays& ref_arrays, const TemporalStateArrays& dist_arrays,
                     float share, Bands flicker) {
-  const TemporalState ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
+  const TemporalState ref = temporal_state_of(ref_arrays), dist = temporal_state_of(dist_arrays);
   require_same_size(ref.luma, dist.luma);
   const auto out = cells_of(flicker, ref.luma, 1);
   py::gil_scoped_release released;
   kernels.gather_flicker(ref, dist, share, out.data());
 }
 
-Bands weigh_moving(const Kernels& kernels, const TemporalStateArrays& ref, const TuningArrays& coefficients) {
-  return run_weigh(kernels.weigh_moving, kMovingChannels, afterimage_of(ref), coefficients);
+Bands weigh_moving(const Kernels& kernels, const TemporalStateArrays& ref, const CoefficientArrays& coefficients) {
+  return run_weigh(kernels.weigh_moving, kMovingChannels, temporal_state_of(ref), coefficients);
 }
 
 Bands pool_moving(const Kernels& kernels, const TemporalStateArrays& ref_arrays, const TemporalStateArrays& dist_arrays,
                   Bands weights, Bands flicker, float saturation, int tile_px) {
-  const TemporalState ref = afterimage_of(ref_arrays), dist = afterimage_of(dist_arrays);
+  const TemporalState ref = temporal_state_of(ref_arrays), dist = temporal_state_of(dist_arrays);
   const auto squares = cells_of(flicker, ref.luma, 1);
   return run_pool(kernels.pool_moving, kMovingChannels, ref, dist, weights, squares.data(), saturation, tile_px);
 }
 
-Bands weigh_frame(const Kernels& kernels, const TemporalStateArrays& ref, const TuningArrays& coefficients) {
-  return run_weigh(kernels.weigh_frame, kChannels, afterimage_of(ref), coefficients);
+Bands weigh_frame(const Kernels& kernels, const TemporalStateArrays& ref, const CoefficientArrays& coefficients) {
+  return run_weigh(kernels.weigh_frame, kChannels, temporal_state_of(ref), coefficients);
 }
 
 Bands pool_frame(const Kernels& kernels, const TemporalStateArrays& ref, const TemporalStateArrays& dist, Bands weights,
                  float saturation, int tile_px) {
-  return run_pool(kernels.pool_frame, kChannels, afterimage_of(ref), afterimage_of(dist), weights, nullptr, saturation,
-                  tile_px);
+  return run_pool(kernels.pool_frame, kChannels, temporal_state_of(ref), temporal_state_of(dist), weights, nullptr,
+                  saturation, tile_px);
 }
 
 // Slowest first.

@@ -1,9 +1,9 @@
 #include "kernels.h"
 
-#include "temporal_state.h"
 #include "light.h"
 #include "pyramid.h"
 #include "simd.h"
+#include "temporal_state.h"
 
 namespace {
 

@@ -1,4 +1,5 @@
-// The arithmetic of a JPEG encoder. src/perceptual_rc/image/formats/jpeg/perceptual/reference_kernels.py defines each kernel in plain loops.
+// The arithmetic of a JPEG encoder.
+// src/perceptual_rc/image/formats/jpeg/perceptual/reference_kernels.py defines each kernel in plain loops.
 #pragma once
 
 #include <cstddef>

@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from perceptual_rc.image import c_libraries as linked
+from perceptual_rc.image.c_libraries import BorrowedLibrary
 from perceptual_rc.image.picture import Picture, in_bands
 from perceptual_rc.metadata import icc
 
+_LIBJXL = BorrowedLibrary("libjxl", ("_jpegxl",), ("0.11", "0.12", "0.13"))
 _NEED_MORE_OUTPUT, _NEED_IMAGE_BUFFER, _BASIC_INFO, _COLOUR, _FULL_IMAGE = 2, 5, 0x40, 0x100, 0x1000
 _ORIGINAL, _OUTPUT = 0, 1  # which of a file's two colour descriptions
 _EFFORT = 0
@@ -133,12 +134,12 @@ def decode(data: bytes, check_size: Callable[[int, int], None]) -> Decoded:
 
 @cache
 def _library() -> ctypes.CDLL:
-    try:
-        library = ctypes.CDLL(linked.extension_path("libjxl", "_jpegxl"))
-        for name in ("JxlEncoderCreate", "JxlDecoderCreate", "JxlEncoderFrameSettingsCreate"):
-            getattr(library, name).restype = c_void_p
-    except (OSError, AttributeError) as error:
-        raise linked.missing("libjxl") from error
+    constructors = "JxlEncoderCreate", "JxlDecoderCreate", "JxlEncoderFrameSettingsCreate"
+    library = _LIBJXL.load("JxlEncoderVersion", *constructors)
+    number = library.JxlEncoderVersion()
+    _LIBJXL.check_version(f"{number // 1_000_000}.{number // 1000 % 1000}.{number % 1000}")
+    for name in constructors:
+        getattr(library, name).restype = c_void_p
     return library
 
 

@@ -6,8 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from perceptual_rc.image import c_libraries as linked
+from perceptual_rc.image.c_libraries import BorrowedLibrary
 
+_LIBWEBP = BorrowedLibrary("libwebp", ("_webp",), ("1.6",))
 _INTERFACE = 0x020F  # a library of another major version refuses it
 
 
@@ -16,7 +17,7 @@ class _Config(Structure):
         ("lossless", c_int),
         ("quality", c_float),
         ("method", c_int),
-        ("tuning", c_int * 21),
+        ("unused", c_int * 21),
         ("exact", c_int),
         ("use_delta_palette", c_int),
         ("use_sharp_yuv", c_int),
@@ -47,7 +48,7 @@ def encode(channels: np.ndarray, quality: float, method: int, lossless: bool = F
         library.WebPConfigInitInternal(byref(config), 0, c_float(quality), _INTERFACE)
         and library.WebPPictureInitInternal(byref(picture), _INTERFACE)
     ):
-        raise linked.missing("libwebp 1")
+        raise _LIBWEBP.unusable("it refuses our interface version")
     config.method, config.lossless, config.exact, config.use_sharp_yuv = method, lossless, lossless, sharp_yuv
     channels = np.ascontiguousarray(channels, np.uint8)
     picture.height, picture.width, count = channels.shape
@@ -66,12 +67,15 @@ def encode(channels: np.ndarray, quality: float, method: int, lossless: bool = F
 
 
 def version() -> str:
-    return ".".join(map(str, _library().WebPGetEncoderVersion().to_bytes(3)))
+    return _version_of(_library())
 
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = ctypes.CDLL(linked.extension_path("libwebp", "_webp"))
-    if not hasattr(library, "WebPEncode"):
-        raise linked.missing("libwebp")
+    library = _LIBWEBP.load("WebPGetEncoderVersion")
+    _LIBWEBP.check_version(_version_of(library))
     return library
+
+
+def _version_of(library: ctypes.CDLL) -> str:
+    return ".".join(map(str, library.WebPGetEncoderVersion().to_bytes(3)))

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "abi.h"
+
 struct Component {
   int sampling[2];                // across and down, as in the frame header
   std::array<unsigned, 64> steps; // in natural order, like the blocks
@@ -21,29 +23,18 @@ struct Frame {
   int block_count(int component, int axis) const;
 };
 
-struct Scan {
-  int component_count, components[4];
-  int first, last;  // in zigzag order
-  int previous_shift, shift;
-};
-
-// Its failures throw std::runtime_error.
+// Its failures throw std::runtime_error or std::bad_alloc.
 class Libjpeg {
  public:
+  // The library refuses if its interface version or its struct sizes are not ours.
   explicit Libjpeg(const std::string& path);
 
   // The blocks lie in `storage`. A file that is not 8-bit grey or YCbCr has no components.
   Frame read(std::string_view file, std::vector<std::vector<int16_t>>& storage) const;
 
   // Without scans it is sequential.
-  std::string write(const Frame&, const std::vector<Scan>&, bool optimises) const;
+  std::string write(const Frame&, const std::vector<jpeg8::Scan>&, bool optimises) const;
 
  private:
-  template <class Result = void, class... Arguments>
-  Result call(const char* name, Arguments...) const;
-
-  template <class State>
-  class Session;
-
   void* library_;
 };
