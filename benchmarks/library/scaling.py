@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.library.runs import ENCODE, crops, in_scratch_folder
+from tests.image.test_metadata import claiming
 from tests.support.clusters import cluster
-from tests.test_metadata import claiming
 
 # The kernel's own peak would include the workers', or that of whoever started this process.
 _WITH_PEAK = (

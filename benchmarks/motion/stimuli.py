@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.clips import clip_paths, from_packed, pan, read_frames, to_rgb, to_yuv
 from benchmarks.judges import DESKTOP_PPD
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
-from perceptual_rc.video.encoders import ENCODERS
+from perceptual_rc.video.encoders import default_encoder
 from perceptual_rc.vision.motion import Coding
 from perceptual_rc.vision.signal import SRGB
 
@@ -93,7 +93,7 @@ def through_codec(frames: np.ndarray, codec: str, fps: int, options: dict[str, s
     encoder.width, encoder.height, encoder.pix_fmt = frames.shape[2], frames.shape[1] * 2 // 3, "yuv420p"
     encoder.time_base, encoder.framerate, encoder.options = Fraction(1, fps), Fraction(fps), usual | options
     encoder.thread_count = decoder.thread_count = 1
-    ENCODERS[codec].open(encoder)
+    default_encoder(codec).open(encoder)
     packets = []
     for index, planes in enumerate(frames):
         frame = from_packed(planes)

@@ -13,10 +13,11 @@ from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.image.formats.jpeg.perceptual.encoder import PerceptualJpeg
 from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.preanalysis import preanalyse
-from perceptual_rc.image.prior import PERCEPTUAL_JPEG, subsampling_terms
+from perceptual_rc.image.prior import subsampling_terms
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.conditions import Conditions
 
+PERCEPTUAL_JPEG = PerceptualJpeg.prior
 KNOTS = {
     "jpeg": [1, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],
     PERCEPTUAL_JPEG: [2, 5, 10, 20, 35, 50, 65, 75, 82, 88, 92, 95, 98, 100],

@@ -15,7 +15,7 @@ from benchmarks.video.sources import folders, lossless
 from perceptual_rc.api.compare import video_copy, video_metric
 from perceptual_rc.base.progress import ignore
 from perceptual_rc.video.decode.shots import shots
-from perceptual_rc.video.encoders import ENCODERS
+from perceptual_rc.video.encoders import CODECS
 from perceptual_rc.vision.pooling import PATCH_PX, WINDOW_PATCHES
 
 
@@ -54,7 +54,7 @@ def main() -> None:
     sources = [lossless(data, cache, path.stem) for path in clip_paths(data)]
     table = ["| Codec | Shots within L | Our median | The bridge's median | Its 95th percentile |", "|---" * 5 + "|"]
     with ProcessPoolExecutor() as pool:
-        running = {codec: [pool.submit(deliver, source, codec) for source in sources] for codec in ENCODERS}
+        running = {codec: [pool.submit(deliver, source, codec) for source in sources] for codec in CODECS}
     by_codec = {codec: [row for future in futures for row in future.result()] for codec, futures in running.items()}
     for codec, rows in (by_codec | {"all": list(itertools.chain(*by_codec.values()))}).items():
         met, ours, bridge = np.array(rows).T

@@ -16,6 +16,10 @@ _MOST_PROXY_PROBES, _NEAR_LOG_RATIO = 3, 0.2
 Ending = Literal["found", "plateau", "exhausted", "over-budget", "out-of-time"]
 
 
+class OverBudget(Exception):
+    """A file that meets the limit would be too large to be of use."""
+
+
 class Reading(NamedTuple):
     limit_ratio: float  # the measured distance over the limit: up to 1 passes
     size: float

@@ -2,8 +2,10 @@
 
 import pytest
 
-from perceptual_rc.batch import options as batch_options
+from perceptual_rc.batch import resume_key
+from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.image.formats import CODECS
+from perceptual_rc.options import EncodeOptions
 
 RELEASED_KEYS = {
     "a75b4653bc00a2da9d6a37407bb0dd3f": {},
@@ -26,6 +28,7 @@ RELEASED_KEYS = {
 
 @pytest.mark.parametrize("key", RELEASED_KEYS)
 def test_the_key_of_a_released_journal_is_still_made(monkeypatch, key):
-    monkeypatch.setattr(batch_options, "_version", lambda library: "1")
+    monkeypatch.setattr(resume_key, "_version", lambda library: "1")
     monkeypatch.setattr(type(CODECS["webp"]), "encoder", "1")
-    assert batch_options.Options.of({**RELEASED_KEYS[key], "model_version": 1}).key() == key
+    options = EncodeOptions.of({**RELEASED_KEYS[key], "model_version": 1})
+    assert resume_key.resume_key(options, named_codecs(options.format, None)) == key

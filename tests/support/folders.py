@@ -4,7 +4,7 @@ import os
 import signal
 import time
 
-from perceptual_rc.image.formats.jpeg.stock_encoder import Jpeg
+from perceptual_rc.image.formats.jpeg.stock_encoder import StockJpeg
 from tests.support.pictures import noisy, photo, saved
 
 
@@ -25,7 +25,7 @@ def by_name(results):
     return {os.path.basename(result.source): result for result in results}  # noqa: PTH119
 
 
-class Moody(Jpeg):
+class Moody(StockJpeg):
     """A picture's width says what it does."""
 
     def encode(self, picture, setting, options):

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from perceptual_rc import audience
-from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_jobs, resolve_target
-from perceptual_rc.audience._target import VideoTarget
+from perceptual_rc.audience.video_target import VideoTarget
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.progress import Listener, ignore
@@ -16,6 +15,7 @@ from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import Source, read_picture
 from perceptual_rc.image.resize import resize
 from perceptual_rc.media_type import is_video
+from perceptual_rc.options import TargetOptions, resolve_decode_limits, resolve_jobs, resolve_target
 
 if TYPE_CHECKING:
     from perceptual_rc.video.compare import VideoMetric

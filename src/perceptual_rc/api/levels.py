@@ -4,18 +4,23 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
-from perceptual_rc.api.options import ViewerOptions, resolve_decode_limits, resolve_jobs, resolve_target
 from perceptual_rc.audience import Target
-from perceptual_rc.audience._target import VideoTarget
+from perceptual_rc.audience.video_target import VideoTarget
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.progress import Listener, ignore
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Staircase
-from perceptual_rc.image import format_names as formats
+from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.image.levels import staircase
 from perceptual_rc.image.read import Source, read_picture
 from perceptual_rc.media_type import is_video
+from perceptual_rc.options import (
+    EncodeOptions,
+    RunOptions,
+    ViewerOptions,
+    split_keywords,
+)
 
 # The most that viewers told apart (Lin et al. 2015).
 _STILL_LEVELS, _VIDEO_LEVELS = 7, 5
@@ -37,38 +42,28 @@ def levels(
     A still takes `format`, else its own if that can be written, else JPEG. A video takes `codec`, `preset` and
     `rate_control`, with the defaults of `encode_video`.
     """
-    viewers, bounds, progress = resolve_target(None, options), resolve_decode_limits(options), progress or ignore
-    for_video = {"codec": codec, "preset": preset, "rate_control": rate_control}
-    for_video = {name: value for name, value in for_video.items() if value is not None}
-    if is_video(source):
-        if format is not None:
-            raise UsageError("format has no effect on a video, which takes codec")
-        with bounds.applied():
-            return _video_levels(source, viewers, progress, encoder_option=encoder_option or {}, **for_video)
-    with bounds.applied():
+    keywords = dict(locals())
+    encoding, run = split_keywords(keywords, "video" if is_video(source) else "still")
+    with encoding.decode_limits.applied():
+        if is_video(source):
+            return _video_levels(source, encoding, run)
         picture = read_picture(source)
-    if for_video:
-        raise UsageError(f"{min(for_video)} has no effect on a still")
-    codecs = formats.named_codecs(format or (picture.format if picture.format in CODECS else "jpeg"), None)
-    if len(codecs) != 1:
-        raise UsageError("levels takes one format")
-    targets = _each_level(viewers, _STILL_LEVELS)
-    with bounds.applied():
-        return staircase(picture, codecs[0], encoder_option or {}, targets, progress)
+        codecs = named_codecs(format or (picture.format if picture.format in CODECS else "jpeg"), None)
+        if len(codecs) != 1:
+            raise UsageError("levels takes one format")
+        return staircase(picture, codecs[0], encoding, _each_level(encoding.target, _STILL_LEVELS), run)
 
 
 def _each_level(viewers: Target, count: int) -> list[Target]:
     return [replace(viewers, noticed_by=None, max_level=level) for level in range(count)]
 
 
-def _video_levels(source: StrPath, viewers: Target, progress: Listener, **asked: Any) -> Staircase:
+def _video_levels(source: StrPath, options: EncodeOptions, run: RunOptions) -> Staircase:
     from perceptual_rc.video.configure import output_config_for
     from perceptual_rc.video.decode.scan import scan
     from perceptual_rc.video.decode.source import describe
     from perceptual_rc.video.levels import staircase
-    from perceptual_rc.video.request import Request
 
-    request, threads = Request(**asked), resolve_jobs(None)
-    clip = scan(describe(source), threads, progress).clip
-    targets = _each_level(VideoTarget.of(viewers), _VIDEO_LEVELS)
-    return staircase(clip, output_config_for(clip.source, request), targets, threads, progress)
+    clip = scan(describe(source), run.jobs, run.progress).clip
+    targets = _each_level(VideoTarget.of(options.target), _VIDEO_LEVELS)
+    return staircase(clip, output_config_for(clip.source, options), targets, run.jobs, run.progress)

@@ -1,20 +1,21 @@
 """Choose the settings, and leave the encode to another program."""
 
-import inspect
-import os
 import time
 from dataclasses import replace
 from typing import Any
 
-from perceptual_rc.api.encode_image import encode_image
-from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_target
-from perceptual_rc.audience.misses import as_on_miss
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.files import path_text
 from perceptual_rc.base.plans import Plan
 from perceptual_rc.image.read import Source, read_bytes, read_picture
 from perceptual_rc.media_type import is_video
+from perceptual_rc.options import DECLARATIONS, split_keywords
+from perceptual_rc.pipeline.encode import encode
+from perceptual_rc.pipeline.policy import with_growth_warning
 
-_ONLY_FOR_DELIVERY = ("output", "overwrite", "dry_run", "min_saving", "strip", "deadline")
+_ONLY_FOR_DELIVERY = {"output", "overwrite", "dry_run", "deadline"}.union(
+    name for name, declaration in DECLARATIONS.items() if not declaration.is_for_plans
+)
 
 
 def plan(source: Source, **keywords: Any) -> Plan:
@@ -25,24 +26,20 @@ def plan(source: Source, **keywords: Any) -> Plan:
     started, given = time.perf_counter(), {name: value for name, value in keywords.items() if value is not None}
     if idle := given.keys() & _ONLY_FOR_DELIVERY:
         raise UsageError(f"{min(idle)} has no effect on a plan")
-    if as_on_miss(given.get("on_miss", "fail")) == "keep":
+    options, run = split_keywords(given, "video" if is_video(source) else "still")
+    if options.on_miss == "keep":
         raise UsageError("on_miss must be fail or best for a plan, which has no file to keep")
-    loose: TargetOptions = {name: given[name] for name in given.keys() & TargetOptions.__annotations__}  # type: ignore[assignment]
-    target, arguments = resolve_target(given.get("target"), loose), None
-    with resolve_decode_limits(given).applied():
+    with options.decode_limits.applied():
         if is_video(source):
-            from perceptual_rc.api.encode_video import plan_video
+            from perceptual_rc.video.configure import with_container_of
+            from perceptual_rc.video.job import VideoJob
 
-            result, arguments = plan_video(source, **given)
+            result, arguments = VideoJob(source, None, with_container_of(None, options), run).plan()
+            result = with_growth_warning(result)
         else:
             picture = read_picture(source if (stored := read_bytes(source)) is None else stored)
-            if idle := given.keys() - inspect.signature(encode_image).parameters.keys() - loose.keys():
-                raise UsageError(f"{min(idle)} has no effect on a still")
-            given["uniform"] = True
-            result = encode_image(picture, **given)
+            result, arguments = encode(picture, None, "still", replace(options, uniform=True), run), None
             result = replace(result, bytes_in=len(stored) if stored else None, _data=None)
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    expected = replace(result, source=name, dry_run=True, seconds=time.perf_counter() - started)
-    return Plan(
-        expected=expected, target=replace(target, model_version=target._version).to_dict(), _ffmpeg_arguments=arguments
-    )
+    expected = replace(result, source=path_text(source), dry_run=True, seconds=time.perf_counter() - started)
+    target = replace(options.target, model_version=options.target._version)
+    return Plan(expected=expected, target=target.to_dict(), _ffmpeg_arguments=arguments)

@@ -148,13 +148,3 @@ def _known(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := values.keys() - {field.name for field in fields(kind)}:
         raise UsageError(f"a {kind.__name__} has no {min(map(repr, unknown))}")
     return dict(values)
-
-
-class VideoTarget(Target):
-    """The same limits before viewers of video, who differ more from each other."""
-
-    _is_video = True
-
-    @classmethod
-    def of(cls, target: Target) -> "VideoTarget":
-        return cls(**vars(target))

@@ -1,17 +1,7 @@
-"""What happens, and what is said, when no setting meets the limit."""
-
-from typing import Literal, get_args
+"""What is said when no setting meets the limit."""
 
 from perceptual_rc.audience._target import Target
 from perceptual_rc.audience.verdict import patch_limit_jnd
-from perceptual_rc.base.names import as_choice
-
-OnMiss = Literal["fail", "keep", "best"]
-_ON_MISS: tuple[OnMiss, ...] = get_args(OnMiss)
-
-
-def as_on_miss(on_miss: object) -> OnMiss:
-    return as_choice("on_miss", on_miss, _ON_MISS)
 
 
 def miss_text(target: Target, nearest: str, jnd: float, worst_patch_jnd: float, is_plateau: bool) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from perceptual_rc.base.errors import InputError, UsageError, option_text
+from perceptual_rc.base.errors import InputError, option_text
+from perceptual_rc.base.numbers import as_whole
 
 
 class TooManyPixels(InputError):
@@ -21,8 +22,7 @@ class DecodeLimits:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if isinstance(value, bool) or not isinstance(value, int) or value < 1:
-                raise UsageError(f"{name} must be a whole number from 1 up, not {value!r}")
+            as_whole(name, value)
 
     @contextlib.contextmanager
     def applied(self) -> Iterator[None]:

@@ -47,10 +47,11 @@ class Destination:
     stage: Path | None = None  # where the finished file waits for someone else to move it
 
     @classmethod
-    def of(cls, output: "StrPath | Destination", overwrite: bool, source: StrPath | None) -> "Destination":
+    def of(cls, output: "StrPath | Destination", overwrite: bool, source: object) -> "Destination":
         if isinstance(output, Destination):
             return output
-        return cls(Path(output), overwrite, protected=[source] if source else [], like=source)
+        path = path_text(source)
+        return cls(Path(output), overwrite, protected=[path] if path else [], like=path)
 
     @classmethod
     def of_report(cls, path: StrPath, signatures: Collection[bytes], sources: Collection[StrPath] = ()) -> Self:
@@ -136,6 +137,11 @@ def open_source(path: StrPath) -> io.FileIO:
         raise InputError("it is a folder, not a file", "is-folder") from error
     except (OSError, ValueError) as error:
         raise InputError(f"it can't be read: {getattr(error, 'strerror', None) or error}", "unreadable") from error
+
+
+def path_text(source: object) -> str | None:
+    """None for a source that is no path."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else None
 
 
 def absolute(path: StrPath) -> Path:

@@ -1,4 +1,4 @@
-"""What an output may lose, once the user names it."""
+"""What an output may lose once the user names it, and what they may strip."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
@@ -20,11 +20,18 @@ LOSSES = {
     "data-tracks": "data tracks",
     "extra-tracks": "extra tracks",
 }
+_METADATA = ("gps", "exif", "xmp", "iptc", "thumbnail", "all")
+ATTACHMENTS = frozenset(["gain-map", "depth", "motion"])  # no metadata, so `all` leaves them
+STRIPPABLE = (*_METADATA, *sorted(ATTACHMENTS))
 _MOST_NAMED = 3
 
 
-def allowed_losses(allow_loss: str | Iterable[str]) -> frozenset[str]:
-    return as_choices("allow_loss", allow_loss, LOSSES)
+def stripped_kinds(option: str, strip: str | Iterable[str]) -> frozenset[str]:
+    """A kind brings those inside it: EXIF holds the place and a thumbnail, and other blocks repeat them."""
+    kinds = as_choices(option, strip, STRIPPABLE)
+    if "all" in kinds:
+        return kinds.union(_METADATA)
+    return kinds | {"gps", "thumbnail"} if "exif" in kinds else kinds
 
 
 def require_allowed(

@@ -50,6 +50,12 @@ def as_count(name: str, value: object) -> int:
     return int(number)
 
 
+def as_whole(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise UsageError(f"{name} must be a whole number from 1 up, not {value!r}")
+    return int(value)
+
+
 def _float_or_nan(value: object) -> float:
     """NaN stands for all that is not a finite number, and fails every test of range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -9,6 +9,7 @@ import numpy as np
 
 from perceptual_rc.base.errors import UsageError
 
+LEFT_ALONE = "left-alone"  # the reason code of a backup, or of a file in a folder that a program owns
 _NOT_IN_JSON = {"json": False}
 
 

@@ -8,7 +8,6 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.base.deadline import Flag, listener_of
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.files import StrPath, write_errors
@@ -19,12 +18,14 @@ from perceptual_rc.base.sizes import as_size
 from perceptual_rc.batch.file_types import is_media_extension, kind_of
 from perceptual_rc.batch.journal import DEFAULT_NAME
 from perceptual_rc.batch.local_workers import LocalWorkers
-from perceptual_rc.batch.options import Options
 from perceptual_rc.batch.output_tree import OutputTree
 from perceptual_rc.batch.remote_workers import RemoteWorkers, dask_executor
 from perceptual_rc.batch.resources import Resources, usable_memory_bytes
+from perceptual_rc.batch.resume_key import resume_key
 from perceptual_rc.batch.run import Run
 from perceptual_rc.batch.source_tree import SourceTree
+from perceptual_rc.image.format_names import check_encoder_options, named_codecs
+from perceptual_rc.options import DECLARATIONS, EncodeOptions, resolve_jobs
 from perceptual_rc.report.records import Records
 
 DEFAULT_TIMEOUT_SECONDS = 1800
@@ -65,14 +66,21 @@ def encode_many(
         raise UsageError("give an executor or a scheduler, not both")
     if max_memory is not None and (executor or scheduler):
         raise UsageError("max_memory has no effect on an executor's workers")
-    settings, cores = Options.of(options), resolve_jobs(jobs)
+    settings, cores = EncodeOptions.of(options), resolve_jobs(jobs)
+    codecs = named_codecs(settings.format, None)
+    if settings.container:
+        from perceptual_rc.video.configure import with_container_of
+
+        with_container_of(None, settings)
+    elif not any(DECLARATIONS[name].medium == "video" for name in settings.named):
+        check_encoder_options(codecs, settings)
     memory_bytes = usable_memory_bytes() if max_memory is None else as_size("max_memory", max_memory, math.inf)
     timeout_seconds = DEFAULT_TIMEOUT_SECONDS if timeout is None else as_positive("timeout", timeout)
     listener = listener_of(progress, cancel)
-    records = Records(report, csv, settings.shared["target"])
+    records = Records(report, csv, settings.target)
     tree = SourceTree([sources] if isinstance(sources, str | os.PathLike) else sources, output)
     if tree.only_file and (kind := kind_of(tree.only_file)) != "other":
-        settings.require_effect(kind == "video")
+        settings.require_effect(kind)
     has_journal = journal or tree.folders or (tree.has_files and not in_place and not tree.only_file)
     journal_path = Path(journal or tree.output / DEFAULT_NAME) if has_journal else None
     if dry_run and journal_path and not journal_path.exists():
@@ -85,7 +93,9 @@ def encode_many(
             with write_errors(tree.output):
                 if journal_path:
                     journal_path.parent.mkdir(parents=True, exist_ok=True)
-                output_tree = OutputTree(tree, journal_path, settings.key(), in_place=in_place, overwrite=overwrite)
+                output_tree = OutputTree(
+                    tree, journal_path, resume_key(settings, codecs), in_place=in_place, overwrite=overwrite
+                )
                 stack.callback(output_tree.journal.close, keeps_changes=not dry_run)
                 if not dry_run:
                     output_tree.journal.recover()
@@ -96,6 +106,7 @@ def encode_many(
                 if pool
                 else LocalWorkers(Resources(memory_bytes, cores), timeout_seconds),
                 options=settings,
+                codecs=codecs,
                 video_jobs=threads if pool or tree.only_file else min(cores, _MOST_CORES_A_VIDEO),
                 in_place=in_place,
                 dry_run=dry_run,

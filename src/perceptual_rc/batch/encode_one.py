@@ -5,15 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.base.errors import Error, UsageError
 from perceptual_rc.base.files import Destination, Readable
-from perceptual_rc.base.progress import Listener
+from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Result
-from perceptual_rc.batch.options import Options
 from perceptual_rc.batch.remote_workers import dask_executor
-from perceptual_rc.batch.task import encode_either, undelivered
+from perceptual_rc.batch.task import undelivered
 from perceptual_rc.media_type import is_video
+from perceptual_rc.options import EncodeOptions, Medium, RunOptions, resolve_jobs
+from perceptual_rc.pipeline.encode import encode
 from perceptual_rc.report.records import Records
 
 
@@ -32,19 +32,18 @@ def encode_one(
     **keywords: Any,
 ) -> Result:
     """Only a wrong call raises. With `pipe`, a stream of Y4M, `source` is only its name."""
-    options, as_video = Options.of(keywords), bool(pipe) or is_video(source)
+    options = EncodeOptions.of(keywords)
+    medium: Medium = "video" if pipe or is_video(source) else "still"
     if pipe or Path(source).is_file():
-        options.require_effect(as_video)
-    if scheduler and not as_video:
+        options.require_effect(medium)
+    if scheduler and medium == "still":
         raise UsageError("scheduler has no effect on one still")
-    records = Records(report, csv, options.shared["target"])
-    destination = Destination.of(output, overwrite, None if pipe else source)
-    keywords = options.keywords(as_video) | {"dry_run": dry_run, "progress": progress}
+    records = Records(report, csv, options.target)
+    destination = Destination.of(output, overwrite, pipe or source)
     with dask_executor(scheduler) if scheduler else nullcontext((None, resolve_jobs(jobs))) as (executor, threads):
+        run = RunOptions(jobs=jobs or threads, executor=executor, progress=progress or ignore, dry_run=dry_run)
         try:
-            result = encode_either(
-                pipe or source, destination, as_video, jobs or threads, executor=executor, **keywords
-            )
+            result = encode(pipe or source, destination, medium, options, run)
         except UsageError:
             raise
         except Error as error:

@@ -1,6 +1,5 @@
 """What a file in a library is, and the names that it may take."""
 
-import contextlib
 import itertools
 import os
 import unicodedata
@@ -9,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from perceptual_rc.base.errors import UsageError
-from perceptual_rc.image.formats import CODECS, Codec, codec_named
+from perceptual_rc.image.format_names import codec_named
+from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.image.read import format_name, is_picture
 from perceptual_rc.media_type import head_of, is_video
 
@@ -89,9 +88,8 @@ def names_for(
 def _new_extensions(source: Path, codecs: Sequence[Codec]) -> Sequence[str]:
     if (kind := kind_of(source)) != "still":
         return _CONTAINER_EXTENSIONS if kind == "video" else ()
-    with contextlib.suppress(UsageError):
-        codecs = codecs or [codec_named(format_name(head_of(source)) or "")]
-    return [codec.extensions[0] for codec in codecs or [CODECS["webp"]]]
+    codecs = codecs or [codec_named(format_name(head_of(source)) or "") or CODECS["webp"]]
+    return [codec.extensions[0] for codec in codecs]
 
 
 def _short_stem(name: str) -> str:

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.files import absolute
-from perceptual_rc.base.keeping import LEFT_ALONE
-from perceptual_rc.base.results import Result
+from perceptual_rc.base.results import LEFT_ALONE, Result
 from perceptual_rc.batch.file_types import MEDIA_EXTENSIONS, WRITTEN_EXTENSIONS, is_media_extension
 from perceptual_rc.batch.source_tree import SourceTree
 from perceptual_rc.batch.task import NOT_MEDIA, plain_result, undelivered

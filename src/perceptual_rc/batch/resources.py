@@ -1,20 +1,20 @@
 """The memory and cores that a file's work takes, and a gate that admits no more than there is."""
 
 import contextlib
-import os
-import re
 import threading
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from perceptual_rc.batch.options import Options
-from perceptual_rc.image.read import pixel_count, read_bytes
+import psutil
 
-# Twice the peaks that `benchmarks.library.needs` measures, which leaves room for alpha and 16 bits.
-_STILL_BYTES_A_PIXEL = {"jpeg": 30, "webp": 40, "avif": 55, "jxl": 200, "jpeg2000": 95, "heic": 65}
-_VIDEO_BYTES_A_PIXEL = 700  # for each chunk that runs
+from perceptual_rc.image.format_names import named_codecs
+from perceptual_rc.image.formats import CODECS
+from perceptual_rc.image.read import pixel_count, read_bytes
+from perceptual_rc.options import EncodeOptions
+
+_VIDEO_BYTES_A_PIXEL = 700  # for each chunk that runs; twice the peak that `benchmarks.library.needs` measures
 _SHARE_OF_FREE_MEMORY = 0.75
 
 
@@ -23,11 +23,10 @@ class Resources(NamedTuple):
     cores: int
 
 
-def still_resources(source: Path, options: Options) -> Resources:
+def still_resources(source: Path, options: EncodeOptions) -> Resources:
     data = read_bytes(source) or b""
-    most = max(_STILL_BYTES_A_PIXEL.values())
-    formats = [codec.format for codec in options.codecs] or ["jpeg" if data.startswith(b"\xff\xd8") else "avif"]
-    return Resources(len(data) + pixel_count(data) * max(_STILL_BYTES_A_PIXEL.get(name, most) for name in formats), 1)
+    codecs = named_codecs(options.format, None) or [CODECS["jpeg" if data.startswith(b"\xff\xd8") else "avif"]]
+    return Resources(len(data) + pixel_count(data) * max(codec.memory_bytes_a_pixel for codec in codecs), 1)
 
 
 def video_resources(source: Path, jobs: int) -> Resources:
@@ -38,15 +37,11 @@ def video_resources(source: Path, jobs: int) -> Resources:
 
 
 def usable_memory_bytes() -> int:
-    """A share of what is free, on the machine or in this container."""
-    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for path, pattern, unit_bytes in (
-        ("/proc/meminfo", r"MemAvailable: +(\d+)", 1024),
-        ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),
-        ("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"(\d+)", 1),
-    ):
-        with contextlib.suppress(OSError):
-            sizes += [int(size) * unit_bytes for size in re.findall(pattern, Path(path).read_text())]
+    """A share of what is free on the machine, or of this container's limit, which psutil does not see."""
+    sizes = [psutil.virtual_memory().available]
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            sizes.append(int(Path(path).read_text()))
     return int(_SHARE_OF_FREE_MEMORY * min(sizes))
 
 

@@ -14,12 +14,13 @@ from perceptual_rc.batch import in_place
 from perceptual_rc.batch.file_types import is_media_extension, kind_of
 from perceptual_rc.batch.forecast import Forecast
 from perceptual_rc.batch.local_workers import LocalWorkers
-from perceptual_rc.batch.options import Options
 from perceptual_rc.batch.output_tree import OutputTree, SourceFile
 from perceptual_rc.batch.progress import RunProgress
 from perceptual_rc.batch.remote_workers import RemoteWorkers
 from perceptual_rc.batch.source_tree import SourceTree
 from perceptual_rc.batch.task import NOT_MEDIA, Task, TaskResult, plain_result, undelivered
+from perceptual_rc.image.formats import Codec
+from perceptual_rc.options import EncodeOptions
 
 _POLL_SECONDS = 0.25
 
@@ -29,7 +30,8 @@ class Run:
     tree: SourceTree
     output_tree: OutputTree
     workers: LocalWorkers | RemoteWorkers
-    options: Options
+    options: EncodeOptions
+    codecs: list[Codec]  # that the options name
     video_jobs: int
     in_place: bool
     dry_run: bool
@@ -60,7 +62,7 @@ class Run:
             except Error as error:
                 yield replace(undelivered(error), source=str(folder.path))
                 continue
-            for item in self.output_tree.items(folder, self.options.codecs):
+            for item in self.output_tree.items(folder, self.codecs):
                 yield self._without_content(item) or self._without_work(item) or item
 
     def _without_work(self, item: SourceFile) -> Result | None:

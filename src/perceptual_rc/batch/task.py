@@ -7,17 +7,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from perceptual_rc.api.encode_image import encode_image
-from perceptual_rc.api.options import resolve_decode_limits
 from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError
 from perceptual_rc.base.files import Destination, digest_of
 from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Result
-from perceptual_rc.batch.file_types import Kind, kind_of
-from perceptual_rc.batch.options import Options
+from perceptual_rc.batch.file_types import kind_of
 from perceptual_rc.batch.resources import Resources, still_resources, video_resources
 from perceptual_rc.batch.similarity import is_edit_of
+from perceptual_rc.options import EncodeOptions, Medium, RunOptions
+from perceptual_rc.pipeline.encode import encode
 
 NOT_MEDIA = "not-media"
 _METADATA = ("exif", "xmp", "iptc", "icc", "c2pa", "resolution", "other-metadata")
@@ -27,7 +26,7 @@ _METADATA = ("exif", "xmp", "iptc", "icc", "c2pa", "resolution", "other-metadata
 class Task:
     source: Path
     destination: Destination
-    options: Options
+    options: EncodeOptions
     jobs: int  # for a video
     in_place: bool
     dry_run: bool
@@ -90,15 +89,6 @@ def _stood_in(task: Task, result: Result) -> Result:
         return replace(result, status="failed", reason=reason)
 
 
-def encode_either(source: Any, destination: Destination, as_video: bool, jobs: int | None, **keywords: Any) -> Result:
-    if not as_video:
-        keywords.pop("executor", None)
-        return encode_image(source, destination, jobs=jobs, **keywords)
-    from perceptual_rc.api.encode_video import encode_video
-
-    return encode_video(source, destination, jobs=jobs, **keywords)
-
-
 def undelivered(error: Exception) -> Result:
     if isinstance(error, MemoryError):
         error = InputError("there is not enough memory for it", "out-of-memory")
@@ -113,21 +103,18 @@ def plain_result(status: str, reason: str, reason_code: str) -> Result:
 
 
 def _encoded(
-    task: Task, kind: Kind, progress: Listener, admit: Callable[[Resources], object] | None, executor: Executor | None
+    task: Task, kind: Medium, progress: Listener, admit: Callable[[Resources], object] | None, executor: Executor | None
 ) -> Result:
-    keywords = task.options.keywords(kind == "video")
-    with resolve_decode_limits(keywords).applied():
+    options = task.options
+    run = RunOptions(
+        jobs=task.jobs if kind == "video" else 1, executor=executor, progress=progress, dry_run=task.dry_run
+    )
+    with options.decode_limits.applied():
         if admit:
-            admit(
-                video_resources(task.source, task.jobs)
-                if kind == "video"
-                else still_resources(task.source, task.options)
-            )
-        keywords |= {"dry_run": task.dry_run, "progress": progress, "executor": executor}
-        jobs = task.jobs if kind == "video" else 1
-        result = encode_either(task.source, task.destination, kind == "video", jobs, **keywords)
+            admit(video_resources(task.source, run.jobs) if kind == "video" else still_resources(task.source, options))
+        result = encode(task.source, task.destination, kind, options, run)
         if task.in_place and (lost := [kind for kind in result.dropped if kind in _METADATA]):
-            require_allowed(["metadata"], keywords["allow_loss"], "the only copy", lost)
+            require_allowed(["metadata"], options.allow_loss, "the only copy", lost)
         if task.in_place and not task.dry_run and result.status == "encoded":
             _verify(task, result, progress)
     return replace(result, _data=None)
@@ -154,6 +141,6 @@ def _copied(task: Task, result: Result) -> Result:
         destination.stage.unlink(missing_ok=True)
     if not task.dry_run:
         destination.copy(task.source)
-    is_unstripped = bool(task.options.shared["strip"])
+    is_unstripped = bool(task.options.strip)
     warnings = ("it stands as it was, so nothing was stripped from it",) * is_unstripped
     return replace(result, output=str(destination.path), bytes_in=size, bytes_out=size, warnings=warnings)

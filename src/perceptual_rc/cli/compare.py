@@ -27,7 +27,7 @@ Drawing = Callable[[], bytes]
 @click.option("--plan", metavar="FILE.json", help="Take the limit, viewers, screen and size from this plan.")
 @flags.limit
 @flags.viewers
-@flags.bounds
+@flags.decode_limits
 @flags.as_json
 def compare(
     ref: str, dist: str, scale: bool, heatmap: Path | None, plan: str | None, as_json: bool, **options: Any
@@ -36,15 +36,15 @@ def compare(
 
     If a limit is named and not met, the exit status is 3.
     """
-    from perceptual_rc.api.options import LIMITS, resolve_decode_limits, resolve_target
     from perceptual_rc.media_type import is_video
+    from perceptual_rc.options import LIMITS, resolve_decode_limits, resolve_target
 
     destination = flags.plot_destination(heatmap, ref, dist)
     with naming(plan or ""):
         made = read_plan(plan) if plan else None
         planned = prc.Target.from_dict(made.target) if made else None
     size = (made.expected.width, made.expected.height) if made else None
-    target = resolve_target(planned, options)  # type: ignore[arg-type]
+    target = resolve_target(planned, options)
     has_limit = plan or any(options[name] is not None for name in LIMITS)
     with resolve_decode_limits(options).applied():
         score, draw = (_videos if is_video(ref) else _stills)(ref, dist, scale, target, size)
@@ -55,9 +55,8 @@ def compare(
         say_json(score.to_dict())
     else:
         say(f"{audience_text(score)}, {score.task} at {score.ppd:.4g} px/deg ({score.basis})")
-        say(
-            f"worst patch {score.worst_patch_jnd:.2f} JND, opinion score down {score.delta_mos:.2f}, level {score.level}"
-        )
+        opinion = f"opinion score down {score.delta_mos:.2f}, level {score.level}"
+        say(f"worst patch {score.worst_patch_jnd:.2f} JND, {opinion}")
         if score.timeline and score.jnd:
             worst = max(score.timeline, key=lambda window: window.jnd)
             say(f"worst from {worst.start_time:.2f} to {worst.end_time:.2f} s, of {score.frames} frames")

@@ -13,14 +13,15 @@ from typing import Any
 import click
 
 import perceptual_rc as prc
-from perceptual_rc.base.keeping import DEFAULT_MIN_SAVING, LEFT_ALONE, STRIPPABLE
 from perceptual_rc.base.pipes import Pipe
 from perceptual_rc.base.progress import Listener
+from perceptual_rc.base.results import LEFT_ALONE
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.config import load_defaults
 from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json, warn
 from perceptual_rc.cli.progress import shown_progress
+from perceptual_rc.options import DECLARATIONS
 
 _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 
@@ -36,27 +37,9 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 )
 @click.option("--yes", is_flag=True, help="Don't ask before files in place get new names.")
 @flags.limit
-@click.option(
-    "--on-miss",
-    type=flags.one_of("fail", "keep", "best"),
-    default="fail",
-    help="If no setting meets the limit: deliver nothing (the default), the source, or the nearest.",
-)
 @flags.viewers
-@flags.still_format
-@flags.video_encoder
-@flags.video_file
-@flags.size
-@click.option("--strip", metavar="KIND,...", help=f"What to remove, of {', '.join(STRIPPABLE)}.")
-@flags.allow_loss
-@click.option(
-    "--min-saving",
-    metavar="SHARE",
-    help=f"Keep a source that shrinks less.  [default: {DEFAULT_MIN_SAVING:.0%}, unless a conversion is asked for]",
-)
-@flags.encoder_option
-@flags.search
-@flags.bounds
+@flags.encode_options(*DECLARATIONS)
+@flags.decode_limits
 @flags.jobs
 @click.option("--max-memory", metavar="8G", help="Start no more work than fits this.  [default: 75% of what is free]")
 @click.option("--timeout", type=float, metavar="SECONDS", help="Fail a file that hangs this long.  [default: 1800]")
@@ -145,11 +128,12 @@ def _results(
     if list(sources) == ["-"] and not is_piped and output and not _is_folder(output):
         raise prc.UsageError("OUT names a file, but standard input is not Y4M; for a list of paths, name a folder")
     if len(sources) == 1:  # a file of defaults may hold options for both kinds
-        from perceptual_rc.batch.options import VIDEO_ONLY
         from perceptual_rc.media_type import is_video
 
-        foreign = ["format"] if is_piped or is_video(sources[0]) else VIDEO_ONLY * Path(sources[0]).is_file()
-        options.update({name: None for name in foreign if not flags.was_typed(name)})
+        other = "still" if is_piped or is_video(sources[0]) else "video" if Path(sources[0]).is_file() else ""
+        options.update(
+            {name: None for name, each in DECLARATIONS.items() if each.medium == other and not flags.was_typed(name)}
+        )
     if output is None or not (is_piped or _names_one_file(sources, output)):
         yield from prc.encode_many(paths, output, progress=progress, **options)
         return

@@ -8,11 +8,10 @@ from typing import Any
 import click
 
 from perceptual_rc.base.decode_limits import DecodeLimits
-from perceptual_rc.base.effort import EFFORTS
 from perceptual_rc.base.files import Destination
-from perceptual_rc.base.losses import LOSSES
 from perceptual_rc.base.models import NEWEST_MODEL
 from perceptual_rc.cli.output import complain
+from perceptual_rc.options import DECLARATIONS, LIMITS, EncodeOptions
 from perceptual_rc.vision.viewing import PRESETS, ROOMS_LUX
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -82,9 +81,8 @@ def was_typed(name: str) -> bool:
 
 def prefer_typed_limits(options: dict[str, Any]) -> None:
     """The strictest limit wins, so one from a file of defaults would overrule a laxer one on the command line."""
-    limits = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
-    if any(map(was_typed, limits)):
-        options.update({name: None for name in limits if not was_typed(name)})
+    if any(map(was_typed, LIMITS)):
+        options.update({name: None for name in LIMITS if not was_typed(name)})
 
 
 def png_output(*names: str, help: str) -> Decorator:
@@ -121,47 +119,26 @@ viewers = together(
     model_version,
 )
 
-video_encoder = together(
-    click.option("--codec", metavar="h264|hevc|av1|vp9", help="For video.  [default: the source's, or h264]"),
-    click.option(
-        "--preset", metavar="NAME", help="The video encoder's effort, ultrafast to placebo.  [default: medium]"
-    ),
-    click.option("--rate-control", metavar="crf|qp", help="The video setting that is searched.  [default: crf]"),
-)
 
-video_file = together(
-    click.option("--container", metavar="mp4|mov|mkv|webm", help="[default: by OUT, or the source's, or mp4]"),
-    click.option("--pix-fmt", metavar="NAME", help="Such as yuv444p.  [default: 4:2:0 at the source's depth]"),
-    click.option("--keyframe-interval", type=float, metavar="SECONDS", help="Start a closed GOP at each multiple."),
-    click.option("--max-bitrate", metavar="3M", help="Cap the video's bits a second."),
-    click.option("--buffer-size", metavar="6M", help="The cap's buffer in bits.  [default: two seconds]"),
-    click.option("--input-colour", metavar="bt601|bt709|pq|hlg", help="For a pipe, or a video that is tagged wrongly."),
-)
+def encode_options(*names: str) -> Decorator:
+    """The flags of these `EncodeOptions`. Their values are checked there, and None stands for the default."""
 
-encoder_option = click.option(
-    "--encoder-option", metavar="KEY=VALUE", multiple=True, callback=key_values, help="Such as speed=8. Repeatable."
-)
+    def flag(name: str) -> Decorator:
+        declared, default = DECLARATIONS[name], getattr(EncodeOptions, name)
+        help = declared.help + (f"  [default: {default}]" if isinstance(default, str) else "")
+        kinds: dict[str, Any] = {"type": declared.typed_as, "metavar": declared.metavar}
+        if declared.typed_as is dict:
+            kinds |= {"type": str, "multiple": True, "callback": key_values}
+        return click.option(
+            f"--{name.replace('_', '-')}", help=help, **kinds if declared.metavar else {"is_flag": True}
+        )
 
-still_format = click.option(
-    "--format", metavar="F[,F]", help="jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest."
-)
+    return together(*map(flag, names))
 
-size = together(
-    click.option("--width", type=click.IntRange(1), metavar="PX", help="Shrink to fit this width."),
-    click.option("--height", type=click.IntRange(1), metavar="PX", help="Shrink to fit this height."),
-)
-
-allow_loss = click.option("--allow-loss", metavar="KIND,...", help=f"What may be lost, of {', '.join(LOSSES)}.")
-
-search = together(
-    click.option("--effort", metavar="|".join(EFFORTS), help="Time spent to save bytes.  [default: medium]"),
-    click.option("--uniform", is_flag=True, help="Keep to the stock encoder, at one setting a file."),
-    click.option("--exact", is_flag=True, help="Also prove that the next cheaper setting fails."),
-)
 
 jobs = click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
 
-bounds = together(
+decode_limits = together(
     click.option(
         "--max-pixels", type=int, metavar="N", help=f"Refuse a larger picture.  [default: {DecodeLimits.max_pixels}]"
     ),

@@ -16,11 +16,10 @@ from perceptual_rc.cli.progress import shown_progress
 @click.command(cls=flags.Command)
 @click.argument("source", metavar="SRC")
 @click.option("--format", metavar="F", help="One format.  [default: the source's, or jpeg]")
-@flags.video_encoder
+@flags.encode_options("codec", "preset", "rate_control", "encoder_option")
 @flags.png_output("--plot", help="Draw the staircase.")
 @flags.viewers
-@flags.encoder_option
-@flags.bounds
+@flags.decode_limits
 @flags.as_json
 def levels(source: str, plot: Path | None, as_json: bool, **options: Any) -> None:
     """List the steps that people see as the quality of a picture or a video falls."""

@@ -14,6 +14,7 @@ from perceptual_rc.base.files import Destination, open_source
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.output import Exit, audience_text, complain, warn
 from perceptual_rc.cli.progress import shown_progress
+from perceptual_rc.options import DECLARATIONS, EncodeOptions
 
 _MOST_PLAN_BYTES = 64 << 20
 
@@ -25,16 +26,9 @@ _MOST_PLAN_BYTES = 64 << 20
 @click.option("--video-output", metavar="OUT", help="The file that the ffmpeg command writes.  [default: beside SRC]")
 @click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
 @flags.limit
-@click.option("--on-miss", type=flags.one_of("fail", "best"), help="If no setting meets the limit.  [default: fail]")
 @flags.viewers
-@flags.still_format
-@flags.video_encoder
-@flags.video_file
-@flags.size
-@flags.allow_loss
-@flags.encoder_option
-@flags.search
-@flags.bounds
+@flags.encode_options(*(name for name, each in DECLARATIONS.items() if each.is_for_plans))
+@flags.decode_limits
 @flags.jobs
 @flags.as_json
 def plan(
@@ -60,9 +54,11 @@ def plan(
     with naming(source), shown_progress() as progress:
         if Path(source).suffix.lower() != ".json":
             if video_output:
-                from perceptual_rc.video.request import named_container
+                from perceptual_rc.video.configure import with_container_of
 
-                options["container"] = named_container(options["container"], Path(video_output))
+                options["container"] = with_container_of(
+                    Path(video_output), EncodeOptions.of({"container": options["container"]})
+                ).container
             made = prc.plan(source, progress=progress, **options)
         elif idle := list(filter(flags.was_typed, options)):
             raise prc.UsageError(f"{idle[0]} has no effect on a plan that is made already")

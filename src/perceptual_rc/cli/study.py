@@ -39,7 +39,7 @@ def study() -> None:
 @click.option("--format", metavar="F", help="For stills.  [default: jpeg]")
 @click.option("--codec", metavar="h264|hevc|av1|vp9", help="For video.  [default: h264]")
 @click.option("--rate-control", metavar="crf|qp", help="For video.  [default: crf]")
-@flags.encoder_option
+@flags.encode_options("encoder_option")
 @click.option("--crop", metavar="WxH", help="The most that is shown.  [default: what fits a 1366x768 screen]")
 @click.option("--clip-seconds", type=float, metavar="S", help="For video.  [default: 3]")
 @click.option("--ppd", type=float, metavar="N", help="What you expect of the subjects' screens.  [default: 37.84]")

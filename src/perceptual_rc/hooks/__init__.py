@@ -1,12 +1,5 @@
 """Other people's pipelines. Each hook loads on first use, and imports its host only when it is switched on."""
 
-import importlib
-from types import ModuleType
+import lazy_loader
 
-__all__ = ["pillow", "pyav", "thumbor", "willow"]
-
-
-def __getattr__(name: str) -> ModuleType:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module(f"{__name__}.{name}")
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submodules=["pillow", "pyav", "thumbor", "willow"])

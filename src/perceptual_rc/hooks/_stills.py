@@ -1,20 +1,14 @@
 """What the hooks for stills share: a host's PIL image and its chosen metadata, through `encode_image`."""
 
-import inspect
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import perceptual_rc as prc
-from perceptual_rc.api.options import resolve_decode_limits, resolve_jobs, resolve_target
-from perceptual_rc.audience.misses import as_on_miss
-from perceptual_rc.base.deadline import Deadline
-from perceptual_rc.base.effort import resolve_effort
-from perceptual_rc.base.keeping import stripped_kinds
-from perceptual_rc.base.losses import allowed_losses
 from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.image.read import read_picture
+from perceptual_rc.options import resolve_decode_limits, split_keywords
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -23,28 +17,14 @@ _log = logging.getLogger("perceptual_rc")
 
 # The host says what is written, and where.
 _THE_HOSTS = {"source", "output", "format", "overwrite", "dry_run", "min_saving"}
-_CHECKS: dict[str, Callable[[Any], object]] = {
-    "allow_loss": allowed_losses,
-    "deadline": Deadline,
-    "effort": resolve_effort,
-    "jobs": resolve_jobs,
-    "on_miss": as_on_miss,
-    "strip": stripped_kinds,
-}
 
 
 def check_options(options: Mapping[str, Any]) -> None:
     """So that a wrong option shows when a server starts, and not at its first picture."""
     if idle := options.keys() & _THE_HOSTS:
         raise prc.UsageError(f"{min(idle)} is not an option of a hook")
-    if as_on_miss(options.get("on_miss", "fail")) == "keep":
+    if split_keywords(options, "still")[0].on_miss == "keep":
         raise prc.UsageError("on_miss must be fail or best in a hook, which has no file to keep")
-    named = inspect.signature(prc.encode_image).parameters.keys() - {"options"}
-    others: Any = {name: value for name, value in options.items() if name not in named}
-    resolve_target(options.get("target"), others)
-    resolve_decode_limits(others)
-    for name in options.keys() & _CHECKS.keys():
-        _CHECKS[name](options[name])
 
 
 def encode(image: "Image.Image", format: Any, metadata: Mapping[str, Any], options: Mapping[str, Any]) -> "prc.Result":

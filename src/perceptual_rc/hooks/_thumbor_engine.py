@@ -9,7 +9,7 @@ from JpegIPTC import JpegIPTC
 from thumbor.engines import pil
 
 import perceptual_rc as prc
-from perceptual_rc.base.keeping import stripped_kinds
+from perceptual_rc.base.losses import stripped_kinds
 from perceptual_rc.hooks._stills import check_options, encode, without_unknown_inks
 
 _FORMATS = {".jpg": "jpeg", ".jpeg": "jpeg", ".webp": "webp", ".avif": "avif", ".heic": "heic", ".heif": "heic"}
@@ -34,7 +34,9 @@ class Engine(pil.Engine):  # type: ignore[misc]
             image = image.convert("RGBA").convert("RGB")
         data = encode(image, format, {"icc_profile": self.icc_profile, "exif": self._kept_exif()}, self._options).data
         self.extension = extension
-        keeps_iptc = format == "jpeg" and self.iptc and "iptc" not in stripped_kinds(self._options.get("strip", ()))
+        keeps_iptc = (
+            format == "jpeg" and self.iptc and "iptc" not in stripped_kinds("strip", self._options.get("strip", ()))
+        )
         return _with_iptc(data, self.iptc) if keeps_iptc else data
 
     def _kept_exif(self) -> Any:

@@ -10,22 +10,24 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 import numpy as np
 
 import perceptual_rc as prc
-from perceptual_rc.api.options import TargetOptions, resolve_decode_limits, resolve_jobs, resolve_target
-from perceptual_rc.audience._target import VideoTarget
-from perceptual_rc.base.deadline import Flag, listener_of
-from perceptual_rc.base.effort import Effort
-from perceptual_rc.base.losses import allowed_losses
+from perceptual_rc.base.deadline import Flag
 from perceptual_rc.base.names import as_choice
 from perceptual_rc.base.numbers import as_positive
 from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.sizes import as_size
+from perceptual_rc.options import (
+    Effort,
+    TargetOptions,
+    resolve_target,
+    split_keywords,
+)
 
 if TYPE_CHECKING:
     import av
 
 __all__ = ["Writer"]
 
-_ON_MISS: tuple[Literal["fail", "best"], ...] = ("fail", "best")
+_THE_WRITERS_OWN = ("self", "container", "rate", "pixel_aspect", "chunk_seconds", "max_memory")
 
 
 class Writer:
@@ -68,15 +70,17 @@ class Writer:
         cancel: Flag | None = None,
         **options: Unpack[TargetOptions],
     ) -> None:
+        keywords = {name: value for name, value in locals().items() if name not in _THE_WRITERS_OWN}
         from av.container import OutputContainer
 
-        from perceptual_rc.video.request import Request, preset_for
         from perceptual_rc.video.streaming_encoder import StreamingEncoder
 
         if not isinstance(container, OutputContainer):
             raise prc.UsageError('container must be one that av.open gave in mode "w"')
-        on_miss = as_choice("on_miss", on_miss, _ON_MISS)
-        self._started, self._decode_limits = time.perf_counter(), resolve_decode_limits(options)
+        as_choice("on_miss", on_miss, ("fail", "best"))
+        resolve_target(target, options)  # which refuses the options that a writer does not have
+        encoding, run = split_keywords(keywords, "video")
+        self._started, self._decode_limits = time.perf_counter(), encoding.decode_limits
         self._waiting: list[av.Packet] = []
         self._result: prc.Result | None = None
         self._has_failed = False
@@ -84,27 +88,10 @@ class Writer:
             container=container,
             rate=_as_ratio("rate", rate),
             pixel_aspect=_as_ratio("pixel_aspect", pixel_aspect) if pixel_aspect else None,
-            request=Request(
-                codec=codec,
-                preset=preset_for(effort, preset),
-                pix_fmt=pix_fmt,
-                rate_control=rate_control,
-                keyframe_interval=keyframe_interval,
-                max_bitrate=max_bitrate,
-                buffer_size=buffer_size,
-                input_colour=input_colour,
-                width=width,
-                height=height,
-                encoder_option=encoder_option or {},
-                allowed_losses=allowed_losses(allow_loss),
-            ),
-            target=VideoTarget.of(resolve_target(target, options)),
-            on_miss=on_miss,
-            exact=exact,
-            threads=resolve_jobs(jobs),
+            options=encoding,
+            run=run,
             held_seconds=as_positive("chunk_seconds", chunk_seconds),
             held_bytes=as_size("max_memory", max_memory, math.inf),
-            progress=listener_of(progress, cancel),
         )
 
     def write(self, frame: "av.VideoFrame | np.ndarray") -> None:

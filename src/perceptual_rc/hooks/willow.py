@@ -46,8 +46,8 @@ def _install(format: str, operation: Callable[..., Any]) -> None:
 def _operation(format: str, defaults: Mapping[str, Any]) -> Callable[..., Any]:
     import willow.image
 
-    from perceptual_rc.api.options import LIMITS
     from perceptual_rc.hooks._stills import encode, without_colour_key, without_unknown_inks
+    from perceptual_rc.options import LIMITS
 
     own = _willows_own[format]
     signature = inspect.signature(own)

@@ -1,25 +1,21 @@
 """The smallest file that passes, over every format that the user allows."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import limit_ratio
-from perceptual_rc.base.deadline import NO_DEADLINE, Deadline
-from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.base.losses import LOSSES, require_allowed
-from perceptual_rc.base.progress import Listener
 from perceptual_rc.image.colour import flatten
 from perceptual_rc.image.dither import dithered
-from perceptual_rc.image.effort import pace_for, tuned_options
-from perceptual_rc.image.formats import Codec, is_built_in
-from perceptual_rc.image.formats.jpeg.perceptual.encoder import PerceptualJpeg
+from perceptual_rc.image.formats import Codec
+from perceptual_rc.image.formats.codec import EFFORTS
 from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.preanalysis import PreAnalysis, preanalyse
 from perceptual_rc.image.quality_search import Candidate, QualitySearch, Timer
+from perceptual_rc.options import Effort, EncodeOptions, RunOptions
 from perceptual_rc.search import Ending
 
 _FURTHER_PICTURES = {
@@ -28,6 +24,7 @@ _FURTHER_PICTURES = {
     "heic": "other pictures or views",
     "avif": "other frames or pictures",
 }
+_USUAL_ENCODES = 3
 _DITHERED_SHARE = 0.5  # of the limit: patches that read more than this in the nearest miss get dither
 
 
@@ -35,36 +32,21 @@ _DITHERED_SHARE = 0.5  # of the limit: patches that read more than this in the n
 class Choice:
     """The best candidate, which may be a miss."""
 
-    quality_search: QualitySearch
+    search: QualitySearch
     candidate: Candidate
     ending: Ending
     probes: int
 
 
-@dataclass(frozen=True, kw_only=True)
-class Manner:
-    """How a picture is to be encoded, in whatever format."""
-
-    target: Target
-    encoder_option: Mapping[str, Any]
-    allowed_losses: Collection[str]
-    progress: Listener
-    uniform: bool
-    exact: bool = False
-    effort: Effort = "medium"
-    threads: int = 1
-    deadline: Deadline = NO_DEADLINE
-
-
 def open_searches(
-    picture: Picture, codecs: Sequence[Codec], manner: Manner, coded: bytes | None = None
+    picture: Picture, codecs: Sequence[Codec], options: EncodeOptions, run: RunOptions, stored: bytes | None = None
 ) -> list[QualitySearch]:
     """One for each format that can hold the picture. If none can, the first one's refusal is raised.
 
-    `coded` is a JPEG of these very pixels, if there is one.
+    `stored` is a file of these very pixels, if there is one.
     """
     analysed: dict[bool, tuple[ImageMetric, PreAnalysis]] = {}
-    opened, refusals = [], []
+    opened, refusals, target = [], [], options.target
     for codec in codecs:
         flattens = picture.alpha is not None and not codec.holds_alpha
         try:
@@ -72,55 +54,58 @@ def open_searches(
             held = codec.prepare(shown)
             losses = [*picture.extras - held.extras, *["alpha"] * flattens]
             words = LOSSES | {"animation": _FURTHER_PICTURES.get(picture.format or "", LOSSES["animation"])}
-            require_allowed(losses, manner.allowed_losses, codec.format, words=words)
+            require_allowed(losses, options.allow_loss, codec.format, words=words)
         except SkippedError as refusal:
             refusals.append(refusal)
             continue
         if flattens not in analysed:
-            metric = ImageMetric(shown, manner.target._conditions, manner.threads)
+            metric = ImageMetric(shown, target._conditions, run.jobs)
             analysed[flattens] = metric, preanalyse(metric)
         metric, preanalysis = analysed[flattens]
-        pace = pace_for(codec, manner.effort, preanalysis, manner.deadline.seconds_left / len(codecs))
-        levers = {} if manner.uniform else tuned_options(codec, preanalysis, manner.target.limit_jnd)
-        options = {**levers, **pace.options, **manner.encoder_option}
-        if not manner.uniform and is_built_in(codec) and codec.format == "jpeg":
+        round_trips = run.deadline.seconds_left / len(codecs) / preanalysis.seconds
+        speed, cost = _effort_within(round_trips, codec, options.effort)
+        given = {**speed, **dict(options.encoder_option)}
+        if not options.uniform:
+            given = {**codec.tuned_options(preanalysis.fine_colour_jnd / target.limit_jnd), **given}
             is_turned_alike = held.passthrough.orientation == picture.passthrough.orientation
-            codec = PerceptualJpeg(metric, held, coded if is_turned_alike else None, options.get("subsampling"))
-        timer = Timer(manner.deadline, pace.cost * preanalysis.seconds)
-        opened.append(QualitySearch(metric, preanalysis, codec, held, options, manner.progress, timer))
+            codec = codec.adapted(held, metric, stored if is_turned_alike else None, given)
+        timer = Timer(run.deadline, cost * preanalysis.seconds)
+        opened.append(QualitySearch(metric, preanalysis, codec, held, given, run.progress, timer))
     if not opened:
         raise refusals[0]
     return opened
 
 
-def choose(opened: Sequence[QualitySearch], manner: Manner, size_budget: float) -> Choice:
+def choose(searches: Sequence[QualitySearch], options: EncodeOptions, size_budget: float) -> Choice:
     """A file of `size_budget` bytes or more is of no use, and nor is one larger than a pass in hand."""
-    results, target = list[tuple[QualitySearch, Candidate, Ending]](), manner.target
-    for quality_search in opened:
+    results, target = list[tuple[QualitySearch, Candidate, Ending]](), options.target
+    for search in searches:
         have_pass = any(ending == "found" for *_, ending in results)
-        if results and not quality_search.timer.allows_another(have_pass):
+        if results and not search.timer.allows_another(have_pass):
             continue
-        candidate, ending = quality_search.best(target, manner.exact, manner.effort, size_budget)
-        results.append((quality_search, candidate, ending))
-        if ending in ("plateau", "exhausted") and (dithered_search := _with_dither(quality_search, candidate, manner)):
-            candidate, ending = dithered_search.best(target, manner.exact, manner.effort, size_budget)
-            results.append((dithered_search, candidate, ending))
+        candidate, ending = search.best(target, options.exact, options.effort, size_budget)
+        results.append((search, candidate, ending))
+        if ending in ("plateau", "exhausted") and (again := _with_dither(search, candidate, options)):
+            candidate, ending = again.best(target, options.exact, options.effort, size_budget)
+            results.append((again, candidate, ending))
         if ending == "found":
             size_budget = min(size_budget, len(candidate.data))
     best = min(results, key=lambda result: result[1].rank(target, result[2]))
-    return Choice(*best, probes=sum(len(quality_search.made) for quality_search, *_ in results))
+    return Choice(*best, probes=sum(len(search.made) for search, *_ in results))
 
 
-def _with_dither(quality_search: QualitySearch, nearest: Candidate, manner: Manner) -> QualitySearch | None:
+def _effort_within(round_trips: float, codec: Codec, effort: Effort) -> tuple[Mapping[str, Any], float]:
+    """The effort that was asked for, or the slowest below it whose search should fit the time."""
+    steps = [codec.efforts[name] for name in EFFORTS[: EFFORTS.index(effort) + 1] if name in codec.efforts] or [({}, 0)]
+    return next((step for step in reversed(steps) if _USUAL_ENCODES * step[1] <= round_trips), steps[0])
+
+
+def _with_dither(search: QualitySearch, nearest: Candidate, options: EncodeOptions) -> QualitySearch | None:
     """A second search, for a format of 8 bits whose own rounding may be what no setting can mend."""
-    codec, metric, target = quality_search.codec, quality_search.metric, manner.target
-    is_ours = is_built_in(codec) or isinstance(codec, PerceptualJpeg)
-    if manner.uniform or target._version == 1 or not is_ours or codec.max_bits > 8:
+    target = options.target
+    if options.uniform or target._version == 1 or not search.codec.dithers:
         return None
-    noisy = dithered(metric.picture, nearest.distance.patches > _DITHERED_SHARE * target.limit_jnd)
-    distance = metric.distance(noisy)
-    if limit_ratio(target, distance.jnd, distance.worst_patch_jnd) > 1 or not quality_search.timer.allows_another(
-        have_pass=False
-    ):
-        return None
-    return quality_search.of_dithered(codec.prepare(noisy))
+    noisy = dithered(search.metric.picture, nearest.distance.patches > _DITHERED_SHARE * target.limit_jnd)
+    distance = search.metric.distance(noisy)
+    is_unseen = limit_ratio(target, distance.jnd, distance.worst_patch_jnd) <= 1
+    return search.of_dithered(search.codec.prepare(noisy)) if is_unseen and search.timer.allows_another(False) else None

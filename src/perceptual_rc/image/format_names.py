@@ -1,15 +1,15 @@
-"""Which formats a still may go to, and what each of them would lose."""
+"""The codecs that a user means by a format's name or by an extension."""
 
-import contextlib
 import mimetypes
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.names import split_list
-from perceptual_rc.image.formats import CODECS, Codec, codec_for_extension, codec_named
+from perceptual_rc.image.formats import CODECS, Codec, resolve_options
 from perceptual_rc.image.formats.plugins import plugin_named, plugin_names, plugins
 from perceptual_rc.image.picture import Picture
+from perceptual_rc.options import EncodeOptions
 
 Format = str | Codec | Sequence[str | Codec]
 
@@ -30,6 +30,22 @@ def named_codecs(format: Format | None, output: Path | None) -> list[Codec]:
     if not codecs:
         raise UsageError("the list of formats is empty")
     return codecs
+
+
+def check_encoder_options(codecs: Iterable[Codec], options: EncodeOptions) -> None:
+    for codec in codecs:
+        resolve_options(codec, dict(options.encoder_option))
+
+
+def codec_named(name: str) -> Codec | None:
+    """A built-in one, by its name or one of its extensions, in either case."""
+    key = name.strip().lower().replace("-", "").replace(" ", "").removeprefix(".")
+    return CODECS.get("jxl" if key == "jpegxl" else key) or codec_for_extension(f".{key}")
+
+
+def codec_for_extension(suffix: str) -> Codec | None:
+    """`suffix` has its dot, as `Path.suffix` does."""
+    return next((codec for codec in CODECS.values() if suffix.lower() in codec.extensions), None)
 
 
 def default_codec(picture: Picture) -> Codec:
@@ -53,9 +69,7 @@ def is_picture_extension(suffix: str) -> bool:
 
 
 def _named(name: str) -> Codec:
-    with contextlib.suppress(UsageError):
-        return codec_named(name)
-    if (codec := plugin_named(name.lower())) is None:
+    if (codec := codec_named(name) or plugin_named(name.lower())) is None:
         raise UsageError(f"unknown format {name!r}; {_formats_text()}")
     return codec
 

@@ -1,98 +1,109 @@
-"""One still from its source to the bytes that are delivered."""
+"""One still, from its source to the bytes that are delivered."""
 
-import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from perceptual_rc.audience import Target
-from perceptual_rc.audience.misses import OnMiss
-from perceptual_rc.base import keeping
+from perceptual_rc.base.deadline import stop_if_cancelled
 from perceptual_rc.base.errors import option_text
-from perceptual_rc.base.keeping import ALREADY_ENCODED, ATTACHMENTS, NO_GAIN, UNSTRIPPED
+from perceptual_rc.base.files import Destination, path_text
+from perceptual_rc.base.losses import ATTACHMENTS
 from perceptual_rc.base.results import Result
-from perceptual_rc.image import result as outcome
+from perceptual_rc.image import format_names
 from perceptual_rc.image.attachments import without_attachments
-from perceptual_rc.image.choose_format import Manner, choose, open_searches
-from perceptual_rc.image.format_names import default_codec
-from perceptual_rc.image.formats import Codec
+from perceptual_rc.image.choose_format import choose, open_searches
 from perceptual_rc.image.formats.jpeg.write import wrapped
-from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.read import Source, read_bytes, read_picture
 from perceptual_rc.image.resize import fit_inside
+from perceptual_rc.image.result import encoded_result, kept_result
 from perceptual_rc.image.strip import stripped
+from perceptual_rc.options import EncodeOptions, RunOptions
+from perceptual_rc.search import OverBudget
 
 _UNSCALED = {"motion": "motion clip", "depth": "depth map", "animation": "other views"}
 
 
-@dataclass(frozen=True, kw_only=True)
 class ImageJob:
-    original: Picture
-    stored: bytes | None
-    named: Sequence[Codec]
-    manner: Manner
-    on_miss: OnMiss
-    size: tuple[int | None, int | None]
-    strip: Collection[str]
-    min_saving: float | None
+    """See `pipeline.policy.Job`."""
 
-    @property
-    def codecs(self) -> Sequence[Codec]:
-        return self.named or [default_codec(self.original)]
-
-    @property
-    def target(self) -> Target:
-        return self.manner.target
-
-    def run(self) -> Result:
-        resized = fit_inside(self.original, *self.size)
-        scale = max(resized.width, resized.height) / max(self.original.width, self.original.height)
-        dropped = (resized.extras & {*ATTACHMENTS, *_UNSCALED}).intersection(
-            self.manner.allowed_losses if scale < 1 else ()
+    def __init__(
+        self, source: Source, destination: Destination | None, options: EncodeOptions, run: RunOptions
+    ) -> None:
+        self._name, self._destination, self._options, self._run = path_text(source), destination, options, run
+        named = format_names.named_codecs(
+            options.format, destination.path if destination and destination.is_named else None
         )
-        wanted = stripped(
-            without_attachments(resized, [*dropped, *ATTACHMENTS.intersection(self.strip)], scale), self.strip
+        format_names.check_encoder_options(named, options)
+        self._stored = read_bytes(source)
+        self._original = original = read_picture(source if self._stored is None else self._stored)
+        self._codecs, self._probes = named or [format_names.default_codec(original)], 0
+        if destination and len(self._codecs) == 1:
+            _named_for(destination, self._codecs[0].extensions).require_free()  # before the long work
+
+        resized = fit_inside(original, options.width, options.height)
+        self._is_resized = resized is not original
+        scale = max(resized.width, resized.height) / max(original.width, original.height)
+        self._dropped = resized.extras & {*ATTACHMENTS, *_UNSCALED} & options.allow_loss if scale < 1 else frozenset()
+        gone = self._dropped | (ATTACHMENTS & options.strip)
+        self._wanted = stripped(without_attachments(resized, gone, scale), options.strip)
+
+        is_right_format = not named or original.format in [codec.format for codec in named]
+        as_asked = self._with_wanted_metadata() if is_right_format and not self._is_resized else None
+        self._kept = as_asked or self._stored
+        self.kept_bytes = len(self._kept) if self._kept else None
+        self.is_conversion = as_asked is None
+        self.is_already_encoded = as_asked is not None and original.passthrough.is_ours
+
+    @contextlib.contextmanager
+    def encode(self, size_budget: float) -> Iterator[Result]:
+        stored = None if self._is_resized else self._stored
+        searches = open_searches(self._wanted, self._codecs, self._options, self._run, stored)
+        choice = choose(searches, self._options, size_budget)
+        self._probes = choice.probes
+        if choice.ending == "over-budget":
+            raise OverBudget
+        result = encoded_result(choice, self._wanted, self._options, len(self._stored or b"") or None)
+        warnings = [
+            f"it still holds its {_UNSCALED[kind]} at full size; {option_text('allow_loss', kind)} drops that"
+            for kind in sorted(choice.search.picture.extras & _UNSCALED.keys() if self._is_resized else ())
+        ]
+        result = replace(
+            result, dropped=(*sorted(self._dropped), *result.dropped), warnings=(*result.warnings, *warnings)
         )
-        is_right_format = not self.named or self.original.format in [codec.format for codec in self.named]
-        standing = self._standing(wanted) if resized is self.original and is_right_format else None
-        if standing and self.original.passthrough.is_ours:
-            return self._stands(standing, *ALREADY_ENCODED, 0, wanted)
+        destination = self._destination and _named_for(self._destination, choice.search.codec.extensions)
+        yield replace(result, output=str(destination.path) if destination else None)
+        self._write(destination, result.data)
 
-        fallback = standing or self.stored
-        size_budget = keeping.size_budget(len(fallback), self.min_saving, not standing) if fallback else math.inf
-        coded = self.stored if resized is self.original and wanted.format == "jpeg" else None
-        choice = choose(open_searches(wanted, self.codecs, self.manner, coded), self.manner, size_budget)
-        result = outcome.encoded(choice, wanted, self.target, len(self.stored) if self.stored else None)
-        is_too_large = result.bytes_out >= size_budget
-        if fallback and is_too_large and choice.ending in ("found", "over-budget"):
-            return self._stands(fallback, *NO_GAIN, choice.probes, wanted)
-        if scale < 1:
-            unscaled = sorted(choice.quality_search.picture.extras - {"gain-map"})
-            warnings = [
-                f"it still holds its {_UNSCALED[kind]} at full size; {option_text('allow_loss', kind)} drops that"
-                for kind in unscaled
-            ]
-            result = replace(
-                result, dropped=(*sorted(dropped), *result.dropped), warnings=(*result.warnings, *warnings)
-            )
-        if result.target_met:
-            return result
-        miss = self.manner.deadline.miss() if choice.ending == "out-of-time" else outcome.miss_of(choice, self.target)
-        if self.on_miss == "fail":
-            raise miss
-        if fallback and (self.on_miss == "keep" or is_too_large):
-            return self._stands(fallback, str(miss), miss.reason_code, choice.probes, wanted)
-        return replace(result, reason=str(miss), reason_code=miss.reason_code)
+    def keep(self, reason: str, reason_code: str) -> Result:
+        assert self._kept and self._stored
+        result = kept_result(self._original, self._kept, self._options.target, reason, reason_code, self._probes)
+        extensions = format_names.own_extensions(self._name, result.format)
+        if self._kept is not self._stored:
+            reason = f"only its metadata changed: {reason}"
+            result = replace(result, status="encoded", reason=reason, bytes_in=len(self._stored))
+            extensions = format_names.own_extensions(None, result.format)
+        destination = self._destination and _named_for(self._destination, extensions)
+        self._write(destination, self._kept)
+        return replace(result, output=str(destination.path) if destination else None)
 
-    def _standing(self, wanted: Picture) -> bytes | None:
+    def _with_wanted_metadata(self) -> bytes | None:
         """The source's own coded pixels, if they can be delivered with the metadata that is wanted."""
-        if not self.strip or (wanted is self.original and wanted.passthrough.is_ours):
-            return self.stored
-        if self.stored and wanted.format == "jpeg" and not wanted.passthrough.is_converted:
-            return wrapped(self.stored, wanted, is_marked=wanted.passthrough.is_ours)
+        wanted = self._wanted
+        if not self._options.strip or (wanted is self._original and wanted.passthrough.is_ours):
+            return self._stored
+        if self._stored and wanted.format == "jpeg" and not wanted.passthrough.is_converted:
+            return wrapped(self._stored, wanted, is_marked=wanted.passthrough.is_ours)
         return None
 
-    def _stands(self, data: bytes, reason: str, reason_code: str, probes: int, wanted: Picture) -> Result:
-        result = outcome.kept(self.original, data, self.target, reason, reason_code, probes)
-        if data is self.stored:
-            return replace(result, warnings=(UNSTRIPPED,) * bool(self.strip and wanted is not self.original))
-        only_metadata = f"only its metadata changed: {reason}"
-        return replace(result, status="encoded", reason=only_metadata, bytes_in=len(self.stored or b""))
+    def _write(self, destination: Destination | None, data: bytes) -> None:
+        stop_if_cancelled(self._run.cancel)
+        if destination and not self._run.dry_run:
+            destination.write(data)
+
+
+def _named_for(destination: Destination, extensions: Sequence[str]) -> Destination:
+    """A file is never left under another format's extension."""
+    suffix = destination.path.suffix.lower()
+    if suffix in map(str.lower, extensions) or (destination.is_named and not format_names.is_picture_extension(suffix)):
+        return destination
+    return destination.with_extension(extensions[0])

@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from perceptual_rc.base.models import fitted
-from perceptual_rc.image.formats import Codec, Step, is_built_in
-from perceptual_rc.image.formats.jpeg.perceptual.encoder import PerceptualJpeg
-
-PERCEPTUAL_JPEG = "guided-jpeg"
+from perceptual_rc.image.formats import Codec, Step
 
 # For a codec without a fitted curve: the log JND of its cheapest step and of its dearest.
 _GENERIC_LOG_JND = (3.0, -3.0)
@@ -46,8 +43,7 @@ def subsampling_terms(traits: Sequence[float], limit_jnd: float) -> list[float]:
 
 
 def _prior_of(codec: Codec, model_version: int) -> dict[str, Any] | None:
-    name = PERCEPTUAL_JPEG if isinstance(codec, PerceptualJpeg) else codec.format if is_built_in(codec) else ""
-    return _priors(model_version).get(name)
+    return _priors(model_version)[codec.prior] if codec.prior else None
 
 
 def _priors(model_version: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from perceptual_rc.image.formats import Codec, is_built_in
+from perceptual_rc.image.formats import Codec
 from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.analysis import Distance
@@ -15,10 +15,7 @@ from perceptual_rc.vision.pooling import PATCH_PX
 
 LARGE_PIXELS = 1_000_000
 
-# WebP and AVIF spend bits by the whole picture's statistics, so a mosaic misleads and a hasty encode doesn't.
-_DRAFT_OPTIONS = {"webp": {"method": 0, "sharp_yuv": False}, "avif": {"speed": 9}}
 _DRAFT_STEEPNESS = 1.4
-_MOSAIC_FORMATS = ("jxl",)
 _MOSAIC_SHARE, _MOSAIC_COLUMNS, _MOSAIC_ROWS = 0.1, 4, (4, 12)
 
 
@@ -31,11 +28,11 @@ class Proxy:
 
 
 def proxy_for(codec: Codec, metric: ImageMetric, held: Picture, preanalysed: Distance) -> Proxy | None:
-    if not is_built_in(codec) or held.width * held.height < LARGE_PIXELS:
+    if held.width * held.height < LARGE_PIXELS:
         return None
-    if codec.format in _DRAFT_OPTIONS:
-        return Proxy(metric, held, _DRAFT_OPTIONS[codec.format], _DRAFT_STEEPNESS)
-    if codec.format not in _MOSAIC_FORMATS:
+    if codec.proxy_options:  # an encoder that spends bits by the whole picture's statistics is misled by a mosaic
+        return Proxy(metric, held, codec.proxy_options, _DRAFT_STEEPNESS)
+    if not codec.proxy_by_mosaic:
         return None
     places = _hardest(preanalysed.patches[: held.height // PATCH_PX, : held.width // PATCH_PX])
     return Proxy(metric.of(_mosaic(metric.picture, places)), _mosaic(held, places), {}) if places else None

@@ -9,19 +9,18 @@ from typing import Any
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import limit_ratio
 from perceptual_rc.base.deadline import Deadline
-from perceptual_rc.base.effort import Effort
 from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.image.formats import Codec, Step, resolve_options
-from perceptual_rc.image.formats.jpeg.perceptual.encoder import REPACKED, PerceptualJpeg
 from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.preanalysis import PreAnalysis
 from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper
 from perceptual_rc.image.proxy import proxy_for
+from perceptual_rc.options import Effort
 from perceptual_rc.search import Ending, Reading, corrected_by_proxy, search
 from perceptual_rc.vision.analysis import Distance
 
-# After a rehearsal, the first encode aims under the limit by about its error, and is taken unless it lands far short.
+# After a proxy search, the first encode aims under the limit by about its error, and stands unless it lands far short.
 _AFTER_PROXY = {"aim": 0.91, "near_enough": 0.75}
 _HURRIED = {"aim": 0.65, "near_enough": 0.6}  # where there may be time for one encode only, it had better pass
 _DITHER_LOG_RATIO_A_STEP = 0.2
@@ -37,13 +36,14 @@ class Candidate:
     data: bytes
     distance: Distance
     parts: frozenset[str]  # that reading it back found
+    is_repacked: bool
 
     def limit_ratio(self, target: Target) -> float:
         return limit_ratio(target, self.distance.jnd, self.distance.worst_patch_jnd)
 
     def rank(self, target: Target, ending: Ending) -> tuple[bool, bool, float, float]:
         """Passes sort first and by size, then searches that ran out of bytes, then misses by how far they miss."""
-        size = len(self.data) * (_SHARE_OF_REPACKED if self.step is REPACKED else 1)
+        size = len(self.data) * (_SHARE_OF_REPACKED if self.is_repacked else 1)
         return ending != "found", ending != "over-budget", max(1, self.limit_ratio(target)), size
 
 
@@ -88,12 +88,11 @@ class QualitySearch:
         self._preanalysis, self._given = preanalysis, given
         self._options = resolve_options(codec, given)
         self._chooses_subsampling = "subsampling" in codec.options and "subsampling" not in given
-        self._own_subsampling = codec.own_subsampling if isinstance(codec, PerceptualJpeg) else None
         self._progress = progress
 
     def of_dithered(self, held: Picture) -> "QualitySearch":
         """The same search, on the picture with dither. Halved chroma would average that away."""
-        codec = PerceptualJpeg(self.metric, held, None, None) if isinstance(self.codec, PerceptualJpeg) else self.codec
+        codec = self.codec.adapted(held, self.metric, None, {})
         given = {"subsampling": "4:4:4", **self._given} if self._chooses_subsampling else self._given
         quality_search = QualitySearch(self.metric, self._preanalysis, codec, held, given, self._progress, self.timer)
         quality_search.is_dithered = True
@@ -111,10 +110,12 @@ class QualitySearch:
         last, found = self.codec.grid[-1], list[tuple[Candidate, Ending]]()
 
         def lossless() -> tuple[Candidate, Ending]:
-            candidate = self._attempt_in_time(target, last, self._own_subsampling or self._options.get("subsampling"))
+            candidate = self._attempt_in_time(
+                target, last, self.codec.source_subsampling or self._options.get("subsampling")
+            )
             return candidate, "found" if candidate.limit_ratio(target) <= 1 else "exhausted"
 
-        if last is REPACKED:
+        if self.codec.repacks:
             size_budget = min(size_budget, len(lossless()[0].data))
         if not all(step.lossless for step in self.codec.grid):
             for subsampling in self.subsamplings(target):
@@ -122,7 +123,7 @@ class QualitySearch:
                 if exact or effort == "slow" or not found or (not have_pass and subsampling != "4:2:0"):
                     found.append(self.cheapest(target, subsampling, exact, size_budget, is_hasty=effort != "slow"))
         all_missed = all(ending in ("plateau", "exhausted") for _, ending in found)
-        if last.lossless and (last is REPACKED or all_missed or exact or _is_graphic(self.picture)):
+        if last.lossless and (self.codec.repacks or all_missed or exact or _is_graphic(self.picture)):
             found.append(lossless())
         return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
 
@@ -130,7 +131,7 @@ class QualitySearch:
         """Those worth trying, the likeliest first. A JPEG source has no finer colour than its own."""
         if not self._chooses_subsampling or self.picture.is_grey:
             return [self._options.get("subsampling")]
-        choices: list[str | None] = list(dict.fromkeys(["4:2:0", self._own_subsampling or "4:4:4"]))
+        choices: list[str | None] = list(dict.fromkeys(["4:2:0", self.codec.source_subsampling or "4:4:4"]))
         is_cheaper = is_subsampling_cheaper(self.codec, self._preanalysis.traits, target.limit_jnd, target._version)
         return choices if is_cheaper else choices[::-1]
 
@@ -154,7 +155,7 @@ class QualitySearch:
 
             def probe_proxy(index: int) -> float:
                 options = self._options_for(steps[index], subsampling) | dict(proxy.options)
-                stand_in = self._measured(proxy.metric, proxy.picture, steps[index], options, "rehearsing")
+                stand_in = self._measured(proxy.metric, proxy.picture, steps[index], options, "estimating")
                 return stand_in.limit_ratio(target)
 
             expected = corrected_by_proxy([proxy.steepness * each for each in expected], probe_proxy)
@@ -198,7 +199,7 @@ class QualitySearch:
         self._progress(Progress(message=f"{verb} {self.codec.format} at {self.codec.setting_name} {step.setting:g}"))
         data = bytes(self.codec.encode(picture, step.setting, options))
         copy = self.codec.decode(data)
-        return Candidate(step, options, data, metric.distance(copy), copy.parts)
+        return Candidate(step, options, data, metric.distance(copy), copy.parts, step.lossless and self.codec.repacks)
 
 
 def _is_graphic(picture: Picture) -> bool:

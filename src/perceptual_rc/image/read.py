@@ -16,37 +16,17 @@ from perceptual_rc.base.decode_limits import DecodeLimits, TooManyPixels
 from perceptual_rc.base.errors import Error, InputError, SkippedError, UsageError
 from perceptual_rc.base.files import open_source
 from perceptual_rc.image import arrays as memory
-from perceptual_rc.image.formats import gif_bmp_pnm as simple
-from perceptual_rc.image.formats import jpeg2000_read as jpeg2000
-from perceptual_rc.image.formats import jxl_read as jxl
-from perceptual_rc.image.formats import png, tiff
-from perceptual_rc.image.formats import webp_read as webp
-from perceptual_rc.image.formats.heif import read as heif
-from perceptual_rc.image.formats.jpeg import read as jpeg
+from perceptual_rc.image.formats import READERS
 from perceptual_rc.image.picture import Picture
 
 Pixels: TypeAlias = np.ndarray | Image.Image | Picture
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | Pixels
 
-_READERS: list[tuple[str, bytes, Callable[[bytes], Picture]]] = [
-    ("JPEG", rb"\xff\xd8\xff", jpeg.read),
-    ("PNG", rb"\x89PNG\r\n\x1a\n", png.read),
-    ("WebP", rb"RIFF....WEBP", webp.read),
-    ("AVIF", rb"....ftyp(avi[fs]|m[is]f1....(....){0,6}?avi[fs])", heif.read_avif),
-    ("HEIC", rb"....ftyp(he[iv][cxms]|m[is]f1)", heif.read_heic),
-    ("JPEG XL", rb"\xff\x0a|\0\0\0\x0cJXL ", jxl.read),
-    ("JPEG 2000", rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ", jpeg2000.read),
-    ("TIFF", rb"II[*+]\0|MM\0[*+]", tiff.read),
-    ("GIF", rb"GIF8[79]a", simple.read_gif),
-    ("BMP", rb"BM.{13}\0\0\0", simple.read_bmp),
-    ("PNM", rb"P[56]\s+[#\d]", simple.read_pnm),
-]
-
 # Those that are not laid out as TIFF. FFmpeg would take Canon's for a video.
 _RAW = re.compile(rb"....ftypcrx |FUJIFILMCCD-RAW|II(R[OS]|U\0)|MMOR|II\x1a\0\0\0HEAPCCDR|FOVb|\0MRM", re.DOTALL)
 
 # Decoders and header parsers report damage in all of these ways.
-_DAMAGE = (
+DAMAGE = (
     OSError,
     ValueError,
     RuntimeError,
@@ -87,7 +67,7 @@ def is_picture(head: bytes) -> bool:
 
 
 def format_name(head: bytes) -> str | None:
-    return next((name for name, signature, _ in _READERS if re.match(signature, head, re.DOTALL)), None)
+    return next((name for name, signature, _ in READERS if re.match(signature, head, re.DOTALL)), None)
 
 
 def pixel_count(data: bytes) -> int:
@@ -117,7 +97,7 @@ def read_picture(source: Source) -> Picture:
         raise InputError("the file is empty", "empty")
     if _RAW.match(data):
         raise SkippedError("it is a camera RAW file", "raw")
-    for name, signature, read in _READERS:
+    for name, signature, read in READERS:
         if re.match(signature, data, re.DOTALL):
             return _decode(name, partial(read, data))
     raise InputError("it is not a picture in a format that can be read", "not-a-picture")
@@ -130,7 +110,7 @@ def _decode(name: str, read: Callable[[], Picture]) -> Picture:
         raise
     except (MemoryError, Image.DecompressionBombError) as error:
         raise InputError("the picture is too large to decode", "too-large") from error
-    except _DAMAGE as error:
+    except DAMAGE as error:
         if _UNSUPPORTED.search(str(error)):
             raise InputError(f"this kind of {name} data can't be read: {error}", "unsupported") from error
         raise InputError(f"the {name} data is damaged or cut short", "corrupt") from error

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from perceptual_rc.base.errors import UsageError
 from perceptual_rc.image.picture import Picture, in_bands
 from perceptual_rc.metadata import exif, icc
 from perceptual_rc.vision.signal import srgb_to_linear
@@ -13,14 +12,12 @@ from perceptual_rc.vision.signal import srgb_to_linear
 
 def fit_inside(picture: Picture, width: int | None, height: int | None) -> Picture:
     """Shrink to fit the box, keeping the shape. A picture that fits already is returned as it is."""
-    _check_size(width, height)
     scale = min(1, (width or picture.width) / picture.width, (height or picture.height) / picture.height)
     return resize(picture, max(1, round(picture.width * scale)), max(1, round(picture.height * scale)))
 
 
 def resize(picture: Picture, width: int, height: int) -> Picture:
     """Resample to exactly this size. Colours are weighted by alpha, so that hidden ones don't bleed in."""
-    _check_size(width, height)
     if (width, height) == (picture.width, picture.height):
         return picture
 
@@ -43,12 +40,6 @@ def resize(picture: Picture, width: int, height: int) -> Picture:
     stored_size = (height, width) if picture.passthrough.orientation > 4 else (width, height)
     tags = picture.exif and exif.with_size(picture.exif, *stored_size)
     return replace(picture, pixels=pixels[..., 0] if picture.is_grey else pixels, alpha=alpha, exif=tags)
-
-
-def _check_size(*sides: int | None) -> None:
-    for side in sides:
-        if side is not None and (not isinstance(side, int | np.integer) or side < 1):
-            raise UsageError(f"a width or height must be a whole number of pixels from 1 up, not {side!r}")
 
 
 def _light_of_code(picture: Picture) -> np.ndarray:

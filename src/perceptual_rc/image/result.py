@@ -7,47 +7,49 @@ from perceptual_rc.audience.misses import miss_text
 from perceptual_rc.audience.verdict import score_of
 from perceptual_rc.base.deadline import MISSES
 from perceptual_rc.base.errors import LimitError, OutputError
-from perceptual_rc.base.keeping import SECOND_GENERATION
+from perceptual_rc.base.mark import SECOND_GENERATION
 from perceptual_rc.base.results import Result
 from perceptual_rc.image.choose_format import Choice
 from perceptual_rc.image.format_names import mime_type_of
+from perceptual_rc.image.formats import Codec
 from perceptual_rc.image.picture import Picture
+from perceptual_rc.options import EncodeOptions
 
 _METADATA = {"exif": "the EXIF", "xmp": "the XMP", "iptc": "the IPTC", "resolution": "its resolution in dpi"}
 
 
-def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | None) -> Result:
-    quality_search, candidate = choice.quality_search, choice.candidate
-    held, is_ours = quality_search.picture, type(quality_search.codec).__module__.startswith("perceptual_rc.")
-    if is_ours and (missing := held.parts - candidate.parts - {"alpha"}):  # alpha is measured with the pixels
+def encoded_result(choice: Choice, wanted: Picture, options: EncodeOptions, bytes_in: int | None) -> Result:
+    search, candidate, target = choice.search, choice.candidate, options.target
+    codec, held = search.codec, search.picture
+    # What reading the file back does not find is lost, unless a plugin's own decoder gives only the pixels.
+    parts = held.parts & candidate.parts if type(codec).decode is Codec.decode else held.parts
+    if missing := held.extras - parts:
         raise OutputError(f"the written file lacks its {min(missing)}", "verification-failed")
-    lost = _lost_metadata(wanted, held)
-    warnings = [
-        *quality_search.metric.warnings,
-        *(f"{quality_search.codec.format} could not hold {text}" for text in lost.values()),
-    ]
+    lost = _lost_metadata(wanted, held, parts)
+    warnings = [*search.metric.warnings, *(f"{codec.format} could not hold {text}" for text in lost.values())]
     warnings += target._warnings
-    if quality_search.is_dithered:
-        warnings.append(
-            f"it was dithered, since its gradients show bands in the 8 bits of {quality_search.codec.format}"
-        )
+    if search.is_dithered:
+        warnings.append(f"it was dithered, since its gradients show bands in the 8 bits of {codec.format}")
+    if options.effort != "medium" and not codec.efforts:
+        warnings.append(f"{codec.format} has no levels of effort")
     if wanted.passthrough.is_ours:
         warnings.append(SECOND_GENERATION)
-    if bytes_in and len(candidate.data) > bytes_in:
-        warnings.append(f"the file grew from {bytes_in:,} to {len(candidate.data):,} bytes")
-    flattened = ["alpha"] * (wanted.alpha is not None and quality_search.picture.alpha is None)
+    flattened = ["alpha"] * (wanted.alpha is not None and held.alpha is None)
+    miss = _miss_of(choice, target) if candidate.limit_ratio(target) > 1 else None
     return Result(
-        **vars(quality_search.metric.score(candidate.distance, target)),
+        **vars(search.metric.score(candidate.distance, target)),
+        reason=str(miss) if miss else None,
+        reason_code=miss.reason_code if miss else None,
         warnings=tuple(warnings),
-        dropped=(*sorted(wanted.extras - quality_search.picture.extras), *flattened, *lost),
-        format=quality_search.codec.format,
-        mime_type=quality_search.codec.mime_type,
+        dropped=(*sorted(wanted.extras - held.extras), *flattened, *lost),
+        format=codec.format,
+        mime_type=codec.mime_type,
         width=wanted.width,
         height=wanted.height,
         bytes_in=bytes_in,
         bytes_out=len(candidate.data),
-        encoder=quality_search.codec.encoder,
-        setting_name=quality_search.codec.setting_name,
+        encoder=codec.encoder,
+        setting_name=codec.setting_name,
         setting=candidate.step.setting,
         lossless=candidate.step.lossless,
         encoder_options=candidate.options,
@@ -56,7 +58,7 @@ def encoded(choice: Choice, wanted: Picture, target: Target, bytes_in: int | Non
     )
 
 
-def kept(source: Picture, data: bytes, target: Target, reason: str, reason_code: str, probes: int) -> Result:
+def kept_result(source: Picture, data: bytes, target: Target, reason: str, reason_code: str, probes: int) -> Result:
     format, viewing = source.format or "unknown", target.viewing
     score = score_of(target, 0, 0, viewing.picture_ppd(source.width, source.height))
     return Result(
@@ -75,15 +77,17 @@ def kept(source: Picture, data: bytes, target: Target, reason: str, reason_code:
     )
 
 
-def miss_of(choice: Choice, target: Target) -> LimitError:
-    codec, distance = choice.quality_search.codec, choice.candidate.distance
+def _miss_of(choice: Choice, target: Target) -> LimitError:
+    if choice.ending == "out-of-time":
+        return choice.search.timer.deadline.miss()
+    codec, distance = choice.search.codec, choice.candidate.distance
     nearest = f"{codec.format} at {codec.setting_name} {choice.candidate.step.setting:g}"
     return LimitError(miss_text(target, nearest, distance.jnd, distance.worst_patch_jnd, choice.ending == "plateau"))
 
 
-def _lost_metadata(wanted: Picture, held: Picture) -> dict[str, str]:
+def _lost_metadata(wanted: Picture, held: Picture, parts: frozenset[str]) -> dict[str, str]:
     """By the name that `dropped` gives it."""
-    lost = {kind: words for kind, words in _METADATA.items() if kind in wanted.parts - held.parts}
+    lost = {kind: words for kind, words in _METADATA.items() if kind in wanted.parts - parts}
     if wanted.passthrough.is_signed:
         lost["c2pa"] = "the C2PA signature, which is of the old pixels"
     if wanted.passthrough.has_text or (wanted.passthrough.has_notes and not held.passthrough.has_notes):

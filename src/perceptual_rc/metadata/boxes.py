@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from perceptual_rc.base.keeping import MARK
+from perceptual_rc.base.mark import MARK
 
 Data = bytes | memoryview
 

@@ -4,8 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from perceptual_rc.base.keeping import LEFT_ALONE
-from perceptual_rc.base.results import Result
+from perceptual_rc.base.results import LEFT_ALONE, Result
 from perceptual_rc.base.sizes import size_text
 
 STATUSES = ("encoded", "kept", "skipped", "failed")

@@ -15,7 +15,6 @@ from perceptual_rc.base.results import Comparison, Window
 from perceptual_rc.video.calibration_warnings import calibration_warnings
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.shots import shots
-from perceptual_rc.video.filters import converted, deinterlaced
 from perceptual_rc.video.ratecontrol.probe import Planes, score_shots
 from perceptual_rc.video.video_format import VideoFormat, cropped, planes_of
 from perceptual_rc.vision.motion import ShotScores
@@ -102,11 +101,10 @@ class VideoMetric:
 
     def _frames(self, clip: Clip, other: Clip, wanted: VideoFormat) -> Iterator[av.VideoFrame]:
         source = clip.source
-        readable = source.video_format.readable()
-        frames = converted(clip.frames(self.threads), source.video_format, readable, source.is_interlaced)
+        chain = source.filters.converted(source.video_format.readable(), source.is_interlaced)
         if source.is_interlaced and not other.source.is_interlaced:
-            frames = deinterlaced(frames, readable)
-        return converted(frames, readable, wanted)
+            chain = chain.deinterlaced()
+        return chain.converted(wanted).run(clip.frames(self.threads))
 
     def _worst_moment(self, shot: Clip, score: ShotScores, copy: Clip) -> WorstMoment:
         window = max(score.windows, key=lambda window: window.jnd)
@@ -126,7 +124,7 @@ def _time_notes(source: Clip, copy: Clip) -> list[str]:
 
 
 def _rgb(one_frame: Clip, size: tuple[int, int]) -> np.ndarray:
-    (frame,) = one_frame.frames()
+    (frame,) = one_frame.source.filters.run(one_frame.frames())
     return frame.reformat(*size, "rgb24", src_colorspace=one_frame.source.video_format.shown_matrix).to_ndarray()
 
 

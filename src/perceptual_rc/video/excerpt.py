@@ -10,6 +10,7 @@ import numpy as np
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.progress import ignore
+from perceptual_rc.options import EncodeOptions
 from perceptual_rc.video.compare import turned
 from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.decode.demux import open_media
@@ -18,7 +19,6 @@ from perceptual_rc.video.decode.shots import hardest_part, shots
 from perceptual_rc.video.decode.source import describe
 from perceptual_rc.video.filters import padded
 from perceptual_rc.video.ratecontrol.probe import probe_setting, score_shots
-from perceptual_rc.video.request import Request
 from perceptual_rc.video.video_format import FULL, VideoFormat, cropped, planes_of
 from perceptual_rc.vision.conditions import Conditions
 
@@ -26,14 +26,16 @@ from perceptual_rc.vision.conditions import Conditions
 class Excerpt:
     """The hardest part of the longest shot."""
 
-    def __init__(self, path: StrPath, request: Request, seconds: float, conditions: Conditions, threads: int) -> None:
+    def __init__(
+        self, path: StrPath, options: EncodeOptions, seconds: float, conditions: Conditions, threads: int
+    ) -> None:
         clip = scan(describe(path), threads, ignore).clip
         if clip.source.is_hdr or clip.source.pixel_aspect not in (None, 1):
             raise SkippedError("HDR, and pixels that are not square, can't be shown pixel for pixel")
         shot, count = max(shots(clip), key=len), math.ceil(seconds * clip.source.rate)
         self._clip = hardest_part(shot, count) if len(shot) > count else shot
-        self.config = output_config_for(clip.source, request)
-        self._reference = list(self.config.view(self._clip.frames(threads)))
+        self.config = output_config_for(clip.source, options)
+        self._reference = list(self.config.reference_frames(self._clip, threads))
         self._conditions, self._threads = conditions, threads
         self._copies: dict[float, tuple[bytes, list[bytes], float]] = {}
 
@@ -81,9 +83,8 @@ class Excerpt:
         return self._copies[setting]
 
     def _decoded(self, setting: float) -> list[av.VideoFrame]:
-        decoder = av.CodecContext.create(self.config.encoder.decoder, "r")
-        assert isinstance(decoder, av.VideoCodecContext)
-        decoder.extradata, packets, _ = self._copy(setting)
+        headers, packets, _ = self._copy(setting)
+        decoder = self.config.codec.open_decoder(headers)
         return [frame for packet in (*map(av.Packet, packets), None) for frame in decoder.decode(packet)]
 
 

@@ -1,68 +1,91 @@
-"""Bring frames to another layout. Frames that need no change pass through untouched."""
+"""One chain of filters, which runs on frames here and is also written out for another ffmpeg."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
+from typing import NamedTuple, Self
 
 import av
 import av.filter
 import numpy as np
 
-from perceptual_rc.video.video_format import FULL, Crop, FieldOrder, VideoFormat, planes_of
-
-DEINTERLACING = ("bwdif", "mode=send_frame:deint=interlaced")
+from perceptual_rc.video.video_format import FULL, RGB, Crop, FieldOrder, VideoFormat, planes_of
 
 _TICK = Fraction(1, 1000)
 _SCALER_FLAGS = "lanczos+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
+_FULL_CHROMA = "yuv444p16le"
 
 
-def converted(
-    frames: Iterable[av.VideoFrame], before: VideoFormat, after: VideoFormat, keeps_fields: bool = False
-) -> Iterator[av.VideoFrame]:
-    """Size, pixel format, matrix, range and chroma siting. Primaries and transfer stay as they are."""
-    if _samples(before) == _samples(after):
+class _Step(NamedTuple):
+    run: Callable[[Iterable[av.VideoFrame]], Iterator[av.VideoFrame]]
+    portable: list[str]  # the same, in filters and arguments that older versions of ffmpeg know
+
+
+@dataclass(frozen=True)
+class FilterChain:
+    """Each method gives a longer chain, or the same one where frames need no change."""
+
+    output: VideoFormat
+    steps: tuple[_Step, ...] = ()
+
+    def run(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+        for step in self.steps:
+            frames = step.run(frames)
         return iter(frames)
-    if _samples(before)[:2] == _samples(after)[:2] and _siting(before) != _siting(after):
-        full = replace(before, pix_fmt="yuv444p16le", siting=None)  # or the scaler would only copy the planes
-        return converted(converted(frames, before, full, keeps_fields), full, after, keeps_fields)
-    scale = (
-        f"{scaling(after, keeps_fields)}:threads=1"
-        f":out_color_matrix={after.shown_matrix}:in_chroma_loc={_siting(before)}:out_chroma_loc={_siting(after)}"
-    )
-    stated = f"range={_range(before)}:colorspace={before.shown_matrix}"
-    return _filtered(frames, before, [("setparams", stated), ("scale", scale), ("format", after.pix_fmt)])
 
+    @property
+    def portable(self) -> list[str]:
+        return [each for step in self.steps for each in step.portable]
 
-def scaling(after: VideoFormat, keeps_fields: bool) -> str:
-    """The arguments of FFmpeg's scaler that its older versions know too."""
-    return f"{after.width}:{after.height}:flags={_SCALER_FLAGS}:interl={keeps_fields:d}:out_range={_range(after)}"
+    def cropped(self, crop: Crop | None) -> Self:
+        """A newer ffmpeg crops as the container asks by itself, and this filter then leaves its frames alone."""
+        if crop is None:
+            return self
+        left, top, width, height = crop
+        return self._then(self.output.resized(width, height), [f"crop={width}:{height}:{left}:{top}:exact=1"])
 
+    def deinterlaced(self) -> Self:
+        """One frame for each frame."""
+        return self._then(self.output, ["bwdif=mode=send_frame:deint=interlaced", f"format={self.output.pix_fmt}"])
 
-def deinterlaced(frames: Iterable[av.VideoFrame], video_format: VideoFormat) -> Iterator[av.VideoFrame]:
-    """One frame for each frame."""
-    return _filtered(frames, video_format, [DEINTERLACING, ("format", video_format.pix_fmt)])
+    def converted(self, after: VideoFormat, keeps_fields: bool = False) -> Self:
+        """Size, pixel format, matrix, range and chroma siting. Primaries and transfer stay as they are."""
+        before = self.output
+        if _samples(before) == _samples(after):
+            return replace(self, output=after)
+        if (before.size, before.pix_fmt) == (after.size, after.pix_fmt) and _siting(before) != _siting(after):
+            full = replace(before, pix_fmt=_FULL_CHROMA, siting=None)  # or the scaler would only copy the planes
+            return self.converted(full, keeps_fields).converted(after, keeps_fields)
+        scale = f"scale={after.width}:{after.height}:flags={_SCALER_FLAGS}:interl={keeps_fields:d}"
+        scale += f":out_range={_range(after)}"
+        filters = [
+            f"setparams=range={_range(before)}:colorspace={before.shown_matrix}",
+            f"{scale}:threads=1:out_color_matrix={after.shown_matrix}"
+            f":in_chroma_loc={_siting(before)}:out_chroma_loc={_siting(after)}",
+            f"format={after.pix_fmt}",
+        ]
+        return self._then(after, filters, [scale + ":out_color_matrix=bt709" * (before.matrix == RGB), filters[-1]])
 
+    def padded(self, after: VideoFormat) -> Self:
+        """With its last column and row repeated. FFmpeg's own filter would round an odd side of 4:2:0 down."""
+        right, bottom = np.subtract(after.size, self.output.size)
+        if not right and not bottom:
+            return self
+        portable = [
+            f"format={_FULL_CHROMA}",
+            f"pad={after.width}:{after.height}",
+            f"fillborders=right={right}:bottom={bottom}:mode=smear",
+        ]
+        step = _Step(lambda frames: (padded(frame, *after.size) for frame in frames), portable)
+        return replace(self, output=after, steps=(*self.steps, step))
 
-def cropped_frames(frames: Iterable[av.VideoFrame], stored: VideoFormat, crop: Crop) -> Iterator[av.VideoFrame]:
-    return _filtered(frames, stored, [cropping(crop)])
-
-
-def cropping(crop: Crop) -> tuple[str, str]:
-    """It leaves alone a frame that has the size already, as newer versions of ffmpeg give it."""
-    return "crop", "{2}:{3}:{0}:{1}:exact=1".format(*crop)
-
-
-def field_order_of(frame: av.VideoFrame, video_format: VideoFormat) -> FieldOrder | None:
-    """PyAV does not say which field is first, but a filter can."""
-    if not frame.interlaced_frame:
-        return None
-    graph = _graph(video_format, [("select", "eq(interlace_type,BOTTOMFIRST)")])
-    graph.vpush(frame)
-    return "bff" if list(_drained(graph)) else "tff"
+    def _then(self, output: VideoFormat, filters: list[str], portable: list[str] | None = None) -> Self:
+        step = _Step(partial(_filtered, self.output, filters), portable or filters)
+        return replace(self, output=output, steps=(*self.steps, step))
 
 
 def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
-    """With its last column and row repeated."""
     if (frame.width, frame.height) == (width, height):
         return frame
     larger = av.VideoFrame(width, height, frame.format.name)
@@ -71,34 +94,39 @@ def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
     return larger
 
 
+def field_order_of(frame: av.VideoFrame, video_format: VideoFormat) -> FieldOrder | None:
+    """PyAV does not say which field is first, but a filter can."""
+    if not frame.interlaced_frame:
+        return None
+    graph = _graph(video_format, ["select=eq(interlace_type,BOTTOMFIRST)"])
+    graph.vpush(frame)
+    return "bff" if list(_drained(graph)) else "tff"
+
+
 class Copier:
     """Gives frames that share no memory with their originals, and have all their tags and side data."""
 
     def __init__(self, video_format: VideoFormat) -> None:
-        self._graph = _graph(video_format, [("copy", "")])
+        self._graph = _graph(video_format, ["copy"])
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         self._graph.vpush(frame)
         return self._graph.vpull()
 
 
-def _graph(video_format: VideoFormat, chain: list[tuple[str, str]]) -> av.filter.Graph:
-    graph = av.filter.Graph()
+def _graph(video_format: VideoFormat, filters: list[str]) -> av.filter.Graph:
+    graph, (width, height) = av.filter.Graph(), video_format.size
     graph.threads = 1
-    source = graph.add_buffer(
-        width=video_format.width,
-        height=video_format.height,
-        format=av.VideoFormat(video_format.pix_fmt),
-        time_base=_TICK,
-    )
-    graph.link_nodes(source, *(graph.add(*link) for link in chain), graph.add("buffersink")).configure()
+    source = graph.add_buffer(width=width, height=height, format=av.VideoFormat(video_format.pix_fmt), time_base=_TICK)
+    nodes = (graph.add(*each.partition("=")[::2]) for each in filters)
+    graph.link_nodes(source, *nodes, graph.add("buffersink")).configure()
     return graph
 
 
 def _filtered(
-    frames: Iterable[av.VideoFrame], video_format: VideoFormat, chain: list[tuple[str, str]]
+    video_format: VideoFormat, filters: list[str], frames: Iterable[av.VideoFrame]
 ) -> Iterator[av.VideoFrame]:
-    graph = _graph(video_format, chain)
+    graph = _graph(video_format, filters)
     for number, frame in enumerate(frames):
         frame.pts, frame.time_base = number, _TICK
         graph.vpush(frame)
@@ -115,14 +143,8 @@ def _drained(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
             return
 
 
-def _samples(video_format: VideoFormat) -> tuple[object, ...]:
-    return (
-        video_format.size,
-        video_format.pix_fmt,
-        video_format.shown_matrix,
-        _range(video_format),
-        _siting(video_format),
-    )
+def _samples(each: VideoFormat) -> tuple[object, ...]:
+    return each.size, each.pix_fmt, each.shown_matrix, _range(each), _siting(each)
 
 
 def _siting(video_format: VideoFormat) -> str:

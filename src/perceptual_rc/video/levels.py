@@ -30,7 +30,7 @@ def staircase(
 
     def measure(setting: int) -> tuple[float, float, int]:
         if setting not in tried:
-            progress(Progress(message=f"trying {config.encoder.codec} at {name} {setting}"))
+            progress(Progress(message=f"trying {config.codec.name} at {name} {setting}"))
             sizes: list[int] = []
             probe_result = functools.partial(
                 probe_setting,
@@ -39,7 +39,8 @@ def staircase(
                 on_packet=lambda packet: sizes.append(len(packet.data)),
             )
             score = [
-                probe_result(config, [part], config.view(part.frames(threads)), setting).scores[0] for part in parts
+                probe_result(config, [part], config.reference_frames(part, threads), setting).scores[0]
+                for part in parts
             ]
             tried[setting] = max(s.jnd for s in score), max(s.worst_patch_jnd for s in score), sum(sizes)
         return tried[setting]
@@ -70,7 +71,7 @@ def staircase(
     frames = sum(map(len, parts))
     sampled = [f"JND and sizes are those of its hardest {frames} frames, of {len(clip)}"] * (frames < len(clip))
     return Staircase(
-        codec=config.encoder.codec,
+        codec=config.codec.name,
         setting_name=name,
         encoder_options={key: value for key, value in encoder_options(config, higher, threads).items() if key != name},
         task=score.task,

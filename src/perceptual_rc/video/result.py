@@ -4,22 +4,18 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
-import av
-
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.misses import miss_text
 from perceptual_rc.audience.verdict import limit_ratio, score_of
 from perceptual_rc.base.deadline import MISSES
 from perceptual_rc.base.errors import LimitError, option_text
 from perceptual_rc.base.results import Result, Shot
-from perceptual_rc.metadata.video_tags import carried_tags
-from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp
-from perceptual_rc.video.decode.demux import open_media
+from perceptual_rc.video.calibration_warnings import calibration_warnings
+from perceptual_rc.video.containers import MIME_TYPES
 from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_search import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
-from perceptual_rc.video.request import CONTAINERS
 
 _ANY_TYPE = "application/octet-stream"
 
@@ -33,7 +29,7 @@ def miss_of(chunk: Chunk, chunk_result: ChunkResult) -> LimitError | None:
     if chunk_result.ending == "out-of-time":
         return chunk.deadline.miss()
     config = chunk.config
-    nearest = f"{config.encoder.codec} at {config.encoder_config.rate_control} {chunk_result.setting:g}"
+    nearest = f"{config.codec.name} at {config.encoder_config.rate_control} {chunk_result.setting:g}"
     text = miss_text(chunk.target, nearest, *score, is_plateau=chunk_result.ending == "plateau")
     cause = "the bitrate cap broke the limit; under it, " if chunk_result.is_capped else ""
     remedy = "" if chunk_result.is_capped else _pix_fmt_remedy(config)
@@ -50,12 +46,11 @@ def _pix_fmt_remedy(config: OutputConfig) -> str:
         cause, pix_fmt = "8 bits may be too few for it", f"{coded.pix_fmt}10le"
     else:
         return ""
-    offered = [format.name for format in av.Codec(config.encoder.name, "w").video_formats or ()]
-    codec = "" if pix_fmt in offered else f" with {option_text('codec', 'hevc')}"
+    codec = "" if pix_fmt in config.encoder.pix_fmts else f" with {option_text('codec', 'hevc')}"
     return f"; {cause}, so try {option_text('pix_fmt', pix_fmt)}{codec}"
 
 
-def encoded(
+def encoded_result(
     chunks: Sequence[Chunk], chunk_results: Sequence[ChunkResult], bytes_in: int | None, bytes_out: int
 ) -> Result:
     config, target = chunks[0].config, chunks[0].target
@@ -73,20 +68,25 @@ def encoded(
     setting = statistics.median(shot.setting for shot in shots)
     worst = max(shot.jnd for shot in shots), max(shot.worst_patch_jnd for shot in shots)
     width, height = config.source.upright(*config.coded.size)
+    ppd = config.ppd(target.viewing)
     result = Result(
-        **vars(score_of(target, *worst, config.ppd(target.viewing))),
+        **vars(score_of(target, *worst, ppd)),
+        warnings=(
+            *calibration_warnings(target, ppd, config.source, params=config.encoder_config.params),
+            *config.warnings,
+        ),
         format=config.container,
-        mime_type=CONTAINERS.get(config.container, _ANY_TYPE),
+        mime_type=MIME_TYPES.get(config.container, _ANY_TYPE),
         width=int(width),
         height=int(height),
         bytes_in=bytes_in,
         bytes_out=bytes_out,
-        encoder=f"{config.encoder.name} (FFmpeg {av.ffmpeg_version_info})",
+        encoder=config.encoder.version,
         setting_name=config.encoder_config.rate_control,
         setting=setting,
         encoder_options=encoder_options(config, setting, chunks[0].threads),
         probes=sum(chunk_result.probes for chunk_result in chunk_results),
-        codec=config.encoder.codec,
+        codec=config.codec.name,
         shots=shots,
     )
     miss = miss_of(
@@ -98,7 +98,7 @@ def encoded(
     return replace(result, reason=str(miss), reason_code=miss.reason_code) if miss else result
 
 
-def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_code: str, probes: int) -> Result:
+def kept_result(source: Source, target: Target, size_bytes: int, reason: str, reason_code: str, probes: int) -> Result:
     width, height = source.upright(*source.video_format.size)
     ppd = target.viewing.video_ppd(*source.shown_size(source.video_format))
     score = score_of(target, 0, 0, ppd)
@@ -108,7 +108,7 @@ def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_co
         reason=reason,
         reason_code=reason_code,
         format=source.container,
-        mime_type=CONTAINERS.get(source.container, _ANY_TYPE),
+        mime_type=MIME_TYPES.get(source.container, _ANY_TYPE),
         width=int(width),
         height=int(height),
         bytes_in=size_bytes,
@@ -116,13 +116,6 @@ def kept(source: Source, target: Target, size_bytes: int, reason: str, reason_co
         probes=probes,
         codec=source.codec,
     )
-
-
-def has_stripped_tags(config: OutputConfig) -> bool:
-    with open_media(config.source.path) as media:
-        tags = dict(media.metadata)
-    has_xmp = carried_xmp(config.source.xmp, config.strip) != config.source.xmp
-    return has_xmp or carried_tags(tags, config.strip) != carried_tags(tags, ())
 
 
 def encoder_options(config: OutputConfig, setting: float, threads: int) -> dict[str, str]:

@@ -11,29 +11,29 @@ import numpy as np
 from av.container import OutputContainer
 
 from perceptual_rc.audience import Target
-from perceptual_rc.audience.misses import OnMiss
+from perceptual_rc.audience.video_target import VideoTarget
 from perceptual_rc.base.decode_limits import check_frames, check_size
 from perceptual_rc.base.errors import InputError, OutputError, UsageError
 from perceptual_rc.base.files import write_errors
 from perceptual_rc.base.losses import require_allowed
-from perceptual_rc.base.progress import Listener, Progress
+from perceptual_rc.base.progress import Progress
 from perceptual_rc.base.results import Result
-from perceptual_rc.video import result as outcome
-from perceptual_rc.video.calibration_warnings import calibration_warnings
-from perceptual_rc.video.configure import output_config_for
+from perceptual_rc.options import EncodeOptions, RunOptions
+from perceptual_rc.video.configure import output_config_for, with_container_of
+from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.decode.clip import FRAME, Clip, MemoryClip
 from perceptual_rc.video.decode.scan import Measurer, require_same_format
 from perceptual_rc.video.decode.shots import CHUNK_SECONDS, on_grid, shots
 from perceptual_rc.video.decode.source import as_fraction, source_of, with_siting
 from perceptual_rc.video.encoders.packets import read_packets
 from perceptual_rc.video.filters import Copier
-from perceptual_rc.video.mux.passthrough import MUXERS
 from perceptual_rc.video.mux.write import Timeline, add_video, require_same_headers
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_search import Chunk, search_chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 from perceptual_rc.video.ratecontrol.schedule import starting_guess
-from perceptual_rc.video.request import Request
+from perceptual_rc.video.result import encoded_result, miss_of
+from perceptual_rc.video.video_format import NAMED_COLOURS
 
 DEFAULT_HELD_BYTES = 512 << 20
 _LEAST_HELD_FRAMES = 2
@@ -49,14 +49,10 @@ class StreamingEncoder:
     pixel_aspect: Fraction | None = None
     siting: str | None = None
     demuxer: str = ""  # that the frames come from, if any
-    request: Request
-    target: Target
-    on_miss: OnMiss
-    exact: bool = False
-    threads: int
+    options: EncodeOptions
+    run: RunOptions
     held_seconds: float = CHUNK_SECONDS
     held_bytes: float = DEFAULT_HELD_BYTES
-    progress: Listener
     _output: "_Output | None" = None
     _frames: list[av.VideoFrame] = field(default_factory=list)
     _records: list[tuple[int, int, int, float, float]] = field(default_factory=list)
@@ -96,10 +92,12 @@ class StreamingEncoder:
             raise InputError("the video has no frames", "empty")
         self._deliver(output, shots(self._clip(output)))
         config, size_bytes = output.config, sum(chunk_result.size_bytes for chunk_result in self._chunk_results)
-        result = outcome.encoded(self._chunks, self._chunk_results, None, size_bytes)
-        doubts = calibration_warnings(self.target, result.ppd, config.source, params=config.encoder_config.params)
-        dropped = (*config.losses, *config.dropped)
-        return replace(result, video_bytes=size_bytes, warnings=(*doubts, *config.warnings), dropped=dropped)
+        result = encoded_result(self._chunks, self._chunk_results, None, size_bytes)
+        return replace(result, video_bytes=size_bytes, dropped=(*config.losses, *config.dropped))
+
+    @property
+    def _target(self) -> Target:
+        return VideoTarget.of(self.options.target)
 
     @property
     def _frames_done(self) -> int:
@@ -108,18 +106,18 @@ class StreamingEncoder:
     def _open(self, frame: av.VideoFrame) -> "_Output":
         check_size(frame.width, frame.height)
         time_base = (frame.pts is not None and as_fraction(frame.time_base)) or 1 / self.rate
-        source = source_of(frame, self.rate, time_base, self.request.colour_tags)
+        source = source_of(frame, self.rate, time_base, NAMED_COLOURS.get(self.options.input_colour))
         source = with_siting(replace(source, pixel_aspect=self.pixel_aspect), self.siting, self.demuxer)
         muxer = self.container.format.name
         name = next((name for name in MUXERS if MUXERS[name] == muxer), None)
-        config = output_config_for(source, replace(self.request, container=name))
+        config = output_config_for(source, with_container_of(None, replace(self.options, container=name)))
         config = config if name else replace(config, container=muxer)
-        require_allowed(config.losses, self.request.allowed_losses, f"{config.encoder.codec} in {config.container}")
-        setting = starting_guess(config, self.target, []).setting
+        require_allowed(config.losses, self.options.allow_loss, f"{config.codec.name} in {config.container}")
+        setting = starting_guess(config, self._target, []).setting
         try:
-            stream = add_video(self.container, config, round(setting), self.threads)
+            stream = add_video(self.container, config, round(setting), self.run.jobs)
         except ValueError as error:
-            raise UsageError(f"the {muxer} container can't hold {config.encoder.codec}") from error
+            raise UsageError(f"the {muxer} container can't hold {config.codec.name}") from error
         return _Output(
             config, Timeline(stream, config, config.encoder.reorder_depth), Copier(source.video_format), Measurer()
         )
@@ -148,13 +146,13 @@ class StreamingEncoder:
         for shot in parts:
             origin = (self._chunks[0].clip if self._chunks else shot).times[0]
             keyframes = frozenset(on_grid(shot, interval, origin) if interval else ())
-            chunk = Chunk("chunk", config, shot, [shot], keyframes, self.target, self.exact, self.threads)
+            chunk = Chunk("chunk", config, shot, [shot], keyframes, self._target, self.options.exact, self.run.jobs)
             event = Progress(message=f"encoding frames {shot.start + 1}-{shot.stop}")
             with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
-                store, hint = ChunkStore(Path(folder)), starting_guess(config, self.target, self._chunk_results)
-                chunk_result = search_chunk(chunk, hint, store, lambda event=event: self.progress(event))  # type: ignore[misc]
+                store, hint = ChunkStore(Path(folder)), starting_guess(config, self._target, self._chunk_results)
+                chunk_result = search_chunk(chunk, hint, store, lambda event=event: self.run.progress(event))  # type: ignore[misc]
                 packets = list(read_packets(store.packets(chunk.key)))
-            if self.on_miss != "best" and (miss := outcome.miss_of(chunk, chunk_result)):
+            if self.options.on_miss != "best" and (miss := miss_of(chunk, chunk_result)):
                 raise miss
             require_same_headers(output.timeline.stream, [chunk_result])
             if chunk_result.reorder_depth > config.encoder.reorder_depth:

@@ -20,7 +20,7 @@ FieldOrder = Literal["tff", "bff"]
 Crop = tuple[int, int, int, int]  # left, top, width and height
 
 # What `--input-colour` names.
-NAMED_COLOURS = {
+NAMED_COLOURS: dict[str | None, dict[str, int]] = {
     "bt601": {"matrix": BT601, "primaries": BT601, "transfer": BT601},
     "bt709": {"matrix": BT709, "primaries": BT709, "transfer": BT709},
     "pq": {"matrix": _BT2020, "primaries": _BT2020, "transfer": PQ},

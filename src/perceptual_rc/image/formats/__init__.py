@@ -1,44 +1,21 @@
-"""One small adapter for each format."""
+"""Still formats. To add one, write a module with its `Codec` and its `Reader`, and list them here."""
 
 from collections.abc import Mapping
 
-from perceptual_rc.base.errors import UsageError
+from perceptual_rc.image.formats import gif_bmp_pnm, jpeg2000, jxl, png, tiff, webp
 from perceptual_rc.image.formats.codec import Codec, Step, encoder_errors, resolve_options
-from perceptual_rc.image.formats.heif.avif import Avif
-from perceptual_rc.image.formats.heif.heic import Heic
-from perceptual_rc.image.formats.jpeg.stock_encoder import Jpeg
-from perceptual_rc.image.formats.jpeg2000 import Jpeg2000
-from perceptual_rc.image.formats.jxl import Jxl
-from perceptual_rc.image.formats.webp import Webp
+from perceptual_rc.image.formats.heif import avif, heic
+from perceptual_rc.image.formats.heif import read as heif
+from perceptual_rc.image.formats.jpeg import read as jpeg
+from perceptual_rc.image.formats.jpeg.perceptual.encoder import Jpeg
 
-__all__ = [
-    "CODECS",
-    "Codec",
-    "Step",
-    "codec_for_extension",
-    "codec_named",
-    "encoder_errors",
-    "is_built_in",
-    "resolve_options",
-]
+__all__ = ["CODECS", "READERS", "Codec", "Step", "encoder_errors", "resolve_options"]
 
-CODECS: Mapping[str, Codec] = {codec.format: codec for codec in (Jpeg(), Webp(), Avif(), Jxl(), Jpeg2000(), Heic())}
-
-
-def is_built_in(codec: Codec) -> bool:
-    """By its class, which survives the trip to a worker. A user's subclass is their own."""
-    return type(codec) is type(CODECS.get(codec.format))
-
-
-def codec_named(name: str) -> Codec:
-    """By its name or one of its extensions, in either case."""
-    key = name.strip().lower().replace("-", "").replace(" ", "").removeprefix(".")
-    codec = CODECS.get("jxl" if key == "jpegxl" else key) or codec_for_extension(f".{key}")
-    if codec is None:
-        raise UsageError(f"unknown format {name!r}; the formats are {', '.join(CODECS)}")
-    return codec
-
-
-def codec_for_extension(suffix: str) -> Codec | None:
-    """`suffix` has its dot, as `Path.suffix` does."""
-    return next((codec for codec in CODECS.values() if suffix.lower() in codec.extensions), None)
+CODECS: Mapping[str, Codec] = {
+    codec.format: codec for codec in (Jpeg(), webp.Webp(), avif.Avif(), jxl.Jxl(), jpeg2000.Jpeg2000(), heic.Heic())
+}
+READERS = (
+    *(module.READER for module in (jpeg, png, webp, jxl, jpeg2000, tiff)),
+    *heif.READERS,
+    *gif_bmp_pnm.READERS,
+)

@@ -1,19 +1,23 @@
 """What the search needs from an encoder. Subclass `Codec` to bring your own."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
 from perceptual_rc.base.names import as_choice
 from perceptual_rc.image.picture import Passthrough, Picture
-from perceptual_rc.image.read import read_picture
 from perceptual_rc.metadata import exif, xmp
 
+if TYPE_CHECKING:
+    from perceptual_rc.image.metric import ImageMetric
+
 SUBSAMPLINGS = ("4:2:0", "4:4:4")
+EFFORTS = ("fastest", "fast", "medium", "slow")  # the first is only for a deadline that no other fits
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
@@ -41,10 +45,19 @@ class Codec(ABC):
     holds_metadata: Sequence[str] = ()  # of "exif", "xmp" and "iptc"
     max_bits: int = 8
     max_side_px: int | None = None
-    _holds_resolution: bool = False  # in a place of its own; otherwise it goes into EXIF
-    tuned_only_options: Mapping[str, Any] = MappingProxyType(
-        {}
-    )  # options of lossy steps, left out of `options` unless asked for
+    holds_resolution: bool = False  # in a place of its own; otherwise it goes into EXIF
+
+    # The rest is optional, and makes the search quicker or its files smaller.
+    # For "fastest", "fast", "medium" and "slow": options, and an encode's time in quick JPEG round trips.
+    efforts: Mapping[str, tuple[Mapping[str, Any], float]] = MappingProxyType({})
+    tuned_only_options: Mapping[str, Any] = MappingProxyType({})  # like `options`, but passed only where they are set
+    prior: str | None = None  # the built-in format whose fitted curves predict the first setting
+    proxy_options: Mapping[str, Any] | None = None  # of a quick encode that shows where a large picture's search starts
+    proxy_by_mosaic: bool = False  # or else, for that, encode only the hardest patches
+    dithers: bool = False  # may a picture be dithered, where its gradients show bands at every setting?
+    repacks: bool = False  # the lossless step only repacks the source, so it is tried first, and wins a near tie
+    source_subsampling: str | None = None  # finer chroma than this has nothing to add
+    memory_bytes_a_pixel: int = 200  # at the peak, with alpha and 16 bits
 
     @property
     def encoder(self) -> str:
@@ -60,7 +73,7 @@ class Codec(ABC):
             raise SkippedError(f"{self.format} can't hold its transparency", "alpha")
         dropped: dict[str, Any] = {kind: None for kind in ("exif", "xmp", "iptc") if kind not in self.holds_metadata}
         held = replace(self._carried(picture), **dropped).with_depth(self.max_bits)
-        if held.dpi is None or self._holds_resolution:
+        if held.dpi is None or self.holds_resolution:
             return held
         tags = exif.with_resolution(held.exif, held.dpi) if "exif" in self.holds_metadata else None
         return replace(held, exif=tags) if tags else replace(held, dpi=None)
@@ -76,13 +89,33 @@ class Codec(ABC):
         tags = tags and exif.with_size(tags, picture.width, picture.height)
         return replace(picture, exif=tags, xmp=packet, extras=frozenset(), passthrough=Passthrough())
 
+    def tuned_options(self, chroma_loss: float) -> Mapping[str, Any]:
+        """Defaults that depart from the stock encoder. `chroma_loss` is the share of the limit that 4:2:0 takes."""
+        return {}
+
+    def adapted(
+        self, picture: Picture, metric: "ImageMetric", stored: bytes | None, options: Mapping[str, Any]
+    ) -> "Codec":
+        """A codec for this prepared picture alone, which may keep state. It is not asked for under `uniform`.
+
+        `metric.distance(copy).jnd` measures a copy. `stored` is the source's file, if it has these very pixels.
+        """
+        return self
+
     @abstractmethod
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
         """A finished file, with the prepared picture's alpha, profile and metadata."""
 
     def decode(self, data: bytes) -> Picture:
         """What a viewer gets from the file. Called on every probe."""
+        from perceptual_rc.image.read import read_picture  # which lists the formats that subclass this
+
         return read_picture(data)
+
+
+def efforts(*steps: tuple[Mapping[str, Any], float]) -> Mapping[str, tuple[Mapping[str, Any], float]]:
+    """One step stands for all four."""
+    return dict(zip(EFFORTS, itertools.cycle(steps)))
 
 
 def resolve_options(codec: Codec, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from PIL import BmpImagePlugin, GifImagePlugin
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.image.arrays import from_pillow
 from perceptual_rc.image.assemble import assemble
+from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.picture import Picture, in_bands
 
 _PNM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
@@ -33,3 +34,10 @@ def read_pnm(data: bytes) -> Picture:
     samples = np.frombuffer(data, dtype.newbyteorder(">"), np.prod(shape), header.end()).reshape(shape)
     scale = (256**dtype.itemsize - 1) / white
     return assemble(in_bands(lambda band: np.rint(np.minimum(band, white) * scale), dtype, samples), "pnm")
+
+
+READERS = (
+    Reader("GIF", rb"GIF8[79]a", read_gif),
+    Reader("BMP", rb"BM.{13}\0\0\0", read_bmp),
+    Reader("PNM", rb"P[56]\s+[#\d]", read_pnm),
+)

@@ -1,4 +1,4 @@
-"""JPEG XL, by libjxl."""
+"""JPEG XL, by libjxl. The codestream's own orientation counts, and EXIF's does not."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,13 +7,19 @@ from typing import Any
 
 import imagecodecs
 
-from perceptual_rc.base.keeping import MARK
+from perceptual_rc.base.decode_limits import check_size, limits_in_force
+from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.mark import MARK
+from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.c_libraries import libjxl
+from perceptual_rc.image.cicp import with_code_points
 from perceptual_rc.image.colour import to_wide_gamut
-from perceptual_rc.image.formats.codec import Codec, Step, encoder_errors
-from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.formats.codec import Codec, Step, efforts, encoder_errors
+from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import icc
-from perceptual_rc.metadata.boxes import OWN_BOX
+from perceptual_rc.metadata.boxes import OWN_BOX, boxes, exif_in, is_marked
+from perceptual_rc.vision.code_points import HLG, PQ
 from perceptual_rc.vision.signal import SRGB
 
 # 4% apart, which is 2-3% in bytes. From 10 up, libjxl halves the resolution and bytes no longer follow distance.
@@ -31,6 +37,9 @@ class Jxl(Codec):
     holds_alpha = True
     holds_metadata = ("exif", "xmp")
     max_bits = 16
+    efforts = efforts(({"effort": 3}, 6), ({"effort": 5}, 22), ({}, 45), ({"effort": 8}, 170))
+    prior = "jxl"
+    proxy_by_mosaic = True
 
     @property
     def encoder(self) -> str:
@@ -47,3 +56,47 @@ class Jxl(Codec):
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
         notes = {b"Exif": picture.exif and bytes(4) + picture.exif, b"xml ": picture.xmp, OWN_BOX: MARK}
         return libjxl.encode(picture, setting, options["effort"], {kind: body for kind, body in notes.items() if body})
+
+
+def read(data: bytes) -> Picture:
+    found = {} if data.startswith(b"\xff\x0a") else dict(_unpacked(kind, body) for kind, body in boxes(data))
+    decoded = libjxl.decode(data, check_size)
+    info = decoded.info
+    if icc.model_of(decoded.icc) == "cmyk":
+        raise InputError("CMYK in JPEG XL can't be read", "unsupported")
+    extras = {
+        "animation": info.have_animation,
+        "gain-map": b"jhgm" in found,
+        "depth": info.num_extra_channels > bool(info.alpha_bits),
+        "hdr": info.exponent_bits,  # floats may run past white, and are clipped there
+    }
+    picture = assemble(
+        decoded.channels,
+        "jxl",
+        icc=decoded.icc,
+        exif=exif_in(found.get(b"Exif", b"")),
+        xmp=bytes(found.get(b"xml ", b"")),
+        extras=[name for name, is_there in extras.items() if is_there],
+        orientation=1,
+        passthrough=Passthrough(is_ours=is_marked(found)),
+    )
+    if decoded.code_points is None:
+        return picture
+    primaries, transfer = decoded.code_points
+    if transfer in (PQ, HLG):
+        return with_code_points(picture, 12 if primaries == 11 else primaries, transfer)  # its P3 has a D65 white
+    return replace(picture, icc=None) if icc.colour_space(picture.icc) is SRGB else picture
+
+
+def _unpacked(kind: bytes, body: memoryview) -> tuple[bytes, bytes | memoryview]:
+    if kind != b"brob":
+        return kind, body
+    most = limits_in_force().max_metadata_bytes
+    try:
+        return bytes(body[:4]), imagecodecs.brotli_decode(body[4:], out=most)
+    except imagecodecs.BrotliError as error:  # it gives one error for both causes
+        message = f"its metadata is damaged, or over the {most:,} bytes that --max-metadata-bytes allows"
+        raise InputError(message, "corrupt") from error
+
+
+READER = Reader("JPEG XL", rb"\xff\x0a|\0\0\0\x0cJXL ", read)

@@ -12,6 +12,7 @@ import numpy as np
 from perceptual_rc.base.decode_limits import check_metadata, check_size, limits_in_force
 from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.cicp import with_code_points
+from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.picture import Passthrough, Picture, in_bands
 from perceptual_rc.metadata import icc, photoshop
 from perceptual_rc.vision import code_points
@@ -142,3 +143,6 @@ def _inflate(compressed: bytes) -> bytes:
     inflated = zlib.decompressobj().decompress(compressed, limits_in_force().max_metadata_bytes + 1)
     check_metadata(len(inflated))
     return inflated
+
+
+READER = Reader("PNG", rb"\x89PNG\r\n\x1a\n", read)

@@ -10,6 +10,7 @@ from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.image.arrays import code_values, pillow_channels
 from perceptual_rc.image.assemble import assemble, full_range, unpremultiplied
+from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata import exif, photoshop
 from perceptual_rc.metadata.icc import adobe_rgb_profile
@@ -94,3 +95,6 @@ def _exif(data: bytes, tags: Directory) -> bytes | None:
     for tag in directories:
         kept[tag] = {key: value for key, value in source.get_ifd(tag).items() if key != Tag.ExifInteroperabilityOffset}
     return kept.tobytes()
+
+
+READER = Reader("TIFF", rb"II[*+]\0|MM\0[*+]", read)

@@ -5,12 +5,19 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-from perceptual_rc.base.keeping import MARK
+import imagecodecs
+
+from perceptual_rc.base.decode_limits import check_size
+from perceptual_rc.base.mark import MARK
+from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.c_libraries import libwebp
 from perceptual_rc.image.colour import to_rgb
-from perceptual_rc.image.formats.codec import Codec, Step, encoder_errors
-from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.formats.codec import Codec, Step, efforts, encoder_errors
+from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.picture import Passthrough, Picture
 
+_SURPLUS_BYTES = 16
+_HARMLESS_CHROMA_LOSS = 0.08
 _ICC, _ALPHA, _EXIF, _XMP = 0x20, 0x10, 0x08, 0x04
 
 
@@ -29,6 +36,15 @@ class Webp(Codec):
     holds_alpha = True
     holds_metadata = ("exif", "xmp")
     max_side_px = 16383
+    efforts = efforts(({"method": 0, "sharp_yuv": False}, 3), ({"method": 2}, 10), ({}, 15), ({"method": 6}, 28))
+    prior = "webp"
+    proxy_options = MappingProxyType({"method": 0, "sharp_yuv": False})
+    dithers = True
+    memory_bytes_a_pixel = 40
+
+    def tuned_options(self, chroma_loss: float) -> Mapping[str, Any]:
+        """Sharp YUV takes half as long again, and gains nothing where fine colour is far under the limit."""
+        return {"sharp_yuv": True} if chroma_loss > _HARMLESS_CHROMA_LOSS else {}
 
     @property
     def encoder(self) -> str:
@@ -54,3 +70,44 @@ def _wrapped(data: bytes, picture: Picture) -> bytes:
 
 def _chunk(kind: bytes, body: bytes | None) -> bytes:
     return struct.pack("<4sI", kind, len(body)) + body + bytes(len(body) % 2) if body else b""
+
+
+def read(data: bytes) -> Picture:
+    end = 8 + int.from_bytes(data[4:8], "little")
+    if end > len(data):
+        raise ValueError("the RIFF container is cut short")
+    chunks: dict[bytes, memoryview] = {}
+    at, frames = 12, 0
+    while at + 8 <= end:
+        kind, size = struct.unpack_from("<4sI", data, at)
+        if not kind.strip(b"\0"):
+            raise ValueError("a chunk is overwritten with zeros")
+        chunks.setdefault(kind, memoryview(data)[at + 8 : at + 8 + size])
+        frames += kind == b"ANMF"
+        at += 8 + size + size % 2
+    if b"VP8X" in chunks:  # without it, the format itself keeps a picture under the limit
+        check_size(*(1 + int.from_bytes(chunks[b"VP8X"][start : start + 3], "little") for start in (4, 7)))
+    icc, exif, xmp = (bytes(chunks.get(kind, b"")) for kind in (b"ICCP", b"EXIF", b"XMP "))
+    channels = imagecodecs.webp_decode(data, index=0)
+    if frames == 0 and _is_zeroed(chunks):
+        raise ValueError("coded data is overwritten with zeros")
+    extras, passthrough = ["animation"] * (frames > 1), Passthrough(is_ours=bytes(chunks.get(b"free", b"")) == MARK)
+    return assemble(channels, "webp", icc=icc, exif=exif, xmp=xmp, extras=extras, passthrough=passthrough)
+
+
+def _is_zeroed(chunks: dict[bytes, memoryview]) -> bool:
+    """A flat picture ends in zeros too, but its decoder needs them all. Zeros that replaced data go mostly unread."""
+    kind = b"VP8L" if b"VP8L" in chunks else b"VP8 "
+    if chunks[kind][-2 * _SURPLUS_BYTES :] != bytes(2 * _SURPLUS_BYTES):
+        return False
+    shorter = bytes(chunks[kind][: -_SURPLUS_BYTES - len(chunks[kind]) % 2])
+    try:
+        imagecodecs.webp_decode(
+            struct.pack("<4sI4s4sI", b"RIFF", 12 + len(shorter), b"WEBP", kind, len(shorter)) + shorter
+        )
+    except imagecodecs.WebpError:
+        return False
+    return True
+
+
+READER = Reader("WebP", rb"RIFF....WEBP", read)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.base.errors import UsageError, naming
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.models import as_model_version, model_name
@@ -21,6 +20,7 @@ from perceptual_rc.lab.metrics.ladders import PAPER_DISTORTIONS, as_distortions,
 from perceptual_rc.lab.metrics.scorers import BUILT_IN, Metrics, Scorer, measurable
 from perceptual_rc.lab.metrics.summary import Walked, curve, summed_up
 from perceptual_rc.lab.sources import as_crop, find_sources, hardest_crop, srgb_pixels
+from perceptual_rc.options import resolve_jobs
 from perceptual_rc.video.libvmaf import LEAST_SIDE_PX
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing, range_warnings

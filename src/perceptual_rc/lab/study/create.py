@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from perceptual_rc.api.options import resolve_jobs
 from perceptual_rc.audience.viewers import Viewers
 from perceptual_rc.base.errors import InputError, OutputError, UsageError, naming
 from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute, write_errors
@@ -28,6 +27,7 @@ from perceptual_rc.lab.study.schedule import most_trials
 from perceptual_rc.lab.study.stimulus_store import StimulusStore
 from perceptual_rc.lab.study.store import write_design
 from perceptual_rc.media_type import is_video
+from perceptual_rc.options import EncodeOptions, resolve_jobs
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing
 
@@ -131,13 +131,11 @@ def _open_clip(
     clip_seconds: float | None,
 ) -> _Opened:
     from perceptual_rc.video.excerpt import Excerpt
-    from perceptual_rc.video.request import Request
 
-    request = Request(
-        codec=codec or "h264", rate_control=rate_control or "crf", width=size[0], height=size[1], encoder_option=options
-    )
+    asked = {"codec": codec or "h264", "rate_control": rate_control, "encoder_option": options}
+    encoding = EncodeOptions.of({**asked, "width": size[0], "height": size[1]})
     seconds = _CLIP_SECONDS if clip_seconds is None else as_positive("clip_seconds", clip_seconds, 30)
-    clip = Clip(Excerpt(path, request, seconds, conditions, resolve_jobs(None)))
+    clip = Clip(Excerpt(path, encoding, seconds, conditions, resolve_jobs(None)))
     return clip.frames(None), lambda _: clip
 
 

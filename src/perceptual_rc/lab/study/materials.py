@@ -97,7 +97,7 @@ class Clip(Material):
 
     def __init__(self, excerpt: "Excerpt") -> None:
         self._excerpt, config = excerpt, excerpt.config
-        self.encoder, self.setting_name = config.encoder.codec, config.encoder_config.rate_control
+        self.encoder, self.setting_name = config.codec.name, config.encoder_config.rate_control
         *self.grid, self._cheapest = (
             step for step in config.encoder.grid(config.encoder_config.rate_control)[::-1] if step % 1 == 0
         )

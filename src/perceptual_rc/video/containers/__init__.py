@@ -1,1 +1,9 @@
-"""What containers declare in places that FFmpeg passes over or PyAV does not show."""
+"""The containers that are written, and what any container declares in places that FFmpeg or PyAV pass over."""
+
+MIME_TYPES = {"mp4": "video/mp4", "mov": "video/quicktime", "mkv": "video/x-matroska", "webm": "video/webm"}
+MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
+
+
+def container_of_extension(suffix: str) -> str | None:
+    name = suffix.lower().removeprefix(".").replace("m4v", "mp4")
+    return name if name in MUXERS else None

@@ -15,7 +15,6 @@ from av.video.reformatter import VideoReformatter
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.source import Source, from_first_key
-from perceptual_rc.video.filters import cropped_frames
 
 # One record a frame. Times are in the source's time base. `change` and `detail` are in 8-bit luma codes.
 FRAME = np.dtype([("pts", "i8"), ("ticks", "i8"), ("fingerprint", "u4"), ("change", "f4"), ("detail", "f4")])
@@ -63,15 +62,6 @@ class Clip:
         return replace(self, start=start, records=records, seek_points=self.seek_points[max(0, first - 1) : last])
 
     def frames(self, threads: int = 1) -> Iterator[av.VideoFrame]:
-        """As they are shown."""
-        source, frames = self.source, self._stored_frames(threads)
-        return (
-            cropped_frames(frames, source.video_format.resized(*source.stored_size), source.crop)
-            if source.crop
-            else frames
-        )
-
-    def _stored_frames(self, threads: int) -> Iterator[av.VideoFrame]:
         """Some streams decode differently after a seek, so each frame is checked, and then the long way is taken."""
         thumbnail, number = Thumbnailer(), self.start
         seek_points = [entry for entry in self.seek_points[:1] if 0 < entry.frame <= self.start]

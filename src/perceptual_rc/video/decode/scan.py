@@ -58,7 +58,7 @@ def scan(source: Source, threads: int, progress: Listener) -> ScanResult:
         stamps.append(_Stamp(frame.pts, frame.dts, frame.duration or 0))
         if frame.opaque is not None:
             seek_points.append(cast(SeekPoint, frame.opaque)._replace(frame=number))
-        field_order = field_order or field_order_of(frame, source.video_format.resized(*source.stored_size))
+        field_order = field_order or field_order_of(frame, source.stored_format)
         meter.report(f"reading frame {number + 1}", number + 1)
 
     pts, ticks, moved = _timed(stamps, source)

@@ -17,14 +17,14 @@ from av.stream import Disposition
 from perceptual_rc.base.decode_limits import check_frames, check_size
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.files import StrPath, absolute, open_source
-from perceptual_rc.base.keeping import MARK
+from perceptual_rc.base.mark import MARK
 from perceptual_rc.video import h264_bitstream as h264
 from perceptual_rc.video.containers import mp4
 from perceptual_rc.video.containers.stream_headers import Mastering, siting_and_crop
 from perceptual_rc.video.containers.xmp_and_avchd import avchd_capture_time, read_xmp
 from perceptual_rc.video.decode.demux import open_media, video_streams
 from perceptual_rc.video.decode.integrity import require_whole
-from perceptual_rc.video.filters import field_order_of
+from perceptual_rc.video.filters import FilterChain, field_order_of
 from perceptual_rc.video.video_format import Crop, FieldOrder, VideoFormat, video_format_of
 from perceptual_rc.vision.code_points import HLG, PQ, require_known
 
@@ -72,6 +72,15 @@ class Source:
     @property
     def is_interlaced(self) -> bool:
         return self.field_order is not None
+
+    @property
+    def stored_format(self) -> VideoFormat:
+        return self.video_format.resized(*self.stored_size)
+
+    @property
+    def filters(self) -> FilterChain:
+        """From the decoder's frames to those that are shown."""
+        return FilterChain(self.stored_format).cropped(self.crop)
 
     @property
     def is_hdr(self) -> bool:

@@ -2,19 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
 from numpy.typing import ArrayLike
 
+from perceptual_rc.options import RateControl
 from perceptual_rc.video.containers.stream_headers import Mastering
-from perceptual_rc.video.video_format import FieldOrder
+from perceptual_rc.video.encoders.codecs import VideoCodec
+from perceptual_rc.video.encoders.packets import Packet
+from perceptual_rc.video.video_format import FieldOrder, VideoFormat
 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
-RateControl = Literal["crf", "qp"]
+TYPICAL_SETTING = 30  # for an encode whose quality does not matter
 
 
 class Vbv(NamedTuple):
@@ -26,6 +30,9 @@ class Vbv(NamedTuple):
 class EncoderConfig:
     """All that stays the same from one setting to the next, in no encoder's own words."""
 
+    video_format: VideoFormat
+    rate: Fraction  # frames a second
+    pixel_aspect: Fraction | None = None
     preset: str = "medium"
     rate_control: RateControl = "crf"
     keyframe_interval: float | None = None
@@ -61,48 +68,53 @@ class Curve(NamedTuple):
 AOM_CURVE = Curve((1, 2, 4, 8, 16, 26, 40, 63), (-2.2, -1.8, -1.4, -1.0, -0.55, -0.15, 0.35, 1.5))
 
 
+class EncoderRun(NamedTuple):
+    """One closed GOP or more, at one setting."""
+
+    headers: bytes
+    # It takes frames, and the numbers of those that must be keyframes. Packets have their frame's number, from 0.
+    encode: Callable[[Iterable[av.VideoFrame], Collection[int]], Iterator[Packet]]
+
+
 class Encoder(ABC):
     """Separate runs at different settings must give the same headers, so that their packets join."""
 
-    codec: str
     name: str  # FFmpeg's
-    decoder: str
-    params_option: str | None = None
-    containers: Sequence[str]
+    codec: VideoCodec
     presets: Sequence[str] = PRESETS  # its own names for `PRESETS`
     curve: Curve
     least_size = (1, 1)
     reorder_depth = 0  # the most frames by which decoding runs ahead
-    holds_odd_sizes = True
     holds_fields = False
     holds_captions = False
-    sitings: Sequence[str] = ("left",)  # of 4:2:0 chroma, that it can signal
-    holds_pixel_aspect = False  # in its own headers
-    plays_deep_anywhere = False  # every decoder of it takes 10 bits
+
+    @property
+    @abstractmethod
+    def version(self) -> str:
+        """With its name."""
+
+    @property
+    @abstractmethod
+    def pix_fmts(self) -> Sequence[str]: ...
 
     @abstractmethod
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         """Cheapest first."""
 
     @abstractmethod
-    def own_options(
-        self, setting: float, encoder_config: EncoderConfig, threads: int
-    ) -> tuple[dict[str, str], dict[str, str]]:
-        """For FFmpeg's wrapper, and for the library itself."""
+    def options(self, setting: float, config: EncoderConfig, threads: int) -> dict[str, str]:
+        """As ffmpeg takes them, for results and plans."""
 
-    def options(self, setting: float, encoder_config: EncoderConfig, threads: int) -> dict[str, str]:
-        """As FFmpeg takes them."""
-        options, params = self.own_options(setting, encoder_config, threads)
-        if self.params_option and (joined := ":".join(map("=".join, {**params, **encoder_config.params}.items()))):
-            options[self.params_option] = joined
-        return {**options, **encoder_config.options}
+    @abstractmethod
+    def with_user_options(self, config: EncoderConfig, given: Mapping[str, Any]) -> EncoderConfig:
+        """Raises `UsageError` for one that it would not understand."""
 
-    def open(self, context: av.VideoCodecContext) -> None:
-        context.open()
+    @abstractmethod
+    def start(self, config: EncoderConfig, setting: float, threads: int) -> EncoderRun: ...
 
-    def holds_vbv(self, encoder_config: EncoderConfig) -> bool:
+    def holds_vbv(self, config: EncoderConfig) -> bool:
         """Does its own rate control keep to the bitrate cap?"""
-        return encoder_config.rate_control == "crf"
+        return config.rate_control == "crf"
 
     def after_keyframe(self, first_packet: bytes) -> bytes:
         """The first packet of a run, where it is to follow a keyframe from another run."""
@@ -112,5 +124,5 @@ class Encoder(ABC):
         return self.presets[PRESETS.index(preset)] if preset in PRESETS else preset
 
 
-def steps_down(cheapest: float, highest: float, stride: float = 1) -> list[float]:
-    return [cheapest - stride * step for step in range(round((cheapest - highest) / stride) + 1)]
+def steps_down(cheapest: float, best: float, stride: float = 1) -> list[float]:
+    return [cheapest - stride * step for step in range(round((cheapest - best) / stride) + 1)]

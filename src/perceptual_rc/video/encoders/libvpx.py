@@ -2,28 +2,28 @@
 
 from collections.abc import Sequence
 
-from perceptual_rc.video.encoders.base import AOM_CURVE, Encoder, EncoderConfig, RateControl, steps_down
+from perceptual_rc.options import RateControl
+from perceptual_rc.video.encoders.base import AOM_CURVE, EncoderConfig, steps_down
+from perceptual_rc.video.encoders.codecs import VP9
+from perceptual_rc.video.encoders.pyav import PyavEncoder
 
 
-class Vp9(Encoder):
-    codec, name, decoder = "vp9", "libvpx-vp9", "vp9"
-    containers = ("mp4", "mkv", "webm")
+class Vp9(PyavEncoder):
+    codec, name = VP9, "libvpx-vp9"
     presets = ("5", "5", "5", "5", "4", "4", "2", "1", "0", "0")
     curve = AOM_CURVE
 
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(63, 1)
 
-    def holds_vbv(self, encoder_config: EncoderConfig) -> bool:
+    def holds_vbv(self, config: EncoderConfig) -> bool:
         return False
 
-    def own_options(
-        self, setting: float, encoder_config: EncoderConfig, threads: int
-    ) -> tuple[dict[str, str], dict[str, str]]:
+    def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         level = f"{setting:g}"
-        options = {"cpu-used": self.own_preset(encoder_config.preset), "crf": level, "b": "0", "row-mt": "1"}
-        if encoder_config.rate_control == "qp":
+        options = {"cpu-used": self.own_preset(config.preset), "crf": level, "b": "0", "row-mt": "1"}
+        if config.rate_control == "qp":
             options |= {"qmin": level, "qmax": level}
-        if encoder_config.keyframe_interval:
+        if config.keyframe_interval:
             options |= {"g": "1000000", "keyint_min": "1000000"}
         return options | {"threads": str(threads)}, {}

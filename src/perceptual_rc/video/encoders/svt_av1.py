@@ -9,20 +9,20 @@ from pathlib import Path
 
 import av
 
-from perceptual_rc.video.encoders.base import AOM_CURVE, Encoder, EncoderConfig, RateControl, steps_down
+from perceptual_rc.options import RateControl
+from perceptual_rc.video.encoders.base import AOM_CURVE, EncoderConfig, steps_down
+from perceptual_rc.video.encoders.codecs import AV1
+from perceptual_rc.video.encoders.pyav import PyavEncoder
 
 _opening = threading.Lock()
 
 
-class SvtAv1(Encoder):
-    codec, name, decoder, params_option = "av1", "libsvtav1", "libdav1d", "svtav1-params"
-    containers = ("mp4", "mkv", "webm")
+class SvtAv1(PyavEncoder):
+    codec, name, params_option = AV1, "libsvtav1", "svtav1-params"
     # From preset 7 up, its shortcuts leave visible spots that no CRF removes.
     presets = ("12", "11", "10", "9", "8", "6", "5", "4", "2", "0")
     curve = AOM_CURVE
-    sitings = ("left", "topleft")
     least_size = (8, 8)
-    plays_deep_anywhere = True
 
     def open(self, context: av.VideoCodecContext) -> None:
         """Run as root, SVT-AV1 gives its caller and its threads real-time priority, which starves the whole machine."""
@@ -40,23 +40,21 @@ class SvtAv1(Encoder):
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(63, 1, 0.5 if rate_control == "crf" else 1)
 
-    def own_options(
-        self, setting: float, encoder_config: EncoderConfig, threads: int
-    ) -> tuple[dict[str, str], dict[str, str]]:
-        options = {"preset": self.own_preset(encoder_config.preset)}
+    def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+        options = {"preset": self.own_preset(config.preset)}
         # `lp` is a level of parallelism, from 1 to 6, and no count of threads.
-        params = {encoder_config.rate_control: f"{setting:g}", "lp": str(min(threads.bit_length(), 6))}
-        if encoder_config.rate_control == "qp":
+        params = {config.rate_control: f"{setting:g}", "lp": str(min(threads.bit_length(), 6))}
+        if config.rate_control == "qp":
             params |= {"rc": "0", "aq-mode": "0"}
-        elif encoder_config.vbv:
-            params["mbr"] = str(max(1, encoder_config.vbv.bits_a_second // 1000))
-        if encoder_config.keyframe_interval:
+        elif config.vbv:
+            params["mbr"] = str(max(1, config.vbv.bits_a_second // 1000))
+        if config.keyframe_interval:
             params |= {"keyint": "1000000", "irefresh-type": "2"}
-        if mastering := encoder_config.mastering:
+        if mastering := config.mastering:
             text = "G({2:.5f},{3:.5f})B({4:.5f},{5:.5f})R({0:.5f},{1:.5f})WP({6:.5f},{7:.5f})L({8:.4f},{9:.4f})"
             params["mastering-display"] = text.format(*mastering.primaries, mastering.peak_nits, mastering.black_nits)
-        if encoder_config.content_light:
-            params["content-light"] = "{},{}".format(*encoder_config.content_light)
+        if config.content_light:
+            params["content-light"] = "{},{}".format(*config.content_light)
         return options, params
 
 

@@ -14,12 +14,12 @@ from av.stream import Stream
 from perceptual_rc.base.errors import SkippedError, option_text
 from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.metadata.video_tags import carried_tags
+from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.containers.stream_headers import add_acm_audio
+from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
 from perceptual_rc.video.decode.media_info import track_of
 from perceptual_rc.video.output_config import OutputConfig
-
-MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska", "webm": "webm"}
 
 _TRIED_PACKETS = 500
 _PLACE = re.compile(rb"Exif\0\0|:GPS|GPS ?[(:]|latitude ?:")
@@ -59,8 +59,15 @@ def tracks_for(config: OutputConfig, allowed_losses: Collection[str]) -> Tracks:
                 lost[_name(stream)] = "extra-tracks"
     losses = sorted({*config.losses, *lost.values()})
     refused = [name for name, kind in lost.items() if kind not in allowed_losses]
-    require_allowed(losses, allowed_losses, f"{config.encoder.codec} in {container}", refused)
+    require_allowed(losses, allowed_losses, f"{config.codec.name} in {container}", refused)
     return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in [*lost, *stripped]))
+
+
+def has_stripped_tags(config: OutputConfig) -> bool:
+    with open_media(config.source.path) as media:
+        tags = dict(media.metadata)
+    has_xmp = carried_xmp(config.source.xmp, config.strip) != config.source.xmp
+    return has_xmp or carried_tags(tags, config.strip) != carried_tags(tags, ())
 
 
 def add_copy(output: OutputContainer, stream: Stream, strip: Collection[str] = ()) -> Stream:

@@ -4,6 +4,7 @@ import heapq
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -15,14 +16,18 @@ from av.stream import Discard, Stream
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.metadata.video_tags import carried_tags
+from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.containers.stream_headers import add_with_hdr10, name_acm_tracks, wave_format
 from perceptual_rc.video.containers.xmp_and_avchd import append_xmp, carried_xmp
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
 from perceptual_rc.video.decode.scan import ScanResult
 from perceptual_rc.video.decode.source import OUR_TAG
+from perceptual_rc.video.encoders import ENCODERS
+from perceptual_rc.video.encoders.base import TYPICAL_SETTING
 from perceptual_rc.video.encoders.packets import Packet, read_packets
-from perceptual_rc.video.mux.passthrough import MUXERS, Tracks, add_copy, add_cover, is_acm, is_cover
+from perceptual_rc.video.encoders.pyav import PyavEncoder
+from perceptual_rc.video.mux.passthrough import Tracks, add_copy, add_cover, is_acm, is_cover
 from perceptual_rc.video.mux.verify import verify
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
@@ -95,14 +100,15 @@ def _muxer_options(config: OutputConfig, source: InputContainer, tags: Mapping[s
 
 
 def add_video(output: OutputContainer, config: OutputConfig, setting: float, threads: int) -> av.VideoStream:
-    """Its encoder is opened only for the headers."""
-    stream = output.add_stream(config.encoder.name, rate=config.source.rate)
-    assert isinstance(stream, av.VideoStream)
-    stream.time_base = config.source.time_base
-    config.configure(stream.codec_context, setting, threads)
-    if config.codec_tag:
-        stream.codec_context.codec_tag = config.codec_tag
-    config.encoder.open(stream.codec_context)
+    """PyAV describes a stream to its muxer only through an encoder of its own, which stands in for any other."""
+    encoder, encoder_config, headers = config.encoder, config.encoder_config, None
+    if not isinstance(encoder, PyavEncoder):
+        headers = encoder.start(encoder_config, setting, threads).headers
+        encoder = next(each for each in ENCODERS if isinstance(each, PyavEncoder) and each.codec == config.codec)
+        encoder_config, setting = replace(encoder_config, options={}, params={}), TYPICAL_SETTING
+    stream = encoder.add_stream(output, encoder_config, setting, threads, config.source.time_base, config.codec_tag)
+    if headers is not None:
+        stream.codec_context.extradata = headers
     stream.metadata["encoder"] = OUR_TAG
     stream.set_display_matrix(config.source.display_matrix)
     return stream

@@ -128,13 +128,18 @@ class _ChunkSearch:
     def _probe_part(self, part: Clip, start: float, is_bound: bool) -> float:
         """With `is_bound`, an answer cheaper than `start` is of no use."""
         chunk, settled = self._chunk, start
-        reference = list(chunk.config.view(part.frames(chunk.threads)))
+        reference = list(chunk.config.reference_frames(part, chunk.threads))
         for _ in range(_MOST_PART_PROBES):
             setting = float(self._grid[np.abs(self._grid - settled).argmin()])
             probe_result = probe_setting(
-                chunk.config, [part], reference, setting, conditions=chunk.target._conditions, threads=chunk.threads,
+                chunk.config,
+                [part],
+                reference,
+                setting,
+                conditions=chunk.target._conditions,
+                threads=chunk.threads,
                 on_packet=lambda packet: self._on_packet(),
-            )  # fmt: skip
+            )
             self._part_probes += 1
             settled = self._settled(setting, self._limit_ratio(probe_result))
             is_near = abs(self._curve.at(settled) - self._curve.at(setting)) < _TRUSTED_LOG_RATIO
@@ -219,9 +224,15 @@ class _ChunkSearch:
                 self._on_packet()
 
             probe_result = probe_setting(
-                chunk.config, chunk.shots, chunk.config.view(chunk.clip.frames(chunk.threads)), float(self._grid[step]),
-                conditions=chunk.target._conditions, threads=chunk.threads, keyframes=chunk.keyframes, on_packet=keep,
-            )  # fmt: skip
+                chunk.config,
+                chunk.shots,
+                chunk.config.reference_frames(chunk.clip, chunk.threads),
+                float(self._grid[step]),
+                conditions=chunk.target._conditions,
+                threads=chunk.threads,
+                keyframes=chunk.keyframes,
+                on_packet=keep,
+            )
         over_cap = vbv_ratio(vbv, sizes, chunk.clip.seconds.tolist()) if vbv else 0
         self._attempts[step] = _Attempt(
             probe_result, self._limit_ratio(probe_result), over_cap, sum(sizes), max(lags), path

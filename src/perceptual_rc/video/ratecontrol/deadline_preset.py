@@ -24,7 +24,7 @@ def with_preset_for_deadline(
         return config
     start = max(0, len(clip) - _TIMED_FRAMES) // 2
     part = clip.between(start, min(start + _TIMED_FRAMES, len(clip)))
-    reference = list(config.view(part.frames()))
+    reference = list(config.reference_frames(part))
     faster = [name for name in _LADDER if PRESETS.index(name) < PRESETS.index(config.encoder_config.preset)]
     ladder = [*(replace(config, encoder_config=replace(config.encoder_config, preset=name)) for name in faster), config]
     for step, candidate in enumerate(ladder):

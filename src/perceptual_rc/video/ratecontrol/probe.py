@@ -1,4 +1,4 @@
-"""Encode frames at one setting, decode the packets, and watch the result beside the source. Nothing piles up."""
+"""Encode frames at one setting, decode the packets, and score them against the source. Nothing piles up."""
 
 import itertools
 from collections import deque
@@ -40,24 +40,15 @@ def probe_setting(
     on_packet: Callable[[Packet], object] = lambda packet: None,
 ) -> Probe:
     """One run of the encoder over shots that follow each other."""
-    encoder, start = config.open_encoder(setting, threads), shots[0].start
-    decoder = av.CodecContext.create(config.encoder.decoder, "r")
-    assert isinstance(decoder, av.VideoCodecContext)
-    decoder.thread_count, decoder.extradata = 1, encoder.extradata
-    waiting: deque[av.VideoFrame] = deque()
-
-    def packets() -> Iterator[av.Packet]:
-        for number, frame in enumerate(config.feed(_noted(reference, waiting))):
-            frame.pts, frame.duration, frame.time_base = number, 1, encoder.time_base
-            frame.pict_type = int(start + number in keyframes)  # or the encoder would obey the source's frame types
-            yield from encoder.encode(frame)
-        yield from encoder.encode(None)
+    run, start = config.encoder.start(config.encoder_config, setting, threads), shots[0].start
+    decoder, waiting = config.codec.open_decoder(run.headers), deque[av.VideoFrame]()
 
     def pairs() -> Iterator[tuple[Planes, Planes]]:
-        for packet in itertools.chain(packets(), [None]):
+        packets = run.encode(config.to_coded.run(_noted(reference, waiting)), {frame - start for frame in keyframes})
+        for packet in itertools.chain(packets, [None]):
             if packet is not None:
-                on_packet(Packet(start + (packet.pts or 0), packet.is_keyframe, bytes(packet)))
-            for copy in decoder.decode(packet):
+                on_packet(packet._replace(frame=start + packet.frame))
+            for copy in decoder.decode(packet and av.Packet(packet.data)):
                 yield planes_of(waiting.popleft()), cropped(planes_of(copy), *config.reference.size)
         if waiting:
             raise OutputError(f"{config.encoder.name} lost {len(waiting)} frames", "encoder-failed")
@@ -67,7 +58,7 @@ def probe_setting(
         scores = score_shots(shots, pairs(), codings, config.ppd(conditions.viewing), conditions)
     except av.FFmpegError as error:
         raise OutputError(f"{config.encoder.name} failed: {error.strerror}", "encoder-failed") from error
-    return Probe(scores, encoder.extradata or b"")
+    return Probe(scores, run.headers)
 
 
 def score_shots(

@@ -1,4 +1,4 @@
-"""Settle a file's chunks on the caller's executor, each starting from those before it."""
+"""Search a file's chunks on the caller's executor, each starting from those before it."""
 
 import hashlib
 import statistics
@@ -14,8 +14,10 @@ from typing import TypeVar
 import av
 
 from perceptual_rc.audience import Target
+from perceptual_rc.base.deadline import Deadline
 from perceptual_rc.base.progress import Listener, Meter
 from perceptual_rc.base.version import __version__
+from perceptual_rc.options import EncodeOptions
 from perceptual_rc.video.decode.scan import ScanResult
 from perceptual_rc.video.decode.shots import on_grid, shots
 from perceptual_rc.video.output_config import OutputConfig
@@ -30,10 +32,10 @@ _Value = TypeVar("_Value")
 
 
 def chunks_of(
-    scanned: ScanResult, config: OutputConfig, target: Target, *, uniform: bool, exact: bool, cores: int
+    scanned: ScanResult, config: OutputConfig, target: Target, options: EncodeOptions, deadline: Deadline, cores: int
 ) -> list[Chunk]:
     clip, parts = scanned.clip, shots(scanned.clip)
-    groups = [parts] if uniform else [[shot] for shot in parts]
+    groups = [parts] if options.uniform else [[shot] for shot in parts]
     interval = config.encoder_config.keyframe_interval
     keyframes = on_grid(clip, interval) if interval else []
     versions = __version__, av.__version__, av.library_versions, target._version
@@ -52,8 +54,14 @@ def chunks_of(
     for group in groups:
         span = clip.between(group[0].start, group[-1].stop)
         own = sorted(frame for frame in keyframes if span.start < frame < span.stop)
-        key = hashlib.sha256(repr((job, exact, span.start, own)).encode() + span.records.tobytes()).hexdigest()[:32]
-        chunks.append(Chunk(key, config, span, group, frozenset(own), target, exact, max(1, cores // len(groups))))
+        key = hashlib.sha256(repr((job, options.exact, span.start, own)).encode() + span.records.tobytes()).hexdigest()[
+            :32
+        ]
+        chunks.append(
+            Chunk(
+                key, config, span, group, frozenset(own), target, options.exact, max(1, cores // len(groups)), deadline
+            )
+        )
     return chunks
 
 

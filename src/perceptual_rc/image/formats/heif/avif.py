@@ -8,8 +8,8 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from perceptual_rc.base.keeping import MARK
-from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, encoder_errors
+from perceptual_rc.base.mark import MARK
+from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.heif.container import Heif
 from perceptual_rc.image.picture import Picture, rescale
 from perceptual_rc.metadata.boxes import FREE_BOX, box
@@ -47,6 +47,13 @@ class Avif(Codec):
     holds_metadata = ("exif", "xmp")
     max_bits = 10
     max_side_px = 32768  # decoders refuse more
+    efforts = efforts(({"speed": 9}, 11), ({"speed": 8}, 28), ({}, 65), ({"speed": 4}, 370))
+    prior = "avif"
+    proxy_options = MappingProxyType({"speed": 9})
+    memory_bytes_a_pixel = 55
+
+    def tuned_options(self, chroma_loss: float) -> Mapping[str, Any]:
+        return {"bits": 10}  # even for 8-bit sources: the codec's own rounding is what it saves
 
     @property
     def encoder(self) -> str:

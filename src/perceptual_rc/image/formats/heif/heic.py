@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from perceptual_rc.base.keeping import MARK
-from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, encoder_errors
+from perceptual_rc.base.mark import MARK
+from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.heif.read import pillow_heif
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata.boxes import FREE_BOX, box
 
 _PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+_PRESET_COSTS = {"ultrafast": 35, "veryfast": 50, "medium": 100, "slow": 120}
 _ONE_THREAD_NO_BANNER = {"x265:pools": "none", "x265:frame-threads": "1", "x265:info": "0"}
 _BT709, _UNSPECIFIED, _SRGB_TRANSFER, _BT601_MATRIX, _IDENTITY_MATRIX = 1, 2, 13, 6, 0
 
@@ -32,6 +33,9 @@ class Heic(Codec):
     holds_metadata = ("exif", "xmp")
     max_bits = 10
     max_side_px = 16384
+    efforts = efforts(*(({"preset": name}, cost) for name, cost in _PRESET_COSTS.items()))
+    prior = "heic"
+    memory_bytes_a_pixel = 65
 
     @property
     def encoder(self) -> str:

@@ -15,6 +15,7 @@ from perceptual_rc.image.arrays import pillow_channels
 from perceptual_rc.image.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.image.cicp import with_code_points
 from perceptual_rc.image.formats.heif.container import XMP_TYPE, Heif, Item
+from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata.boxes import exif_in, is_marked
 from perceptual_rc.vision.code_points import HLG, PQ
@@ -118,3 +119,9 @@ def _extras(file: Heif) -> set[str]:
         elif item.kind in _PICTURE_KINDS and key != file.primary and key not in parts:
             extras.add("animation")
     return extras
+
+
+READERS = (
+    Reader("AVIF", rb"....ftyp(avi[fs]|m[is]f1....(....){0,6}?avi[fs])", read_avif),
+    Reader("HEIC", rb"....ftyp(he[iv][cxms]|m[is]f1)", read_heic),
+)

@@ -8,10 +8,11 @@ import numpy as np
 import simplejpeg
 
 from perceptual_rc.base.decode_limits import check_metadata, check_size
-from perceptual_rc.base.keeping import MARK
+from perceptual_rc.base.mark import MARK
 from perceptual_rc.image.assemble import assemble, cmyk_to_srgb, full_range
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.formats.jpeg.trailer import DEPTH, GAIN_MAP, PREVIEW_CLASS, VIDEO, VIEW_CLASS, index_entries
+from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.picture import Passthrough, Picture
 
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
@@ -107,3 +108,6 @@ def _picture_kinds(index: bytes) -> list[int]:
 def _dpi(jfif: bytes) -> tuple[float, float] | None:
     unit, across, down = struct.unpack_from(">2xBHH", jfif.ljust(7, b"\0"))
     return (across * scale, down * scale) if (scale := {1: 1, 2: 2.54}.get(unit)) else None
+
+
+READER = Reader("JPEG", rb"\xff\xd8\xff", read)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, features
 
-from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, encoder_errors
+from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.formats.jpeg.write import wrapped
 from perceptual_rc.image.picture import Picture
@@ -18,7 +18,7 @@ from perceptual_rc.metadata.orientation import as_stored
 from perceptual_rc.vision.code_points import BT709
 
 
-class Jpeg(Codec):
+class StockJpeg(Codec):
     format = "jpeg"
     mime_type = "image/jpeg"
     extensions = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
@@ -27,7 +27,11 @@ class Jpeg(Codec):
     choices = MappingProxyType({"subsampling": SUBSAMPLINGS})
     holds_metadata = ("exif", "xmp", "iptc")
     max_side_px = 65500
-    _holds_resolution = True
+    efforts = efforts(({}, 4))
+    prior = "jpeg"
+    dithers = True
+    memory_bytes_a_pixel = 30
+    holds_resolution = True
 
     @property
     def encoder(self) -> str:

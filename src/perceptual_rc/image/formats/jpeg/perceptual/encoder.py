@@ -1,4 +1,4 @@
-"""The JPEG codec of one picture."""
+"""Our own JPEG encoder, whose tables and trellis follow the vision model."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 
 from perceptual_rc.base.version import __version__
-from perceptual_rc.image.formats.codec import Step, encoder_errors
+from perceptual_rc.image.formats.codec import Codec, Step, encoder_errors
 from perceptual_rc.image.formats.jpeg.perceptual.kernels import (
     AC_BANDS,
     UNIT,
@@ -20,13 +20,11 @@ from perceptual_rc.image.formats.jpeg.perceptual.kernels import (
 )
 from perceptual_rc.image.formats.jpeg.perceptual.planes import Plane
 from perceptual_rc.image.formats.jpeg.perceptual.weights import block_weights
-from perceptual_rc.image.formats.jpeg.stock_encoder import Jpeg
+from perceptual_rc.image.formats.jpeg.stock_encoder import StockJpeg
 from perceptual_rc.image.formats.jpeg.write import wrapped
 from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata.orientation import as_stored
-
-REPACKED = Step(100, {"lossless": True}, lossless=True)
 
 _SAMPLINGS = {"4:4:4": (1, 1), "4:2:2": (2, 1), "4:2:0": (2, 2), "4:4:0": (1, 2), "4:1:1": (4, 1)}  # of luma
 # Averaging chroma blurs it, and so does a decoder's interpolation. This gives most of that back beforehand.
@@ -34,9 +32,15 @@ _SHARPENING = np.outer(*[1 + 0.4 * np.sin(np.arange(8) * np.pi / 16) ** 2] * 2).
 _LARGEST_COEFFICIENT = 2047
 
 
+class Jpeg(StockJpeg):
+    def adapted(self, picture: Picture, metric: ImageMetric, stored: bytes | None, options: Mapping[str, Any]) -> Codec:
+        return PerceptualJpeg(metric, picture, stored if picture.format == "jpeg" else None, options.get("subsampling"))
+
+
 class PerceptualJpeg(Jpeg):
     """Unlike other codecs it has state, and serves one search. `coded` is a JPEG of these very pixels, or None."""
 
+    prior = "guided-jpeg"
     grid: Sequence[Step] = (
         *(Step(quality) for quality in range(2, 76)),
         *(Step(halves / 2 if halves % 2 else halves // 2) for halves in range(151, 201)),  # steeper from 75 up
@@ -47,9 +51,9 @@ class PerceptualJpeg(Jpeg):
         self._pixels = np.ascontiguousarray(as_stored(held.pixels, self._orientation))
         self._planes: dict[str, list[Plane]] = {}
         self._source = _components(coded, 1 if held.is_grey else 3) if coded else []
-        self.own_subsampling = _subsampling_of(self._source)
-        if self.own_subsampling and (held.is_grey or subsampling in (None, self.own_subsampling)):
-            self.grid = (*self.grid, REPACKED)
+        self.source_subsampling = _subsampling_of(self._source)
+        if self.source_subsampling and (held.is_grey or subsampling in (None, self.source_subsampling)):
+            self.grid, self.repacks = (*self.grid, Step(100, {"lossless": True}, lossless=True)), True
 
     @property
     def encoder(self) -> str:
@@ -72,7 +76,7 @@ class PerceptualJpeg(Jpeg):
     def _new_planes(self, subsampling: str) -> list[Plane]:
         sampling = _SAMPLINGS[subsampling]
         source_steps: Sequence[np.ndarray | None] = [None] * 3
-        if subsampling == self.own_subsampling:
+        if subsampling == self.source_subsampling:
             coefficients = [_dequantised(component) for component in self._source]
             source_steps = [np.array(component.steps) for component in self._source]
         else:

@@ -7,9 +7,9 @@ from PIL import Image, ImageOps
 
 import perceptual_rc as prc
 from perceptual_rc.image.formats import CODECS
+from tests.contract.test_still_formats import PosterisedPng
+from tests.image.test_colour import P3
 from tests.support.pictures import noisy, photo, saved, stripes, through_jpeg
-from tests.test_codecs import PosterisedPng
-from tests.test_colour import P3
 
 UNREACHABLE = {"format": "jpeg", "max_jnd": 0.001}
 

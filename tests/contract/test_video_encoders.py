@@ -1,5 +1,6 @@
 """One contract for every video encoder."""
 
+import dataclasses
 import os
 import sys
 from fractions import Fraction
@@ -10,13 +11,14 @@ import numpy as np
 import pytest
 
 import perceptual_rc as prc
+from perceptual_rc.options import EncodeOptions
+from perceptual_rc.video import encoders
 from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.decode.source import describe
-from perceptual_rc.video.encoders import ENCODERS
-from perceptual_rc.video.request import Request
+from perceptual_rc.video.encoders import CODECS, Encoder, default_encoder
 from tests.support import clips
 
-pytestmark = pytest.mark.parametrize("codec", ENCODERS)
+pytestmark = pytest.mark.parametrize("codec", CODECS)
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +32,7 @@ def one_shot(tmp_path):
 
 
 def test_shots_at_different_settings_join_in_every_container_and_read_as_reported(codec, three_shots, tmp_path, capfd):
-    for container in ENCODERS[codec].containers:
+    for container in CODECS[codec].containers:
         result = prc.encode_video(three_shots, tmp_path / f"out.{container}", codec=codec)
         seen = prc.compare(three_shots, result.output)
         assert [shot.start_frame for shot in result.shots] == [0, 14, 26]
@@ -91,7 +93,7 @@ def test_a_bitrate_cap_holds_across_joins_and_says_that_it_broke_the_limit(codec
 
 
 def test_a_misspelt_option_is_an_error(codec, one_shot, tmp_path):
-    for option in ({"nonsense": 1}, {ENCODERS[codec].params_option or "x": "nonsense=1"}, {"crf": 20}):
+    for option in ({"nonsense": 1}, {default_encoder(codec).params_option or "x": "nonsense=1"}, {"crf": 20}):
         with pytest.raises(prc.UsageError):
             prc.encode_video(one_shot, tmp_path / "out.mp4", codec=codec, encoder_option=option)
 
@@ -106,10 +108,12 @@ def test_uniform_is_one_setting_that_another_program_can_repeat(codec, three_sho
     assert {shot.setting for shot in result.shots} == {result.setting}
     options = dict(result.encoder_options)
     with av.open(str(tmp_path / "again.mkv"), "w") as container:
-        stream = container.add_stream(ENCODERS[codec].name, rate=25, pix_fmt=options.pop("pix_fmt"), options=options)
+        stream = container.add_stream(
+            default_encoder(codec).name, rate=25, pix_fmt=options.pop("pix_fmt"), options=options
+        )
         stream.codec_context.width, stream.codec_context.height = clips.SIZE
         stream.codec_context.time_base = Fraction(1, 25)
-        ENCODERS[codec].open(stream.codec_context)
+        default_encoder(codec).open(stream.codec_context)
         for number, frame in enumerate(clips.frames_of(three_shots)):
             frame.pts, frame.duration, frame.time_base, frame.pict_type = number, 1, Fraction(1, 25), 0
             container.mux(stream.encode(frame))
@@ -119,7 +123,8 @@ def test_uniform_is_one_setting_that_another_program_can_repeat(codec, three_sho
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_no_thread_is_left_with_real_time_priority(codec, one_shot):
-    encoder = output_config_for(describe(one_shot), Request(codec=codec)).open_encoder(30, threads=2)
+    config = output_config_for(describe(one_shot), EncodeOptions.of({"codec": codec}))
+    encoder = config.encoder.start(config.encoder_config, 30, threads=2)
     assert encoder.is_open
     assert {os.sched_getscheduler(int(path.name)) for path in Path("/proc/self/task").iterdir()} == {os.SCHED_OTHER}
 
@@ -127,7 +132,22 @@ def test_no_thread_is_left_with_real_time_priority(codec, one_shot):
 def test_pixel_aspect_survives_or_the_pixels_become_square(codec, tmp_path):
     tags = {"sample_aspect_ratio": Fraction(3, 2)}
     source = clips.write(tmp_path / "in.mov", clips.pan(3), codec="libx264", options={"qp": "0"}, tags=tags)
-    for container in ENCODERS[codec].containers:
+    for container in CODECS[codec].containers:
         with av.open(prc.encode_video(source, tmp_path / f"out.{container}", codec=codec).output) as written:
             stream = written.streams.video[0]
             assert stream.codec_context.width * float(stream.sample_aspect_ratio or 1) == 240
+
+
+def test_an_encoder_need_not_be_pyavs_nor_the_only_one_of_its_codec(codec, three_shots, tmp_path, monkeypatch):
+    inner = default_encoder(codec)
+
+    class Other(Encoder):
+        name, version, curve, pix_fmts = "other", "other 1.0", inner.curve, ("yuv420p",)
+        codec, grid, options, with_user_options = inner.codec, inner.grid, inner.options, inner.with_user_options
+
+        def start(self, config, setting, threads):
+            return inner.start(dataclasses.replace(config, preset="ultrafast"), setting, threads)
+
+    monkeypatch.setattr(encoders, "ENCODERS", [Other(), *encoders.ENCODERS])
+    result = prc.encode_video(three_shots, tmp_path / "out.mp4", codec=codec, max_jnd=2)
+    assert (result.encoder, prc.compare(three_shots, result.output).jnd) == ("other 1.0", pytest.approx(result.jnd))

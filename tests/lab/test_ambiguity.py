@@ -80,7 +80,7 @@ def test_the_command_answers_and_draws(run, tmp_path):
         line.split()[:6] == ["15", "in", "PSNR", "all", "distortions", "mostly"] for line in lines
     )
     assert Path("r.html").read_text().count("<img") == 6 + 7
-    found = json.loads(run(*flags[:-2], "--json", "--metric", "psnr,tests.test_ambiguity:squared_error")[1][0])
+    found = json.loads(run(*flags[:-2], "--json", "--metric", "psnr,tests.lab.test_ambiguity:squared_error")[1][0])
     assert found["accuracy"]["plcc"]["psnr"] > 0.98
 
 

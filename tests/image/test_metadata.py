@@ -19,10 +19,10 @@ from perceptual_rc.image.read import read_picture
 from perceptual_rc.image.strip import stripped
 from perceptual_rc.metadata import exif, photoshop, xmp
 from perceptual_rc.video.containers import xmp_and_avchd as notes
+from tests.contract.test_still_formats import IPTC
+from tests.image.test_colour import P3
 from tests.support import clips
 from tests.support.pictures import noisy, photo, saved
-from tests.test_codecs import IPTC
-from tests.test_colour import P3
 
 Tag = ExifTags.Base
 PLACE = struct.pack(">II", 48, 1) + struct.pack(">II", 51, 1)

@@ -11,10 +11,10 @@ from PIL import Image
 
 import perceptual_rc as prc
 from perceptual_rc.batch.resources import Gate, Resources
+from tests.image.test_metadata import camera_jpeg
 from tests.support import clips, paths
 from tests.support.folders import Moody, by_name, contents, fill
 from tests.support.pictures import photo, saved
-from tests.test_metadata import camera_jpeg
 
 LONG_AGO_NS = 1_100_000_000_123_456_789
 

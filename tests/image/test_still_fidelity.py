@@ -11,9 +11,9 @@ from PIL import ExifTags, Image, ImageCms
 
 import perceptual_rc as prc
 from perceptual_rc.image.formats.jpeg import markers as jpeg
+from tests.image.test_metadata import VIDEO, packet, second_picture
 from tests.support.pictures import noisy, photo, saved
 from tests.support.programs import call, streams
-from tests.test_metadata import VIDEO, packet, second_picture
 
 Tag = ExifTags.Base
 CLIP = VIDEO + np.random.default_rng(0).integers(0, 255, 200_000, np.uint8).tobytes()

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
+from tests.api.test_compare import waves
 from tests.support import clips
 from tests.support.pictures import noisy, photo, saved, through_jpeg
-from tests.test_compare import waves
 
 
 def compared(folder, ref, dist, options=None, **how):

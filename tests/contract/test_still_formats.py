@@ -10,14 +10,15 @@ import pytest
 from PIL import Image, ImageOps
 
 from perceptual_rc.base.errors import Error, InputError, OutputError, SkippedError, UsageError
-from perceptual_rc.base.keeping import MARK
-from perceptual_rc.image.formats import CODECS, Codec, Step, codec_for_extension, codec_named, resolve_options
+from perceptual_rc.base.mark import MARK
+from perceptual_rc.image.format_names import codec_for_extension, codec_named, named_codecs
+from perceptual_rc.image.formats import CODECS, Codec, Step, resolve_options
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import read_picture
 from perceptual_rc.metadata import icc
 from perceptual_rc.metadata.boxes import FREE_BOX, box
 from perceptual_rc.vision import code_points
-from tests.test_colour import P3, P3_TO_SRGB, UNEVEN, light, swatch
+from tests.image.test_colour import P3, P3_TO_SRGB, UNEVEN, light, swatch
 
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><tiff:Orientation>1</tiff:Orientation></x:xmpmeta>'
 IPTC = b"8BIM\x04\x04\0\0\0\0\0\x08\x1c\x02\x78\0\x03sea"
@@ -229,7 +230,7 @@ def test_codecs_are_found_by_name_and_extension():
     assert names == ["jpeg", "jpeg2000", "jxl", "heic"]
     assert (codec_for_extension(".JPEG"), codec_for_extension(".png")) == (CODECS["jpeg"], None)
     with pytest.raises(UsageError, match="unknown format 'gif'"):
-        codec_named("gif")
+        named_codecs("gif", None)
 
 
 def test_a_size_that_the_format_cannot_hold():

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
+from tests.image.test_colour import P3
 from tests.support.pictures import noisy, photo, saved, stripes, through_jpeg
-from tests.test_colour import P3
 
 
 def waves():

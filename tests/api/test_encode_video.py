@@ -9,9 +9,9 @@ from PIL import Image
 
 import perceptual_rc as prc
 from perceptual_rc.video.ratecontrol import schedule
+from tests.cli.test_cli import FILE_KEYS, SEEN_KEYS
 from tests.support import clips
 from tests.support.pictures import photo, saved, stripes
-from tests.test_cli import FILE_KEYS, SEEN_KEYS
 
 
 @pytest.fixture

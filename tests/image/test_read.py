@@ -13,9 +13,9 @@ from perceptual_rc.image.formats import CODECS
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import read_bytes, read_picture
+from tests.contract.test_still_formats import XMP, encode, scene
+from tests.image.test_colour import P3, P3_TO_SRGB, light, swatch, table_profile
 from tests.support import paths
-from tests.test_codecs import XMP, encode, scene
-from tests.test_colour import P3, P3_TO_SRGB, light, swatch, table_profile
 
 DATA = paths.DATA
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no sample files beside the repository")

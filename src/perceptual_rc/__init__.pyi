@@ -1,0 +1,46 @@
+from . import audience
+from . import hooks as hooks
+from . import lab as lab
+from .api.compare import Reference, compare
+from .api.encode_image import encode_image
+from .api.encode_video import encode_video
+from .api.levels import levels
+from .api.plan import plan
+from .audience import Target
+from .base.errors import CancelledError, Error, InputError, LimitError, OutputError, SkippedError, UsageError
+from .base.plans import Plan
+from .base.progress import Progress
+from .base.results import Comparison, Result, Staircase
+from .base.version import __version__ as __version__
+from .batch.encode_many import encode_many
+from .image.formats import Codec, Step
+from .image.picture import Picture
+from .vision.viewing import Viewing
+
+__all__ = [
+    "CancelledError",
+    "Codec",
+    "Comparison",
+    "Error",
+    "InputError",
+    "LimitError",
+    "OutputError",
+    "Picture",
+    "Plan",
+    "Progress",
+    "Reference",
+    "Result",
+    "SkippedError",
+    "Staircase",
+    "Step",
+    "Target",
+    "UsageError",
+    "Viewing",
+    "audience",
+    "compare",
+    "encode_image",
+    "encode_many",
+    "encode_video",
+    "levels",
+    "plan",
+]

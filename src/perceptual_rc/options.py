@@ -1,0 +1,231 @@
+"""The options of an encode, each declared and checked once. Flags, config keys and the resume key derive from these."""
+
+import os
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypedDict, get_args
+
+from perceptual_rc.base.deadline import NO_DEADLINE, Deadline, Flag, listener_of
+from perceptual_rc.base.decode_limits import DecodeLimits, limits_in_force
+from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.losses import LOSSES, STRIPPABLE, stripped_kinds
+from perceptual_rc.base.names import as_choice, as_choices
+from perceptual_rc.base.numbers import as_positive, as_share, as_whole
+from perceptual_rc.base.progress import Listener, ignore
+from perceptual_rc.base.sizes import as_size
+from perceptual_rc.vision.viewing import Viewing
+
+if TYPE_CHECKING:  # it brings NumPy, which `--help` should not wait for
+    from perceptual_rc.audience import Target
+    from perceptual_rc.audience.profile import Audience
+
+OnMiss = Literal["fail", "keep", "best"]
+Effort = Literal["fast", "medium", "slow"]
+RateControl = Literal["crf", "qp"]
+Medium = Literal["still", "video"]
+
+LIMITS = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
+DEFAULT_MIN_SAVING = 0.05
+MOST_BITS = 2**31 - 1
+
+
+class Declaration(NamedTuple):
+    check: Callable[[str, Any], Any]  # takes the option's name and a value, and gives the value in one spelling
+    metavar: str  # empty for a switch
+    help: str
+    typed_as: type = str
+    medium: Medium | None = None  # that it is only for
+    is_for_plans: bool = True
+
+
+def _option(check: Callable[[str, Any], Any], metavar: str, help: str, default: Any = None, **more: Any) -> Any:
+    return field(default=default, metadata={"declaration": Declaration(check, metavar, help, **more)})
+
+
+def _choice(choices: Collection[str], help: str, default: str | None = None, **more: Any) -> Any:
+    return _option(partial(as_choice, choices=choices), "|".join(choices), help, default, **more)
+
+
+def _switch(help: str) -> Any:
+    return _option(lambda _, value: bool(value), "", help, False)
+
+
+def _as_name(_: str, value: object) -> str:
+    """Of something that each encoder has its own names for, and checks itself."""
+    return str(value).strip().lower()
+
+
+def _as_pairs(name: str, value: Any) -> tuple[tuple[str, Any], ...]:
+    if not isinstance(value, Mapping):
+        raise UsageError(f"{name} must be a dictionary, not {value!r}")
+    return tuple(value.items())
+
+
+def _as_saving(name: str, value: Any) -> float:
+    return 0.0 if value in (0, "0", "0%") else as_share(name, value)
+
+
+_as_bits = partial(as_size, most=MOST_BITS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncodeOptions:
+    """All that decides a result, but for the source."""
+
+    target: "Target"
+    decode_limits: DecodeLimits
+    on_miss: OnMiss = _choice(
+        get_args(OnMiss), "If no setting meets the limit: deliver nothing, the source, or the nearest.", "fail"
+    )
+    format: Any = _option(
+        lambda _, value: value,  # names or `Codec`s, which `image.format_names` looks up
+        "F[,F]",
+        "jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest.",
+        medium="still",
+    )
+    codec: str | None = _choice(("h264", "hevc", "av1", "vp9"), "[default: the source's, or h264]", medium="video")
+    preset: str | None = _option(_as_name, "NAME", "ultrafast to placebo.  [default: by --effort]", medium="video")
+    rate_control: RateControl = _choice(get_args(RateControl), "The setting that is searched.", "crf", medium="video")
+    container: str | None = _choice(
+        ("mp4", "mov", "mkv", "webm"), "[default: by OUT, or the source's, or mp4]", medium="video"
+    )
+    pix_fmt: str | None = _option(
+        _as_name, "NAME", "Such as yuv444p.  [default: 4:2:0 at the source's depth]", medium="video"
+    )
+    keyframe_interval: float | None = _option(
+        as_positive, "SECONDS", "Start a closed GOP at each multiple.", typed_as=float, medium="video"
+    )
+    max_bitrate: int | None = _option(_as_bits, "3M", "Cap the video's bits a second.", medium="video")
+    buffer_size: int | None = _option(_as_bits, "6M", "The cap's buffer in bits.  [default: 2 s]", medium="video")
+    input_colour: str | None = _choice(
+        ("bt601", "bt709", "pq", "hlg"), "For a pipe, or a video that is tagged wrongly.", medium="video"
+    )
+    width: int | None = _option(as_whole, "PX", "Shrink to fit this width.", typed_as=int)
+    height: int | None = _option(as_whole, "PX", "Shrink to fit this height.", typed_as=int)
+    strip: frozenset[str] = _option(
+        stripped_kinds, "KIND,...", f"What to remove, of {', '.join(STRIPPABLE)}.", frozenset(), is_for_plans=False
+    )
+    allow_loss: frozenset[str] = _option(
+        partial(as_choices, choices=LOSSES), "KIND,...", f"What may be lost, of {', '.join(LOSSES)}.", frozenset()
+    )
+    min_saving: float | None = _option(
+        _as_saving,
+        "SHARE",
+        f"Keep a source that shrinks less.  [default: {DEFAULT_MIN_SAVING:.0%}, unless a conversion is asked for]",
+        is_for_plans=False,
+    )
+    encoder_option: tuple[tuple[str, Any], ...] = _option(
+        _as_pairs, "KEY=VALUE", "Such as speed=8. Repeatable.", (), typed_as=dict
+    )
+    effort: Effort = _choice(get_args(Effort), "Time spent to save bytes.", "medium")
+    uniform: bool = _switch("Keep to the stock encoder, at one setting a file.")
+    exact: bool = _switch("Also prove that the next cheaper setting fails.")
+    named: frozenset[str] = field(default=frozenset(), compare=False)  # by the caller
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """A keyword that is None counts as not given."""
+        given = {name: value for name, value in keywords.items() if value is not None}
+        checked = {name: each.check(name, given.pop(name)) for name, each in DECLARATIONS.items() if name in given}
+        if "buffer_size" in checked and "max_bitrate" not in checked:
+            raise UsageError("buffer_size has no effect without max_bitrate")
+        target = resolve_target(given.pop("target", None), given)
+        return cls(target=target, decode_limits=resolve_decode_limits(given), named=frozenset(checked), **checked)
+
+    def require_effect(self, medium: Medium) -> None:
+        for name in sorted(self.named):
+            if DECLARATIONS[name].medium not in (None, medium):
+                raise UsageError(f"{name} has no effect on a {medium}")
+
+
+DECLARATIONS: dict[str, Declaration] = {
+    each.name: each.metadata["declaration"] for each in fields(EncodeOptions) if each.metadata
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """How the work is done, which changes no result unless time runs out."""
+
+    jobs: int = 1
+    executor: Executor | None = None
+    progress: Listener = ignore  # which raises once the caller has cancelled
+    cancel: Flag | None = None
+    deadline: Deadline = NO_DEADLINE
+    dry_run: bool = False
+
+
+def split_keywords(keywords: Mapping[str, Any], medium: Medium) -> tuple[EncodeOptions, RunOptions]:
+    """From all the arguments of a public call, with its further keywords under `options`."""
+    given = {**keywords, **keywords.get("options", {})} | dict.fromkeys(["source", "output", "overwrite", "options"])
+    jobs, progress, cancel = (given.pop(name, None) for name in ("jobs", "progress", "cancel"))
+    run = RunOptions(
+        jobs=1 if jobs is None and medium == "still" else resolve_jobs(jobs),
+        executor=given.pop("executor", None) if medium == "video" else None,
+        progress=listener_of(progress, cancel),
+        cancel=cancel,
+        deadline=Deadline(given.pop("deadline", None)),
+        dry_run=bool(given.pop("dry_run", False)),
+    )
+    options = EncodeOptions.of(given)
+    options.require_effect(medium)
+    return options, run
+
+
+class DecodeLimitOptions(TypedDict, total=False):
+    max_pixels: int | None
+    max_frames: int | None
+    max_metadata_bytes: int | None
+
+
+class ViewerOptions(DecodeLimitOptions, total=False):
+    task: str | None
+    audience: "Audience | None"
+    viewing: Viewing | str | None
+    ppd: float | None
+    shown_width: int | Literal["fit"] | None
+    room: str | None
+    model_version: int | None
+
+
+class TargetOptions(ViewerOptions, total=False):
+    noticed_by: float | str | None
+    max_jnd: float | None
+    max_delta_mos: float | None
+    max_level: int | None
+    confidence: float | str | None
+
+
+def resolve_jobs(jobs: int | None) -> int:
+    """By default, the cores that this process may use."""
+    if jobs is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return as_whole("jobs", jobs)
+
+
+def resolve_decode_limits(options: Mapping[str, Any]) -> DecodeLimits:
+    given = {name: options[name] for name in DecodeLimitOptions.__annotations__ if options.get(name) is not None}
+    return replace(limits_in_force(), **given)
+
+
+def resolve_target(target: "Target | None", options: Mapping[str, Any]) -> "Target":
+    """Keywords replace what `target` says of viewers and screen. Limits come from one or the other."""
+    from perceptual_rc.audience import Target
+
+    if unknown := options.keys() - TargetOptions.__annotations__.keys():
+        raise UsageError(f"there is no option {min(unknown)!r}")
+    if target is not None and not isinstance(target, Target):
+        raise UsageError(f"target must be a Target, not {target!r}")
+    own = options.keys() - DecodeLimitOptions.__annotations__.keys()
+    given = {name: options[name] for name in own if options[name] is not None}
+    if target is not None and (limits := given.keys() & LIMITS):
+        raise UsageError(f"{min(limits)} belongs inside the target, not beside it")
+    if "audience" in given:
+        given.setdefault("task", None)
+    screen: dict[str, Any] = {name: given.pop(name) for name in ("ppd", "shown_width", "room") if name in given}
+    if "room" in screen:
+        screen["ambient_lux"] = None
+    resolved = Target(**given) if target is None else replace(target, **given)
+    return replace(resolved, viewing=replace(resolved.viewing, **screen))

@@ -1,0 +1,1 @@
+"""From a source to a delivered file, by one policy for stills and video."""

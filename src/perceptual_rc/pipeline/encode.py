@@ -1,0 +1,37 @@
+"""Encode one source. Every command, call and hook that delivers a file comes through here."""
+
+import os
+import time
+from dataclasses import replace
+from typing import Any
+
+from perceptual_rc.base.files import Destination, path_text
+from perceptual_rc.base.results import Result
+from perceptual_rc.image.job import ImageJob
+from perceptual_rc.options import EncodeOptions, Medium, RunOptions
+from perceptual_rc.pipeline.policy import deliver
+
+
+def encode(
+    source: Any, destination: Destination | None, medium: Medium, options: EncodeOptions, run: RunOptions
+) -> Result:
+    """A still is anything that `read_picture` takes. A video is a path or a stream of Y4M, and needs a destination."""
+    started = time.perf_counter()
+    with options.decode_limits.applied():
+        if medium == "still":
+            result = deliver(ImageJob(source, destination, options, run), options)
+        else:
+            assert destination
+            result = _encode_video(source, destination, options, run)
+    return replace(result, source=path_text(source), dry_run=run.dry_run, seconds=time.perf_counter() - started)
+
+
+def _encode_video(source: Any, destination: Destination, options: EncodeOptions, run: RunOptions) -> Result:
+    from perceptual_rc.video.configure import with_container_of  # stills don't pay for importing PyAV
+    from perceptual_rc.video.job import VideoJob
+    from perceptual_rc.video.y4m_pipe import encode_piped
+
+    options = with_container_of(destination.path if destination.is_named else None, options)
+    if isinstance(source, str | os.PathLike):
+        return deliver(VideoJob(source, destination, options, run), options)
+    return encode_piped(source, destination, options, run)

@@ -1,0 +1,31 @@
+"""What is true of each video codec, whichever encoder writes it."""
+
+from dataclasses import dataclass
+
+import av
+
+_EVERY_SITING = ("left", "center", "topleft", "top", "bottomleft", "bottom")
+
+
+@dataclass(frozen=True)
+class VideoCodec:
+    name: str
+    decoder: str  # FFmpeg's
+    containers: tuple[str, ...]
+    sitings: tuple[str, ...] = ("left",)  # of 4:2:0 chroma, that it can signal
+    holds_odd_sizes: bool = True
+    holds_pixel_aspect: bool = False  # in its own headers
+    plays_deep_anywhere: bool = False  # every decoder of it takes 10 bits
+
+    def open_decoder(self, headers: bytes) -> av.VideoCodecContext:
+        decoder = av.CodecContext.create(self.decoder, "r")
+        assert isinstance(decoder, av.VideoCodecContext)
+        decoder.thread_count, decoder.extradata = 1, headers or None
+        return decoder
+
+
+H264 = VideoCodec("h264", "h264", ("mp4", "mov", "mkv"), _EVERY_SITING, holds_odd_sizes=False, holds_pixel_aspect=True)
+HEVC = VideoCodec("hevc", "hevc", ("mp4", "mov", "mkv"), _EVERY_SITING, holds_odd_sizes=False, holds_pixel_aspect=True)
+AV1 = VideoCodec("av1", "libdav1d", ("mp4", "mkv", "webm"), ("left", "topleft"), plays_deep_anywhere=True)
+VP9 = VideoCodec("vp9", "vp9", ("mp4", "mkv", "webm"))
+CODECS = {codec.name: codec for codec in (H264, HEVC, AV1, VP9)}

@@ -1,0 +1,156 @@
+"""What the encoders in PyAV's build of FFmpeg share."""
+
+import contextlib
+import re
+import threading
+import warnings
+from abc import abstractmethod
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import av
+import av.logging
+from av.container import OutputContainer
+
+from perceptual_rc.base.errors import OutputError, UsageError
+from perceptual_rc.video.encoders.base import TYPICAL_SETTING, Encoder, EncoderConfig, EncoderRun
+from perceptual_rc.video.encoders.packets import Packet
+
+_FIELD_ORDERS = {"tff": 2, "bff": 3}
+_SET_BY_THE_SEARCH = {"crf", "qp", "b", "bitrate", "tbr", "rc", "lossless", "stitchable", "pass", "stats"}
+_REFUSAL = re.compile(r"error parsing option|unknown option|invalid value", re.IGNORECASE)
+_log_lock = threading.Lock()
+
+
+class PyavEncoder(Encoder):
+    params_option: str | None = None  # such as x264-params
+
+    @abstractmethod
+    def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
+        """For FFmpeg's wrapper, and for the library itself."""
+
+    @property
+    def version(self) -> str:
+        return f"{self.name} (FFmpeg {av.ffmpeg_version_info})"
+
+    @property
+    def pix_fmts(self) -> list[str]:
+        names = (format.name for format in av.Codec(self.name, "w").video_formats or ())
+        return [name for name in names if name.startswith("yuv4") and not name.endswith("be")]
+
+    def options(self, setting: float, config: EncoderConfig, threads: int) -> dict[str, str]:
+        options, params = self.own_options(setting, config, threads)
+        if self.params_option and (joined := ":".join(map("=".join, {**params, **config.params}.items()))):
+            options[self.params_option] = joined
+        return {**options, **config.options}
+
+    def with_user_options(self, config: EncoderConfig, given: Mapping[str, Any]) -> EncoderConfig:
+        """A key that FFmpeg's wrapper doesn't know goes to the library, as if it stood in `x264-params` or its like."""
+        options = {key: str(int(value) if isinstance(value, bool) else value) for key, value in given.items()}
+        pairs = (part.partition("=") for part in options.pop(self.params_option or "", "").split(":") if part)
+        params = {key: value or "1" for key, _, value in pairs}  # a key alone is a switch
+        if taken := _SET_BY_THE_SEARCH.intersection([*options, *params]):
+            raise UsageError(f"the search sets {min(taken)}, so it can't be an encoder option")
+        unknown = self._unused_options(config, options, params)
+        if unknown and self.params_option:
+            params |= {key: options.pop(key) for key in unknown}
+            unknown = self._unused_options(config, options, params)
+        if unknown:
+            raise UsageError(f"{self.name} has no option {unknown[0]!r}")
+        return replace(config, options=options, params=params)
+
+    def start(self, config: EncoderConfig, setting: float, threads: int) -> EncoderRun:
+        context = self._opened(config, setting, threads)
+
+        def encode(frames: Iterable[av.VideoFrame], keyframes: Collection[int]) -> Iterator[Packet]:
+            for number, frame in enumerate(frames):
+                frame.pts, frame.duration, frame.time_base = number, 1, context.time_base
+                frame.pict_type = int(number in keyframes)  # or the encoder would obey the source's frame types
+                yield from map(_plain, context.encode(frame))
+            yield from map(_plain, context.encode(None))
+
+        return EncoderRun(context.extradata or b"", encode)
+
+    def add_stream(
+        self,
+        output: OutputContainer,
+        config: EncoderConfig,
+        setting: float,
+        threads: int,
+        time_base: Fraction,
+        tag: str | None,
+    ) -> av.VideoStream:
+        """For packets that are encoded elsewhere. Its own encoder is opened only for the headers."""
+        stream = output.add_stream(self.name, rate=config.rate)
+        assert isinstance(stream, av.VideoStream)
+        stream.time_base = time_base
+        if tag:
+            stream.codec_context.codec_tag = tag
+        self._configure(stream.codec_context, config, setting, threads)
+        return stream
+
+    def open(self, context: av.VideoCodecContext) -> None:
+        context.open()
+
+    def _opened(self, config: EncoderConfig, setting: float, threads: int) -> av.VideoCodecContext:
+        context = av.VideoCodecContext.create(self.name, "w")
+        assert isinstance(context, av.VideoCodecContext)
+        try:
+            self._configure(context, config, setting, threads)
+        except av.FFmpegError as error:
+            what = "{}×{} {}".format(*config.video_format.size, config.video_format.pix_fmt)
+            raise OutputError(f"{self.name} won't encode {what}: {error.strerror}", "encoder-failed") from error
+        return context
+
+    def _configure(self, context: av.VideoCodecContext, config: EncoderConfig, setting: float, threads: int) -> None:
+        """Frames are numbered for the encoder, and get their own times back when they are muxed."""
+        coded = config.video_format
+        context.width, context.height, context.pix_fmt = coded.width, coded.height, coded.pix_fmt
+        context.colorspace, context.color_range = coded.matrix, coded.range
+        context.color_primaries, context.color_trc = coded.primaries, coded.transfer
+        context.framerate, context.time_base = config.rate, 1 / config.rate
+        if config.pixel_aspect:
+            context.sample_aspect_ratio = config.pixel_aspect
+        if config.field_order:
+            context.field_order = _FIELD_ORDERS[config.field_order]
+        context.thread_type, context.thread_count = "FRAME", threads  # PyAV's default, slices, costs bytes
+        context.flags |= av.codec.context.Flags.global_header
+        siting = {"chroma_sample_location": coded.siting} if coded.siting else {}
+        context.options = siting | self.options(setting, config, threads)
+        self.open(context)
+
+    def _unused_options(self, config: EncoderConfig, options: dict[str, str], params: dict[str, str]) -> list[str]:
+        """FFmpeg passes over an option that it doesn't know, and only logs one that the library refuses."""
+        if not options and not params:
+            return []
+        with _logged() as lines:
+            try:
+                unused = list(self._opened(replace(config, options=options, params=params), TYPICAL_SETTING, 1).options)
+            except OutputError as error:
+                self._opened(config, TYPICAL_SETTING, 1)  # if this fails too, the options are not to blame
+                cause = lines[0][2].strip() if lines else "a value is wrong"
+                raise UsageError(f"{self.name} refuses its options: {cause}") from error
+        for _, _, line in lines:
+            if _REFUSAL.search(line):
+                raise UsageError(f"{self.name} refuses an option: {line.strip()}")
+        return unused
+
+
+def _plain(packet: av.Packet) -> Packet:
+    return Packet(packet.pts or 0, packet.is_keyframe, bytes(packet))
+
+
+@contextlib.contextmanager
+def _logged() -> Iterator[list[tuple[int, str, str]]]:
+    with _log_lock, av.logging.Capture() as lines, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* did not use these options")  # PyAV 19 says what is asked here
+        level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
+        av.logging.set_level(av.logging.WARNING)
+        av.logging.set_skip_repeated(False)
+        try:
+            yield lines
+        finally:
+            av.logging.set_level(level)
+            av.logging.set_skip_repeated(skips)
