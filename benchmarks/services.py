@@ -13,8 +13,8 @@ import av
 import numpy as np
 
 import perceptual_rc as prc
+from benchmarks.batch.runs import in_scratch_folder
 from benchmarks.growth import status_bytes
-from benchmarks.library.runs import in_scratch_folder
 from benchmarks.sources import picture_paths, read_rgb
 from perceptual_rc.hooks.pyav import Writer
 

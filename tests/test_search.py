@@ -73,7 +73,7 @@ def test_a_curve_that_is_still_falling_is_exhausted():
     assert (outcome.step, outcome.ending) == (STEPS - 1, "exhausted")
 
 
-@pytest.mark.parametrize("load", [0, 0.5])
+@pytest.mark.parametrize("limit_ratio", [0, 0.5])
 def test_a_flat_pass_goes_to_the_cheapest_step(limit_ratio):
     assert run(np.full(STEPS, limit_ratio))[0].step == 0
 
@@ -83,7 +83,7 @@ def test_a_miss_over_the_size_budget_ends_the_search():
     assert (outcome.ending, len(probed)) == ("over-budget", 1)
 
 
-@pytest.mark.parametrize(("load", "ending"), [(1, "found"), (1.01, "exhausted")])
+@pytest.mark.parametrize(("limit_ratio", "ending"), [(1, "found"), (1.01, "exhausted")])
 def test_a_grid_of_one_step(limit_ratio, ending):
     assert run([limit_ratio], expected=[0.3])[0].ending == ending
 

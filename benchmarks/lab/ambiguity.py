@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.library.runs import in_scratch_folder
+from benchmarks.batch.runs import in_scratch_folder
 from perceptual_rc import lab
 
 PAPER = {"white-noise": 0.0003, "jpeg": 0.0032, "jpeg2000": 0.0300, "blur": 0.1104}

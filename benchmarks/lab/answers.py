@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import perceptual_rc as prc
-from benchmarks.library.runs import in_scratch_folder
+from benchmarks.batch.runs import in_scratch_folder
 from benchmarks.sources import picture_paths
 from perceptual_rc import lab
 from perceptual_rc.lab.rows import csv_bytes

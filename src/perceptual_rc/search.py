@@ -42,11 +42,11 @@ def search(
     aim: float = 1,
     near_enough: float = _NEAR_ENOUGH_RATIO,
 ) -> SearchResult:
-    """`expected` is a guess at each step's log load, falling from the cheapest step to the dearest.
+    """`expected` is a guess at the log of each step's ratio to the limit. It falls from the cheapest step on.
 
     Probes correct the guess, so a poor one costs time and never correctness. With `exact`, the step below the answer
-    has been seen to fail. A miss of `size_budget` or more ends the search, since dearer steps are larger still.
-    Probes `aim` at that load, and a pass from `near_enough` up ends the search.
+    has been seen to fail. A miss of `size_budget` or more ends the search, since later steps are larger still.
+    Probes `aim` at that ratio, and a pass from `near_enough` up ends the search.
     """
     ratios: dict[int, float] = {}
     last = len(expected) - 1
@@ -74,7 +74,7 @@ def search(
 
 
 def corrected_by_proxy(expected: Sequence[float], estimate: Callable[[int], float]) -> list[float]:
-    """A better guess, from a few cheap estimates of a step's load."""
+    """A better guess, from a few cheap estimates of a step's ratio."""
     ratios: dict[int, float] = {}
     guess = list(expected)
     while len(ratios) < _MOST_PROXY_PROBES and (step := _first_at(guess, 1)) not in ratios:
@@ -91,7 +91,7 @@ def _first_at(log_ratios: Sequence[float], aim: float) -> int:
 
 
 def _line_through(expected: Sequence[float], ratios: dict[int, float], near: int, far: int) -> list[float]:
-    """Each step's log load, if `expected` is off only by a shift and a slope."""
+    """Each step's log ratio, if `expected` is off only by a shift and a slope."""
     run, rise = expected[far] - expected[near], _log(ratios[far]) - _log(ratios[near])
     slope = max((run * rise + _SLOPE_PRIOR_WEIGHT) / (run * run + _SLOPE_PRIOR_WEIGHT), _LEAST_SLOPE)
     return [_log(ratios[near]) + slope * (each - expected[near]) for each in expected]

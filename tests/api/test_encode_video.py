@@ -140,7 +140,7 @@ def test_an_interrupted_encode_resumes_only_if_nothing_changed(source, tmp_path,
         prc.encode_video(source, tmp_path / "out.mp4", jobs=1, progress=interrupt)
     assert not (tmp_path / "out.mp4").exists()
     settled, search_chunk = [], schedule.search_chunk
-    monkeypatch.setattr(schedule, "settle", lambda task, *rest: settled.append(task) or search_chunk(task, *rest))
+    monkeypatch.setattr(schedule, "search_chunk", lambda task, *rest: settled.append(task) or search_chunk(task, *rest))
     assert prc.encode_video(source, tmp_path / "out.mp4", jobs=1, **again).data == whole.data
     assert (len(settled), names(tmp_path)) == (redone, ["in.mkv", "out.mp4", "whole.mp4"])
 

@@ -147,7 +147,7 @@ def test_other_bad_arguments_are_refused(function, arguments, message):
 
 
 def test_scipy_is_not_imported():
-    code = "import sys, perceptual_rc.audience._verdict; sys.exit('scipy' in sys.modules)"
+    code = "import sys, perceptual_rc.audience.verdict; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -13,7 +13,7 @@ from perceptual_rc.base.errors import UsageError
 def test_a_verdict_holds_the_readings_as_plain_values():
     verdict = score_of(Target(max_jnd=2, task="toggle"), np.float32(1.25), np.float32(1.5), np.float32(38))
     fields = dataclasses.asdict(verdict)
-    assert json.ratios(json.dumps(fields)) == {
+    assert json.loads(json.dumps(fields)) == {
         "jnd": 1.25,
         "worst_patch_jnd": 1.5,
         "noticed_by": audience.noticed_by(1.25, "toggle"),

@@ -126,6 +126,14 @@ def test_in_place_leaves_backups_and_what_programs_own(encode, sources):
     assert (results["A.png"].status, results["A.png"].reason_code) == ("kept", "left-alone")
 
 
+def test_in_place_leaves_what_programs_own_even_in_a_list_of_files(encode):
+    names = ["X.photoslibrary/originals/A.png", "X.photoslibrary/originals/B.png", ".git/lfs/99cdef", ".cache/c.png"]
+    paths = [put(name, saved(scene(1))) for name in names]
+    for sources in (paths[:1], paths[:2], paths):
+        encode(sources, None, in_place=True)
+    assert sorted(contents(Path())) == sorted(names)
+
+
 def test_in_place_takes_a_file_that_is_named_and_a_folder_under_a_hidden_one(encode):
     for name in (".cache/site/a.png", "scan", "b.png", "b.png.bak"):
         put(name, saved(scene(1)))

@@ -125,7 +125,7 @@ def test_uniform_is_one_setting_that_another_program_can_repeat(codec, three_sho
 def test_no_thread_is_left_with_real_time_priority(codec, one_shot):
     config = output_config_for(describe(one_shot), EncodeOptions.of({"codec": codec}))
     encoder = config.encoder.start(config.encoder_config, 30, threads=2)
-    assert encoder.is_open
+    assert list(encoder.encode(clips.frames_of(one_shot), ()))
     assert {os.sched_getscheduler(int(path.name)) for path in Path("/proc/self/task").iterdir()} == {os.SCHED_OTHER}
 
 

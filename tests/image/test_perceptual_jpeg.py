@@ -8,9 +8,10 @@ import pytest
 from PIL import Image, JpegImagePlugin
 
 import perceptual_rc as prc
+from perceptual_rc.image.c_libraries.libjpeg import Component, libjpeg
 from perceptual_rc.image.formats.jpeg.perceptual import _native_jpeg as native
 from perceptual_rc.image.formats.jpeg.perceptual import reference_kernels as reference_kernels
-from perceptual_rc.image.formats.jpeg.perceptual.kernels import UNIT, Component, libjpeg
+from perceptual_rc.image.formats.jpeg.perceptual.kernels import UNIT
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE
 from tests.support.pictures import noisy, photo, saved
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import perceptual_rc as prc
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.resize import fit_inside, resize
@@ -24,7 +25,7 @@ def test_it_never_enlarges(box):
 
 def test_a_size_under_one_is_refused():
     with pytest.raises(UsageError):
-        fit_inside(WIDE, 0, None)
+        prc.encode_image(WIDE, width=0)
 
 
 @pytest.mark.parametrize(

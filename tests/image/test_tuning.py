@@ -53,7 +53,7 @@ def test_a_large_picture_is_rehearsed_and_what_is_delivered_is_measured(format):
     events = []
     result = prc.encode_image(LARGE, format=format, effort="fast", progress=events.append)
     verbs = [event.message.split()[0] for event in events]
-    assert (verbs[0], verbs[-1], verbs.count("trying")) == ("rehearsing", "trying", result.probes)
+    assert (verbs[0], verbs[-1], verbs.count("trying")) == ("estimating", "trying", result.probes)
     assert result.probes <= 3
     assert 0.6 * result.limit_jnd < prc.compare(LARGE, result.data).jnd == result.jnd <= result.limit_jnd
 

@@ -48,6 +48,8 @@ def zeroed(start, end=1):
         ("a.ogv", f"{VIDEO} -q:v 9", flipped(b"OggS", 3, 300)),
         ("a.flv", f"{VIDEO} {AUDIO} -q:v 2", zeroed(0.5)),
         ("a.wmv", f"{VIDEO} -c:v wmv2 -q:v 2", zeroed(0.4)),
+        ("a.wmv", f"{VIDEO} -c:v wmv2 -q:v 2", zeroed(0.4, 0.5)),
+        ("a.wmv", f"{VIDEO} {AUDIO} -c:v wmv2 -q:v 2", lambda data: data[: 2 * len(data) // 3]),
         ("a.ts", H264, zeroed(0.5)),
     ],
 )
@@ -75,6 +77,25 @@ def test_a_sound_video_that_was_cut_or_remuxed_gives_the_frames_that_ffmpeg_deco
     source = ffmpeg(second.format(ffmpeg(f"{VIDEO} {AUDIO} -crf 5 {first}", tmp_path / "whole.mp4")), tmp_path / name)
     result = prc.encode_video(source, tmp_path / "out.mov", codec="h264", preset="ultrafast", max_jnd=4, width=80)
     assert streams(result.output)[0]["nb_read_frames"] == streams(source)[0]["nb_read_frames"]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "cut_bytes", "asked"),
+    [
+        ("mp2.mpg", f"{VIDEO} {AUDIO} -q:v 2", 0, {}),
+        ("cut.mpg", f"{VIDEO} {AUDIO} -q:v 2 -b:a 384k", 3 * 2048, {}),
+        ("cut.vob", f"{VIDEO} {AUDIO} -q:v 2 -c:a ac3 -b:a 384k", 9 * 2048, {}),
+        ("stuffed.m2v", "-f lavfi -i color=gray:s=160x96:d=1 -b:v 2M -minrate 2M -maxrate 2M -bufsize 500k", 0, {}),
+        ("silent.avi", f"{VIDEO} {AUDIO} -af aselect=0 -q:v 2", 0, {}),
+        ("truehd.mkv", f"{H264} -ar 48000 -ac 2 -c:a truehd -strict -2", 0, {"container": "mkv"}),
+        ("fcc.mp4", f"{VIDEO} -colorspace fcc", 0, {"codec": "vp9"}),
+    ],
+)
+def test_an_odd_but_sound_video_is_encoded(tmp_path, name, arguments, cut_bytes, asked):
+    source = ffmpeg(arguments, tmp_path / name)
+    source.write_bytes(source.read_bytes()[cut_bytes:])
+    result = prc.encode_video(source, tmp_path / "out", preset="ultrafast", max_jnd=4, width=80, **asked)
+    assert (result.status, len(streams(result.output))) == ("encoded", len(streams(source)) - ("silent" in name))
 
 
 @pytest.mark.parametrize("format", ["heic", "webp", "lossless webp", "avif", "jxl", "jpeg2000"])

@@ -1,4 +1,4 @@
-"""A measured distance, read as people would and held against a target."""
+"""A measured distance, as people would see it, and whether it meets a target."""
 
 import math
 

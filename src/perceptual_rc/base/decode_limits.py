@@ -1,4 +1,4 @@
-"""How much a file may claim to hold. Readers check its header against the bounds in force before they decode."""
+"""How much a file may claim to hold. Readers check its header against these limits before they decode."""
 
 import contextlib
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ class DecodeLimits:
             _in_force.reset(token)
 
 
-_in_force: ContextVar[DecodeLimits | None] = ContextVar("bounds", default=None)
+_in_force: ContextVar[DecodeLimits | None] = ContextVar("decode_limits", default=None)
 
 
 def limits_in_force() -> DecodeLimits:

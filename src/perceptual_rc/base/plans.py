@@ -108,7 +108,7 @@ class Plan:
         return f"--{name} {shots[0].setting:g} --zones {zones_text(shots, str(codec), str(name), shots[0].setting)}"
 
     def av1an_zones(self) -> str:
-        """A file for Av1an's `--zones`. Where an encoder's own command takes only whole settings, they get dearer."""
+        """A file for Av1an's `--zones`. Settings are rounded down where an encoder's command takes only whole ones."""
         self._require_video("Av1an zones")
         line, options = _AV1AN[str(self.expected.codec), str(self.expected.setting_name)], self.expected.encoder_options
         preset = options.get("preset", options.get("cpu-used"))

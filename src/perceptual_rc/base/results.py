@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Literal
 
 from perceptual_rc.base.errors import UsageError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 LEFT_ALONE = "left-alone"  # the reason code of a backup, or of a file in a folder that a program owns
 _NOT_IN_JSON = {"json": False}
@@ -22,7 +23,7 @@ class _Record:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Score(_Record):
-    """A distance, read as people would and held against a target."""
+    """A distance, as people would see it, and whether it meets a target."""
 
     jnd: float
     worst_patch_jnd: float
@@ -61,7 +62,7 @@ class Comparison(Score):
     warnings: tuple[str, ...]
     frames: int = 1
     timeline: tuple[Window, ...] = field(default=(), repr=False)
-    patches: np.ndarray = field(repr=False, metadata=_NOT_IN_JSON)
+    patches: "np.ndarray" = field(repr=False, metadata=_NOT_IN_JSON)
 
 
 @dataclass(frozen=True, kw_only=True)

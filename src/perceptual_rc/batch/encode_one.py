@@ -1,11 +1,12 @@
 """One file to a name that the user gave, in this process."""
 
+import os
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from perceptual_rc.base.errors import Error, UsageError
+from perceptual_rc.base.errors import Error, InputError, UsageError
 from perceptual_rc.base.files import Destination, Readable
 from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Result
@@ -43,6 +44,8 @@ def encode_one(
     with dask_executor(scheduler) if scheduler else nullcontext((None, resolve_jobs(jobs))) as (executor, threads):
         run = RunOptions(jobs=jobs or threads, executor=executor, progress=progress or ignore, dry_run=dry_run)
         try:
+            if not pipe and not os.path.lexists(source):  # or OUT would be held to the formats of a still
+                raise InputError("no such file", "not-found")
             result = encode(pipe or source, destination, medium, options, run)
         except UsageError:
             raise

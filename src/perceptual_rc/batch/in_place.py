@@ -12,10 +12,10 @@ from perceptual_rc.batch.file_types import MEDIA_EXTENSIONS, WRITTEN_EXTENSIONS,
 from perceptual_rc.batch.source_tree import SourceTree
 from perceptual_rc.batch.task import NOT_MEDIA, plain_result, undelivered
 
-# Photo and video managers keep a database of what these hold. A user's own folder never has such a name.
+# Photo managers and version control keep a database of what these hold. A user's own folder never has such a name.
 _LIBRARY = re.compile(
     r".*\.(photos?library|migratedphotolibrary|aplibrary|imovielibrary|tvlibrary|musiclibrary|fcpbundle|theater"
-    r"|lrdata|lrlibrary|cocatalog|backupdb)",
+    r"|lrdata|lrlibrary|cocatalog|backupdb)|\.(git|hg|svn)",
     re.IGNORECASE,
 )
 _PROGRAMS_FOLDER = re.compile(
@@ -28,18 +28,18 @@ _BACKUP = re.compile(r".*(_original|~|\.(bak|backup|orig|old|part|tmp))", re.IGN
 
 
 def left_alone(path: Path, tree: SourceTree) -> Result | None:
-    """A file that the user named is held to less than one that a folder or a pattern led to."""
+    """A file that the user named may have any extension, unless it is a backup among others."""
     place = absolute(path)
-    root = tree.root_of(place)
-    if root is None:  # a shell's * names backups too
-        is_backup = not tree.only_file and _BACKUP.fullmatch(path.name)
-        return plain_result("kept", "it is a backup", LEFT_ALONE) if is_backup else None
+    found_from = tree.root_of(place)
+    root = found_from or absolute(tree.output)  # a shell's pattern, or `find`, names files as blindly as a walk
     inner = place.relative_to(root).parts[:-1]
-    if any(name.startswith(".") for name in inner):
-        return plain_result("kept", "it is in a hidden folder", LEFT_ALONE)
     if any(map(_PROGRAMS_FOLDER.fullmatch, (root.name, *inner))) or any(map(_LIBRARY.fullmatch, place.parts[:-1])):
         return plain_result("kept", "it is in a folder that belongs to a program", LEFT_ALONE)
-    if path.suffix.lower() not in MEDIA_EXTENSIONS:
+    if any(name.startswith(".") for name in inner):
+        return plain_result("kept", "it is in a hidden folder", LEFT_ALONE)
+    if not found_from and not tree.only_file and _BACKUP.fullmatch(path.name):
+        return plain_result("kept", "it is a backup", LEFT_ALONE)
+    if found_from and path.suffix.lower() not in MEDIA_EXTENSIONS:
         return plain_result("kept", "its name is not that of a picture or a video to encode", NOT_MEDIA)
     return None
 

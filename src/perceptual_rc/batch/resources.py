@@ -14,7 +14,7 @@ from perceptual_rc.image.formats import CODECS
 from perceptual_rc.image.read import pixel_count, read_bytes
 from perceptual_rc.options import EncodeOptions
 
-_VIDEO_BYTES_A_PIXEL = 700  # for each chunk that runs; twice the peak that `benchmarks.library.needs` measures
+_VIDEO_BYTES_A_PIXEL = 700  # for each chunk that runs; twice the peak that `benchmarks.batch.needs` measures
 _SHARE_OF_FREE_MEMORY = 0.75
 
 

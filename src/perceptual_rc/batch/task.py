@@ -142,5 +142,5 @@ def _copied(task: Task, result: Result) -> Result:
     if not task.dry_run:
         destination.copy(task.source)
     is_unstripped = bool(task.options.strip)
-    warnings = ("it stands as it was, so nothing was stripped from it",) * is_unstripped
+    warnings = ("it is delivered as it was, so nothing was stripped from it",) * is_unstripped
     return replace(result, output=str(destination.path), bytes_in=size, bytes_out=size, warnings=warnings)

@@ -84,9 +84,10 @@ def encode(sources: tuple[str, ...], output: str | None, yes: bool, as_json: boo
         for result in results:
             statuses.add(_status(result))
             summary.add(result)
+            is_news = not result.resumed and (is_one_file or result.reason_code != LEFT_ALONE)
             if as_json:
                 say_json(result.to_dict())
-            elif result.status in ("encoded", "kept") and not result.resumed and result.reason_code != LEFT_ALONE:
+            elif is_news and result.status in ("encoded", "kept"):
                 say(_line(result))
             _report_trouble(result, bool(is_one_file))
     if not as_json and (summary.counts.total() != 1 or summary.resumed):

@@ -1,4 +1,4 @@
-"""A source picture before a target's viewers, in managed colour and over both dark and light backgrounds."""
+"""Measure copies of one picture, in managed colour and over both dark and light backgrounds."""
 
 import functools
 import itertools

@@ -9,7 +9,7 @@ import numpy as np
 from perceptual_rc.base.models import fitted
 from perceptual_rc.image.formats import Codec, Step
 
-# For a codec without a fitted curve: the log JND of its cheapest step and of its dearest.
+# For a codec without a fitted curve: the log JND of its cheapest step and of its best.
 _GENERIC_LOG_JND = (3.0, -3.0)
 _HARMLESS_COLOUR_SHARE = 0.4  # of the limit
 
@@ -30,7 +30,7 @@ def expected_log_jnd(
 def is_subsampling_cheaper(codec: Codec, traits: Sequence[float], limit_jnd: float, model_version: int) -> bool:
     """4:2:0 pays until its own loss takes too much of the limit."""
     if codec.format == "jpeg" and math.hypot(*map(math.exp, traits[-2:])) < _HARMLESS_COLOUR_SHARE * limit_jnd:
-        return True  # the scout is itself a 4:2:0 JPEG, and here the fit extrapolates badly
+        return True  # the pre-analysis is itself a 4:2:0 JPEG, and here the fit extrapolates badly
     prior = _prior_of(codec, model_version) or _priors(model_version)["jpeg"]
     return bool(np.dot(prior["log_size_ratio"], subsampling_terms(traits, limit_jnd)) < 0)
 

@@ -1,4 +1,4 @@
-"""Cheap stand-ins for the encode of a large picture, which show about where its search should start."""
+"""Proxy encodes: cheap stand-ins for that of a large picture, which show about where its search should start."""
 
 import math
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ class Proxy:
     metric: ImageMetric
     picture: Picture
     options: Mapping[str, Any]  # over the real ones
-    steepness: float = 1  # of the load against the setting, over what was fitted on small pictures
+    steepness: float = 1  # of JND against the setting, over what was fitted on small pictures
 
 
 def proxy_for(codec: Codec, metric: ImageMetric, held: Picture, preanalysed: Distance) -> Proxy | None:

@@ -121,7 +121,9 @@ class QualitySearch:
             for subsampling in self.subsamplings(target):
                 have_pass = any(ending == "found" for _, ending in found)
                 if exact or effort == "slow" or not found or (not have_pass and subsampling != "4:2:0"):
-                    found.append(self.cheapest(target, subsampling, exact, size_budget, is_hasty=effort != "slow"))
+                    found.append(
+                        self.cheapest(target, subsampling, exact, size_budget, may_stop_early=effort != "slow")
+                    )
         all_missed = all(ending in ("plateau", "exhausted") for _, ending in found)
         if last.lossless and (self.codec.repacks or all_missed or exact or _is_graphic(self.picture)):
             found.append(lossless())
@@ -141,7 +143,7 @@ class QualitySearch:
         subsampling: str | None,
         exact: bool,
         size_budget: float = math.inf,
-        is_hasty: bool = False,
+        may_stop_early: bool = False,
     ) -> tuple[Candidate, Ending]:
         """Among the lossy steps."""
         steps = [step for step in self.codec.grid if not step.lossless]
@@ -159,14 +161,14 @@ class QualitySearch:
                 return stand_in.limit_ratio(target)
 
             expected = corrected_by_proxy([proxy.steepness * each for each in expected], probe_proxy)
-            margins = _AFTER_PROXY if is_hasty and not exact else {}
+            margins = _AFTER_PROXY if may_stop_early and not exact else {}
 
         def probe(index: int) -> Reading:
             candidate = self._attempt_in_time(target, steps[index], subsampling)
             return Reading(candidate.limit_ratio(target), len(candidate.data))
 
-        outcome = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
-        return self.attempt(steps[outcome.step], subsampling), outcome.ending
+        found = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
+        return self.attempt(steps[found.step], subsampling), found.ending
 
     def attempt(self, step: Step, subsampling: str | None) -> Candidate:
         if known := self._known(step, subsampling):

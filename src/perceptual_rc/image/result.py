@@ -1,4 +1,4 @@
-"""What is said of a still once the search ends: of the new file, or of the source that stands."""
+"""The `Result` of a still: of the new file, or of the source that is kept."""
 
 from dataclasses import replace
 

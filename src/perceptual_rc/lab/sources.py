@@ -63,7 +63,7 @@ def srgb_pixels(path: Path) -> np.ndarray:
 
 
 def lossy_settings(codec: Codec) -> list[float]:
-    """Dearest first."""
+    """Highest quality first."""
     return [step.setting for step in reversed(codec.grid) if not step.lossless]
 
 

@@ -1,4 +1,4 @@
-"""A source video before a target's viewers, and the visible distance of any copy from it."""
+"""Measure a whole copy of a video against its source."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

@@ -15,7 +15,7 @@ from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.encoders import CODECS, PRESETS, Encoder, EncoderConfig, Vbv, default_encoder
 from perceptual_rc.video.encoders.colour_tags import changed_colour_tags
 from perceptual_rc.video.output_config import OutputConfig
-from perceptual_rc.video.video_format import VideoFormat
+from perceptual_rc.video.video_format import BT601, FCC, VideoFormat
 
 _PRESET_OF_EFFORT = {"fast": "veryfast", "medium": "medium", "slow": "slow"}
 
@@ -53,6 +53,8 @@ def _config(source: Source, options: EncodeOptions, encoder: Encoder, container:
         source.pixel_aspect not in (None, 1) and not encoder.codec.holds_pixel_aspect and container in ("mkv", "webm")
     )
     reference = source.video_format.readable().resized(*_size(source, options, squares))
+    if reference.matrix == FCC and not encoder.codec.holds_fcc_matrix:
+        reference = replace(reference, matrix=BT601)
     keeps_fields = source.is_interlaced and encoder.holds_fields and reference.size == source.video_format.size
     coded = _padded(replace(reference, pix_fmt=pix_fmt), encoder, keeps_fields)
     is_signalled = reference.chroma == coded.chroma == "4:2:0" and reference.siting in encoder.codec.sitings

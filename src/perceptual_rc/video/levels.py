@@ -61,10 +61,10 @@ def staircase(
     for level, target in enumerate(targets):
         guess = curve.moved(guess, math.log(target.limit_jnd / targets[max(0, level - 1)].limit_jnd))
         expected = (curve.at(grid) - curve.at(guess)).tolist()
-        outcome = search(expected, functools.partial(probe, target), exact=True)
-        guess = grid[outcome.step]
-        if outcome.ending == "found":
-            stairs.setdefault(grid[outcome.step], level)
+        found = search(expected, functools.partial(probe, target), exact=True)
+        guess = grid[found.step]
+        if found.ending == "found":
+            stairs.setdefault(grid[found.step], level)
     higher = round(curve.moved(min(tried), -1))
     score = score_of(targets[0], *measure(higher)[:2], ppd)
 

@@ -1,4 +1,4 @@
-"""What is said of a finished video: the new file, or the source that stands."""
+"""The `Result` of a video: of the new file, or of the source that is kept."""
 
 import statistics
 from collections.abc import Sequence

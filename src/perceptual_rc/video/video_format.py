@@ -12,7 +12,7 @@ from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.vision.code_points import CAMERA_CURVES, HLG, PQ, colour_space
 from perceptual_rc.vision.motion import Coding
 
-RGB, BT709, UNTAGGED, BT601 = 0, 1, 2, 6
+RGB, BT709, UNTAGGED, FCC, BT601 = 0, 1, 2, 4, 6
 LIMITED, FULL = 1, 2
 _BT2020 = 9
 
@@ -29,7 +29,7 @@ NAMED_COLOURS: dict[str | None, dict[str, int]] = {
 
 _RED_AND_BLUE_SHARES = {
     BT709: (0.2126, 0.0722),
-    4: (0.30, 0.11),
+    FCC: (0.30, 0.11),
     5: (0.299, 0.114),
     BT601: (0.299, 0.114),
     7: (0.212, 0.087),
@@ -100,7 +100,7 @@ class VideoFormat:
         return resized if resized.shown_matrix == self.shown_matrix else replace(resized, matrix=self.shown_matrix)
 
     def coding(self) -> Coding:
-        """Of a readable layout."""
+        """Of a readable format."""
         shares, colour = _RED_AND_BLUE_SHARES[self.shown_matrix], colour_space(self.primaries, self.transfer)
         return Coding(self.bits, self.range == FULL, shares, colour, self.transfer in CAMERA_CURVES)
 

@@ -42,8 +42,8 @@ class Scorer:
             if function:
                 found[name] = [_called(name, function, source, copy) for copy in copies]
             elif name == OURS:
-                judges = (ImageMetric(Picture(source), self._conditions.at(ppd)) for ppd in ppds)
-                found[name] = [[judge.distance(Picture(copy)).jnd for copy in copies] for judge in judges]
+                vision_metrics = (ImageMetric(Picture(source), self._conditions.at(ppd)) for ppd in ppds)
+                found[name] = [[each.distance(Picture(copy)).jnd for copy in copies] for each in vision_metrics]
         return {name: np.broadcast_to(np.array(found[name]), (len(ppds), len(copies))) for name in self.names}
 
 

@@ -25,7 +25,7 @@ _CONTROL_QUALITY = 10
 
 
 class Material(ABC):
-    grid: Sequence[float]  # dearest first
+    grid: Sequence[float]  # highest quality first
     encoder: str
     setting_name: str
     extension: str

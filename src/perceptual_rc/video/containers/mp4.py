@@ -2,6 +2,7 @@
 
 import os
 import struct
+from collections import Counter
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
@@ -23,7 +24,7 @@ class Track(NamedTuple):
 
 class Movie(NamedTuple):
     tracks: list[Track]
-    fragment_samples: int
+    fragment_samples: Counter[int]  # by the ID of their track
 
 
 def declared_end(file: BinaryIO, size: int) -> int:
@@ -37,7 +38,7 @@ def read_moov(file: BinaryIO) -> bytes:
 
 
 def declared_movie(file: BinaryIO) -> Movie:
-    moov, fragment_samples, last_end = read_moov(file), 0, 0
+    moov, fragment_samples, last_end = read_moov(file), Counter[int](), 0
     for kind, start, last_end in file_boxes(file, _size(file)):
         if kind == b"moof":
             fragment_samples += _fragment_samples(file.read(last_end - start))
@@ -109,11 +110,15 @@ def _timing(header: memoryview) -> tuple[int, int]:
     return struct.unpack_from(">20xIQ" if header[0] else ">12xII", header)
 
 
-def _fragment_samples(moof: bytes) -> int:
+def _fragment_samples(moof: bytes) -> Counter[int]:
     fragments = list(boxes_at(moof, b"traf"))
     if b"traf" not in _children(moof) or not all(b"trun" in _children(traf) for traf in fragments):
         raise ValueError("a fragment's header is not whole")
-    return sum(int.from_bytes(run[4:8]) for traf in fragments for run in boxes_at(traf, b"trun"))
+    samples = Counter[int]()
+    for traf in fragments:
+        track = int.from_bytes(_children(traf)[b"tfhd"][4:8])
+        samples[track] += sum(int.from_bytes(run[4:8]) for run in boxes_at(traf, b"trun"))
+    return samples
 
 
 def _children(data: Data) -> dict[bytes, memoryview]:

@@ -24,6 +24,7 @@ _SIGNATURES = {
     "avi": rb"RIFF....AVI ",
     "flv": rb"FLV\x01",
     "ogg": rb"OggS.{24,25}(\x80theora|fishead)",
+    "asf": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11",
     "y4m": rb"YUV4MPEG2 ",
 }
 

@@ -12,23 +12,24 @@ import av
 
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.base.files import StrPath, open_source
-from perceptual_rc.video.containers import avi_flv_ogg_y4m as others
-from perceptual_rc.video.containers import matroska, mp4
+from perceptual_rc.video.containers import matroska, mp4, other_formats
 from perceptual_rc.video.decode.demux import demuxer_of, open_media
 from perceptual_rc.video.decode.media_info import MediaInfo, TrackInfo
 
 _DECLARED_ENDS: dict[str | None, Callable[[BinaryIO, int], int]] = {
     "mov": mp4.declared_end,
     "matroska": matroska.declared_end,
-    "avi": others.avi_end,
-    "flv": others.flv_end,
-    "ogg": others.ogg_end,
-    "y4m": others.y4m_end,
+    "avi": other_formats.avi_end,
+    "flv": other_formats.flv_end,
+    "ogg": other_formats.ogg_end,
+    "asf": other_formats.asf_end,
+    "y4m": other_formats.y4m_end,
 }
 _PLAYED = ("video", "audio", "subtitle")
 _STATES_ITS_DURATION = ("avi", "asf", "mxf", "ivf")
-_MAY_END_IN_ZEROS = ("mov", "matroska", "avi", "asf", "dv", "yuv4mpegpipe", "wtv")
+_MAY_END_IN_ZEROS = ("mov", "matroska", "avi", "asf", "dv", "yuv4mpegpipe", "wtv", "mpegvideo")
 _SUSPECT_TAIL_BYTES, _ZEROED_TAIL_BYTES = 64, 1024
+_PADDED_TAIL_BYTES = 16384  # a program stream may be padded with a few sectors of zeros
 _SLACK_SECONDS, _FRAME_SECONDS = 0.5, 0.04
 _UNPACKETED_AUDIO = re.compile(r"(ad)?pcm_|mace|gsm|qdm|ilbc")  # FFmpeg reads many samples of these at a time
 
@@ -56,16 +57,21 @@ def require_as_declared(path: StrPath, info: MediaInfo) -> None:
         elif info.demuxer == "matroska":
             _require_count("blocks", sum(track.all_packets for track in _timed(info)), matroska.block_count(file))
         elif info.demuxer == "avi":
-            _require_count("tracks", len(info.tracks), others.avi_track_count(file))
+            _require_count("tracks", len(info.tracks), other_formats.avi_track_count(file))
             for track in (track for track in info.tracks if track.kind == "video"):
                 _require_count(f"frames of its {track.name}", track.all_packets, track.indexed_packets)
-                if track.indexed_packets < track.packets and others.ends_in_zeros(file, _SUSPECT_TAIL_BYTES):
+                if track.indexed_packets < track.packets and other_formats.ends_in_zeros(file, _SUSPECT_TAIL_BYTES):
                     raise ValueError("its index is overwritten with zeros")
         if info.demuxer in _STATES_ITS_DURATION or (info.demuxer == "matroska" and matroska.declared_end(file, 0)):
             gap = max(track.longest_gap_seconds for track in info.tracks)
-            slack = _FRAME_SECONDS / 2 if others.ends_in_zeros(file, _SUSPECT_TAIL_BYTES) else _SLACK_SECONDS + 2 * gap
+            slack = (
+                _FRAME_SECONDS / 2
+                if other_formats.ends_in_zeros(file, _SUSPECT_TAIL_BYTES)
+                else 2 * gap + _SLACK_SECONDS * (info.demuxer != "mxf")
+            )
             _require_length("it", max(track.end_seconds for track in info.tracks), _declared_seconds(info), slack)
-        if info.demuxer not in _MAY_END_IN_ZEROS and others.ends_in_zeros(file, _ZEROED_TAIL_BYTES):
+        tail_bytes = _PADDED_TAIL_BYTES if info.demuxer == "mpeg" else _ZEROED_TAIL_BYTES
+        if info.demuxer not in _MAY_END_IN_ZEROS and other_formats.ends_in_zeros(file, tail_bytes):
             raise ValueError("its end is all zeros")
 
 
@@ -86,7 +92,9 @@ def _check_mp4(path: StrPath, file: BinaryIO, info: MediaInfo) -> None:
     movie = mp4.declared_movie(file)
     _require_count("tracks", len(info.tracks), len(movie.tracks))
     if movie.fragment_samples:
-        _require_count("samples", sum(track.all_packets for track in info.tracks), movie.fragment_samples)
+        others_samples = sum(movie.fragment_samples[track.id] for track in info.tracks if track.kind not in _PLAYED)
+        found = sum(track.all_packets for track in info.tracks if track.kind in _PLAYED)
+        _require_count("samples", found, movie.fragment_samples.total() - others_samples)
         return
     with open_media(path, ignore_editlist="1") as unedited:
         stored = {stream.index: len(stream.index_entries) for stream in unedited.streams}

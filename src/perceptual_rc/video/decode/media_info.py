@@ -16,12 +16,14 @@ class TrackInfo:
     """Counts and times are of the packets that are shown, and leave out those that an edit list hides."""
 
     index: int
+    id: int  # the container's own
     kind: str  # FFmpeg's type of stream, except that cover art is an attachment
     codec: str | None
     language: str | None
     indexed_packets: int  # as the container's index has them, before any is read
     declared_packets: int
     packets: int = 0
+    has_cut_start: bool = False  # its first packet is the end of an audio frame, which is not copied
     hidden_packets: int = 0
     size_bytes: int = 0
     start_seconds: float = math.inf
@@ -74,16 +76,29 @@ def read_info(path: StrPath) -> MediaInfo:
         try:
             for packet in container.demux():
                 if packet.size:
-                    info.tracks[packet.stream.index].add(packet)
+                    track = info.tracks[packet.stream.index]
+                    track.has_cut_start |= not track.all_packets and is_cut_frame(packet)
+                    track.add(packet)
         except av.FFmpegError as error:
             raise InputError(f"the video is damaged: {error.strerror}", "corrupt") from error
     return info
+
+
+def is_cut_frame(first: av.Packet) -> bool:
+    """An MPEG stream may be cut anywhere, and its first audio packet then lacks a header. MP4 can't hold that."""
+    if first.stream.type != "audio" or first.stream.container.format.name not in ("mpeg", "mpegts"):
+        return False
+    try:
+        return first.stream.codec_context is not None and not first.decode()
+    except av.FFmpegError:
+        return True
 
 
 def track_of(stream: Stream) -> TrackInfo:
     """Before any packet is counted."""
     return TrackInfo(
         index=stream.index,
+        id=stream.id,
         kind="attachment" if stream.disposition & Disposition.attached_pic else stream.type,
         codec=stream.codec_context.codec.canonical_name if stream.codec_context else None,
         language=None if stream.language == "und" else stream.language,

@@ -43,7 +43,7 @@ class ScanResult:
 
 
 def scan(source: Source, threads: int, progress: Listener) -> ScanResult:
-    """The reel's source has the frame rate and the interlacing of all frames, not only of the first."""
+    """The clip's source has the frame rate and the interlacing of all frames, not only of the first."""
     info = read_info(source.path)
     require_as_declared(source.path, info)
     measure, checksum = Measurer(), _Checksum()

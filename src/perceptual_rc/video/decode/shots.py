@@ -17,7 +17,7 @@ _CUT_RATIO, _CUT_MARGIN_CODES = 2.0, 5.0
 def shots(clip: Clip, goes_on: bool = False) -> list[Clip]:
     """Long shots are cut into chunks, at multiples of `CHUNK_SECONDS` from the first frame.
 
-    If the video `goes_on` after the reel, its last shot is longer than it looks.
+    If the video `goes_on` after the clip, its last shot is longer than it looks.
     """
     elapsed = np.append(clip.times, clip.times[-1] + clip.seconds[-1]) - clip.times[0]
     bounds, end = [0], np.inf if goes_on else elapsed[-1]
@@ -35,7 +35,7 @@ def shots(clip: Clip, goes_on: bool = False) -> list[Clip]:
 
 
 def on_grid(clip: Clip, interval_seconds: float, origin_seconds: float | None = None) -> list[int]:
-    """The first frame at or after each multiple of the interval, counted from the origin or the reel's first frame."""
+    """The first frame at or after each multiple of the interval, counted from the origin or the clip's first frame."""
     intervals = np.floor(
         (clip.times - (clip.times[0] if origin_seconds is None else origin_seconds) + 1e-6) / interval_seconds
     )

@@ -13,6 +13,7 @@ class VideoCodec:
     decoder: str  # FFmpeg's
     containers: tuple[str, ...]
     sitings: tuple[str, ...] = ("left",)  # of 4:2:0 chroma, that it can signal
+    holds_fcc_matrix: bool = True
     holds_odd_sizes: bool = True
     holds_pixel_aspect: bool = False  # in its own headers
     plays_deep_anywhere: bool = False  # every decoder of it takes 10 bits
@@ -27,5 +28,5 @@ class VideoCodec:
 H264 = VideoCodec("h264", "h264", ("mp4", "mov", "mkv"), _EVERY_SITING, holds_odd_sizes=False, holds_pixel_aspect=True)
 HEVC = VideoCodec("hevc", "hevc", ("mp4", "mov", "mkv"), _EVERY_SITING, holds_odd_sizes=False, holds_pixel_aspect=True)
 AV1 = VideoCodec("av1", "libdav1d", ("mp4", "mkv", "webm"), ("left", "topleft"), plays_deep_anywhere=True)
-VP9 = VideoCodec("vp9", "vp9", ("mp4", "mkv", "webm"))
+VP9 = VideoCodec("vp9", "vp9", ("mp4", "mkv", "webm"), holds_fcc_matrix=False)
 CODECS = {codec.name: codec for codec in (H264, HEVC, AV1, VP9)}

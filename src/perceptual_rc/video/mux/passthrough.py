@@ -33,7 +33,7 @@ class Tracks:
 
 
 def tracks_for(config: OutputConfig, allowed_losses: Collection[str]) -> Tracks:
-    """No track is converted, and the first audio track is never dropped. A refusal names the recipe's losses too."""
+    """No track is converted, and the first audio track is never dropped. A refusal names the video's own losses too."""
     source, container, copied, lost = config.source, config.container, [], {}
     stripped = []
     with open_media(source.path) as media:

@@ -13,6 +13,7 @@ from perceptual_rc.video.decode.source import Source, describe
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.video_format import FULL, VideoFormat
 
+_MPEG_AUDIO = {"mp1", "mp2", "mp3"}  # MP4 has one name for them all
 _SLACK_SECONDS = 0.1  # an audio codec's priming shows in some containers
 
 
@@ -22,7 +23,9 @@ def verify(
     """`carried` has the source's tracks in the order in which they were written. Returns warnings."""
     try:
         written = read_info(path)
-        pairs = _paired([source.tracks[index] for index in carried], written)
+        wanted = [source.tracks[index] for index in carried]
+        empty = [track for track in wanted if track.kind != "attachment" and not track.packets]  # MP4 leaves these out
+        pairs = _paired([track for track in wanted if track not in empty], written)
         video = next(after for before, after in pairs if before.index == config.source.stream_index)
         picture = describe(path, stream_index=video.index)
     except InputError as error:
@@ -34,6 +37,7 @@ def verify(
     _require_same_picture(config, picture)
     lost = list(_lost_from_picture(config, picture))
     lost += [f"the language of {before.name}" for before, after in pairs if before.language and not after.language]
+    lost += [f"the empty {track.name}" for track in empty if len(written.tracks) < len(wanted)]
     lost += ["all of the chapters"] * (written.chapters < source.chapters)
     if lost_tags := {key.lower() for key in tags} - written.tags:
         lost.append(f"the tags {', '.join(sorted(lost_tags))}")
@@ -42,7 +46,7 @@ def verify(
 
 def _paired(wanted: Sequence[TrackInfo], written: MediaInfo) -> list[tuple[TrackInfo, TrackInfo]]:
     """Muxers keep the order within each kind of track."""
-    unpaired, pairs = list(written.tracks), []
+    unpaired, pairs = [track for track in written.tracks if track.all_packets or track.kind == "attachment"], []
     for before in wanted:
         if (after := next((track for track in unpaired if track.kind == before.kind), None)) is None:
             raise _failure(f"lacks the {before.name}")
@@ -53,7 +57,10 @@ def _paired(wanted: Sequence[TrackInfo], written: MediaInfo) -> list[tuple[Track
 
 def _require_same_track(before: TrackInfo, after: TrackInfo) -> None:
     """Containers frame the same samples in other packets, or with other headers, but not both."""
-    if after.codec != before.codec or (after.all_packets < before.packets and after.size_bytes < before.size_bytes):
+    is_same_codec = after.codec == before.codec or _MPEG_AUDIO.issuperset([after.codec, before.codec])
+    if not is_same_codec or (
+        after.all_packets < before.packets - before.has_cut_start and after.size_bytes < before.size_bytes
+    ):
         raise _failure(f"does not have all of the {before.name}")
     slack = _SLACK_SECONDS + 2 * before.longest_gap_seconds
     if before.kind == "audio" and before.seconds and abs(after.seconds - before.seconds) > slack:

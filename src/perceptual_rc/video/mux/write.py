@@ -21,6 +21,7 @@ from perceptual_rc.video.containers.stream_headers import add_with_hdr10, name_a
 from perceptual_rc.video.containers.xmp_and_avchd import append_xmp, carried_xmp
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
+from perceptual_rc.video.decode.media_info import is_cut_frame
 from perceptual_rc.video.decode.scan import ScanResult
 from perceptual_rc.video.decode.source import OUR_TAG
 from perceptual_rc.video.encoders import ENCODERS
@@ -72,7 +73,7 @@ def write_video(
                         copies[stream.index] = add_copy(output, stream, config.strip)
                 timeline = Timeline(video, config, max(chunk.reorder_depth for chunk in chunks))
                 timed = timeline.timed(map(read_packets, packet_files), scanned.clip)
-                copied = _copied(source, copies, has_edit_lists=config.container in ("mp4", "mov"))
+                copied = _copied(source, copies, is_mp4=config.container in ("mp4", "mov"))
                 for packet in heapq.merge(timed, copied, key=_decode_time):
                     output.mux(packet)
     except av.FFmpegError as error:
@@ -149,7 +150,7 @@ class Timeline:
         self._follows_keyframe = False
 
     def timed(self, chunks: Iterable[Iterable[Packet]], clip: Clip) -> Iterator[av.Packet]:
-        """Each reel follows the one before."""
+        """Each clip follows the one before."""
         pts, ticks = clip.records["pts"], clip.records["ticks"]
         lead = pts[0] - ticks[0] * np.arange(self._reorder_depth, 0, -1) if self._unused is None else self._unused
         dts = np.concatenate([lead, pts])
@@ -168,28 +169,32 @@ class Timeline:
                 yield packet._replace(data=self._config.encoder.after_keyframe(packet.data)) if is_changed else packet
 
 
-def _copied(source: InputContainer, copies: Mapping[int, Stream], has_edit_lists: bool) -> Iterator[av.Packet]:
+def _copied(source: InputContainer, copies: Mapping[int, Stream], is_mp4: bool) -> Iterator[av.Packet]:
     if not copies:
         return
     for stream in source.streams:
         if stream.index not in copies:
             stream.discard = Discard.all
     last_dts: dict[int, int] = {}
-    trimmed, started = set[int](), set[int]()
+    seen, trimmed, started = set[int](), set[int](), set[int]()
     for packet in source.demux(*(source.streams[index] for index in copies)):
         if not packet.size and packet.pts is None:  # PyAV's mark for the end of a stream
             continue
         index = packet.stream.index
+        is_first, seen = index not in seen, seen | {index}
+        if is_first and is_cut_frame(packet):
+            continue
         if not packet.is_discard:
             started.add(index)
         elif packet.stream.type != "video":  # an edit list hides it, and only a lead-in can be hidden again
-            if not has_edit_lists and -_decode_time(packet) > _MOST_PRIMING_SECONDS:
+            if not is_mp4 and -_decode_time(packet) > _MOST_PRIMING_SECONDS:
                 trimmed.add(index)
             if index in started or index in trimmed:
                 continue
-        if packet.stream.type == "audio":  # coarse clocks give two packets one time, which muxers refuse
+        if isinstance(packet.stream, av.AudioStream):  # coarse clocks give two packets one time, which MP4 refuses
+            step = math.ceil(1 / (packet.stream.sample_rate * packet.time_base)) if is_mp4 else 0
             stamp = next((stamp for stamp in (packet.pts, packet.dts) if stamp is not None), last_dts.get(index, 0))
-            packet.pts = packet.dts = last_dts[index] = max(stamp, last_dts.get(index, stamp - 1) + 1)
+            packet.pts = packet.dts = last_dts[index] = max(stamp, last_dts.get(index, stamp - step) + step)
         packet.stream = copies[index]
         yield packet
 

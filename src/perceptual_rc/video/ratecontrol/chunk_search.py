@@ -21,7 +21,7 @@ from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore,
 from perceptual_rc.video.ratecontrol.probe import Probe, probe_setting
 from perceptual_rc.video.ratecontrol.vbv import vbv_ratio
 
-# A miss costs a whole encode, so the aim is a little under the limit, and a pass from `_NEAR_ENOUGH_RATIO` up stands.
+# A miss costs a whole encode, so the aim is a little under the limit, and a pass from `_NEAR_ENOUGH_RATIO` up is taken.
 _AIMED_RATIO = 0.93
 _NEAR_ENOUGH_RATIO = 0.78
 _PART_SECONDS, _PART_FRAMES = 0.5, (8, 30)
@@ -94,7 +94,7 @@ class _ChunkSearch:
         guess = hint.setting if by_parts is None else self._curve.moved(by_parts, -hint.probe_shortfall)
         step, ending = self._search(guess)
         first_step, first = next(iter(self._attempts.items()))
-        by_whole = self._settled(self._grid[first_step], first.limit_ratio)
+        by_whole = self._ideal_setting(self._grid[first_step], first.limit_ratio)
         is_capped = ending == "over-budget" or self._attempts[step].vbv_ratio > 1
         step = self._highest_under_cap(step) if is_capped else step
         is_capped = is_capped or self._attempts[step].vbv_ratio > _PRESSED_CAP_RATIO
@@ -110,7 +110,7 @@ class _ChunkSearch:
             size_bytes=chosen.size_bytes,
             headers=chosen.probe_result.headers.hex(),
             reorder_depth=chosen.reorder_depth,
-            settled_setting=self._settled(self._grid[step], chosen.limit_ratio),
+            ideal_setting=self._ideal_setting(self._grid[step], chosen.limit_ratio),
             probe_shortfall=None if by_parts is None else float(self._curve.at(by_parts) - self._curve.at(by_whole)),
         )
         self._store.save(self._chunk.key, chunk_result, chosen.packets)
@@ -127,10 +127,10 @@ class _ChunkSearch:
 
     def _probe_part(self, part: Clip, start: float, is_bound: bool) -> float:
         """With `is_bound`, an answer cheaper than `start` is of no use."""
-        chunk, settled = self._chunk, start
+        chunk, ideal = self._chunk, start
         reference = list(chunk.config.reference_frames(part, chunk.threads))
         for _ in range(_MOST_PART_PROBES):
-            setting = float(self._grid[np.abs(self._grid - settled).argmin()])
+            setting = float(self._grid[np.abs(self._grid - ideal).argmin()])
             probe_result = probe_setting(
                 chunk.config,
                 [part],
@@ -141,11 +141,11 @@ class _ChunkSearch:
                 on_packet=lambda packet: self._on_packet(),
             )
             self._part_probes += 1
-            settled = self._settled(setting, self._limit_ratio(probe_result))
-            is_near = abs(self._curve.at(settled) - self._curve.at(setting)) < _TRUSTED_LOG_RATIO
-            if is_near or (is_bound and settled > start):
+            ideal = self._ideal_setting(setting, self._limit_ratio(probe_result))
+            is_near = abs(self._curve.at(ideal) - self._curve.at(setting)) < _TRUSTED_LOG_RATIO
+            if is_near or (is_bound and ideal > start):
                 break
-        return settled
+        return ideal
 
     def _search(self, guess: float) -> tuple[int, Ending]:
         def probe(step: int) -> Reading:
@@ -156,7 +156,7 @@ class _ChunkSearch:
 
         expected = (self._curve.at(self._grid) - self._curve.at(guess)).tolist()
         try:
-            outcome = search(
+            found = search(
                 expected,
                 probe,
                 exact=self._chunk.exact,
@@ -167,18 +167,18 @@ class _ChunkSearch:
         except _OutOfTime:
             step = min(self._attempts, key=lambda step: (max(1, self._attempts[step].limit_ratio), step))
             return step, "found" if self._attempts[step].limit_ratio <= 1 else "out-of-time"
-        return outcome.step, outcome.ending
+        return found.step, found.ending
 
     def _highest_under_cap(self, known: int) -> int:
         """The same search, backwards along the grid, with the cap for its limit."""
         steps = range(known, -1, -1)
         growth = (self._curve.at(self._grid[known]) - self._curve.at(self._grid[steps])) * _LOG_SIZE_A_LOG_JND
         expected = (math.log(self._attempts[known].vbv_ratio) + growth).tolist()
-        outcome = search(expected, lambda at: Reading(self._attempt(steps[at]).vbv_ratio, 0), aim=0.97, near_enough=0.9)
-        if outcome.ending != "found":
+        found = search(expected, lambda at: Reading(self._attempt(steps[at]).vbv_ratio, 0), aim=0.97, near_enough=0.9)
+        if found.ending != "found":
             message = f"no setting holds the bitrate cap in the shot at {self._chunk.clip.times[0]:.2f} s"
             raise LimitError(message, "bitrate-cap-not-met")
-        return steps[outcome.step]
+        return steps[found.step]
 
     def _best_under_cap(self) -> int:
         """An encoder that must choke a high quality to hold the cap does worse than at a quality that nearly fits.
@@ -242,6 +242,6 @@ class _ChunkSearch:
     def _limit_ratio(self, probe_result: Probe) -> float:
         return max(limit_ratio(self._chunk.target, score.jnd, score.worst_patch_jnd) for score in probe_result.scores)
 
-    def _settled(self, setting: float, ratio_there: float) -> float:
+    def _ideal_setting(self, setting: float, ratio_there: float) -> float:
         """Where the typical curve through a measurement meets the limit."""
         return self._curve.moved(setting, -math.log(max(ratio_there, 0.05)))

@@ -13,7 +13,7 @@ from perceptual_rc.base.errors import InputError
 from perceptual_rc.base.files import OWN_PREFIX, digest_of
 from perceptual_rc.search import Ending
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class ShotScore(NamedTuple):
@@ -33,8 +33,8 @@ class ChunkResult:
     size_bytes: int
     headers: str  # in hexadecimal
     reorder_depth: int
-    settled_setting: float  # where the limit would be met exactly
-    probe_shortfall: float | None  # the log of the whole's load over its hardest part's
+    ideal_setting: float  # where the limit would be met exactly
+    probe_shortfall: float | None  # the log of the whole's JND over its hardest part's
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ _LADDER = ("ultrafast", "veryfast", "medium", "slow")
 def with_preset_for_deadline(
     config: OutputConfig, clip: Clip, conditions: Conditions, cores: int, deadline: Deadline
 ) -> OutputConfig:
-    """It is never slower than the recipe's own."""
+    """It is never slower than the one that was asked for."""
     if deadline.seconds_left == math.inf:
         return config
     start = max(0, len(clip) - _TIMED_FRAMES) // 2

@@ -155,6 +155,6 @@ def starting_guess(config: OutputConfig, target: Target, before: Sequence[ChunkR
     typical = config.encoder.curve.setting_for(target.limit_jnd, config.ppd(target.viewing))
     shortfalls = [chunk_result.probe_shortfall for chunk_result in recent if chunk_result.probe_shortfall is not None]
     return StartingGuess(
-        setting=statistics.median([chunk_result.settled_setting for chunk_result in recent] or [typical]),
+        setting=statistics.median([chunk_result.ideal_setting for chunk_result in recent] or [typical]),
         probe_shortfall=statistics.median([0.0, 0.0, *shortfalls]),
     )

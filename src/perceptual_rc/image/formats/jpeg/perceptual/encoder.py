@@ -9,15 +9,9 @@ import imagecodecs
 import numpy as np
 
 from perceptual_rc.base.version import __version__
+from perceptual_rc.image.c_libraries.libjpeg import Component, ProgressiveScan, libjpeg
 from perceptual_rc.image.formats.codec import Codec, Step, encoder_errors
-from perceptual_rc.image.formats.jpeg.perceptual.kernels import (
-    AC_BANDS,
-    UNIT,
-    Component,
-    ProgressiveScan,
-    chosen_kernels,
-    libjpeg,
-)
+from perceptual_rc.image.formats.jpeg.perceptual.kernels import AC_BANDS, UNIT, chosen_kernels
 from perceptual_rc.image.formats.jpeg.perceptual.planes import Plane
 from perceptual_rc.image.formats.jpeg.perceptual.weights import block_weights
 from perceptual_rc.image.formats.jpeg.stock_encoder import StockJpeg

@@ -5,9 +5,6 @@ from importlib import import_module
 from types import ModuleType
 
 from perceptual_rc.base.errors import Error
-from perceptual_rc.image.c_libraries.libjpeg import Component as Component
-from perceptual_rc.image.c_libraries.libjpeg import ProgressiveScan as ProgressiveScan
-from perceptual_rc.image.c_libraries.libjpeg import libjpeg as libjpeg
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE
 
 UNIT = 8  # coefficients are held in eighths

@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from perceptual_rc.image.c_libraries.libjpeg import Component
 from perceptual_rc.image.formats.jpeg.perceptual import tables, weights
-from perceptual_rc.image.formats.jpeg.perceptual.kernels import AC_BANDS, Component, chosen_kernels
+from perceptual_rc.image.formats.jpeg.perceptual.kernels import AC_BANDS, chosen_kernels
 
 _BIT_COST = 0.05  # in squared steps
 # Masking is trusted only so far: a block's weight counts to this power of the typical, and within this range.

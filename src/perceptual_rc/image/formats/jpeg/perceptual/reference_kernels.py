@@ -35,7 +35,7 @@ def quantise(
 
     An error costs its weight times its square, in steps. A coefficient's weight is the sum over bands of its block's
     weight times its response, held within the range. `symbols` has the cost of each, with the bits that follow it.
-    The native kernel takes a shorter run of zeros to be no dearer, and so may miss the cheapest by a little.
+    The native kernel takes a shorter run of zeros to be no costlier, and so may miss the cheapest by a little.
     """
     exact = blocks.reshape(-1, 64) / (UNIT * steps)
     weighed = np.clip(weights.reshape(-1, AC_BANDS) @ responses, *weight_range)

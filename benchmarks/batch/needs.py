@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from benchmarks.library.runs import in_scratch_folder
+from benchmarks.batch.runs import in_scratch_folder
 from benchmarks.memory import peak_megabytes
 from benchmarks.sources import picture_paths, read_rgb
 from perceptual_rc.image.formats import CODECS

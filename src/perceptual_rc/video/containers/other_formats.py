@@ -1,4 +1,4 @@
-"""AVI, FLV, Ogg and Y4M."""
+"""ASF, AVI, FLV, Ogg and Y4M."""
 
 import os
 import struct
@@ -7,9 +7,24 @@ from typing import BinaryIO
 
 import av
 
+_ASF_FILE_PROPERTIES, _ASF_DATA_HEADER_BYTES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365"), 50
 _FLV_TAG_TYPES = (8, 9, 18)  # audio, video and script
 _OGG_HEADER_BYTES = 27
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+def asf_end(file: BinaryIO, size: int) -> int:
+    """Its packets all have one size, and none starts with two zeros. A broadcast states no count of them."""
+    header_bytes = int.from_bytes(file.read(24)[16:], "little")
+    properties = file.read(min(header_bytes, size)).partition(_ASF_FILE_PROPERTIES)[2]
+    packets, flags, packet_bytes = struct.unpack_from("<40xQ24xII", properties)
+    start = header_bytes + _ASF_DATA_HEADER_BYTES
+    if flags & 1 or not packet_bytes:
+        return 0
+    for at in range(start, min(start + packets * packet_bytes, size), packet_bytes):
+        if file.seek(at) and file.read(2) == bytes(2):
+            raise ValueError(f"its packet at byte {at:,} is overwritten with zeros")
+    return int(start + packets * packet_bytes)
 
 
 def avi_end(file: BinaryIO, size: int) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.library.runs import ENCODE, crops, in_scratch_folder
+from benchmarks.batch.runs import ENCODE, crops, in_scratch_folder
 from tests.image.test_metadata import claiming
 from tests.support.clusters import cluster
 

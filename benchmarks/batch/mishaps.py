@@ -9,7 +9,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from benchmarks.library.runs import ENCODE, crops, encode, in_scratch_folder
+from benchmarks.batch.runs import ENCODE, crops, encode, in_scratch_folder
 from tests.support.clusters import cluster
 from tests.support.folders import contents
 

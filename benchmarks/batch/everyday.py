@@ -14,7 +14,7 @@ import pillow_heif
 from PIL import Image, ImageCms, ImageOps
 
 import perceptual_rc as prc
-from benchmarks.library.runs import encode, in_scratch_folder
+from benchmarks.batch.runs import encode, in_scratch_folder
 from perceptual_rc.base.losses import LOSSES
 
 FORMATS = ("jpeg", "webp", "avif", "jxl")
