@@ -15,12 +15,7 @@ from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.image.levels import staircase
 from perceptual_rc.image.read import Source, read_picture
 from perceptual_rc.media_type import is_video
-from perceptual_rc.options import (
-    EncodeOptions,
-    RunOptions,
-    ViewerOptions,
-    split_keywords,
-)
+from perceptual_rc.options import EncodeOptions, RunOptions, ViewerOptions, split_keywords
 
 # The most that viewers told apart (Lin et al. 2015).
 _STILL_LEVELS, _VIDEO_LEVELS = 7, 5

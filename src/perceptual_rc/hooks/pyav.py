@@ -15,12 +15,7 @@ from perceptual_rc.base.names import as_choice
 from perceptual_rc.base.numbers import as_positive
 from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.sizes import as_size
-from perceptual_rc.options import (
-    Effort,
-    TargetOptions,
-    resolve_target,
-    split_keywords,
-)
+from perceptual_rc.options import Effort, TargetOptions, resolve_target, split_keywords
 
 if TYPE_CHECKING:
     import av

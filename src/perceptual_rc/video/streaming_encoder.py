@@ -27,7 +27,7 @@ from perceptual_rc.video.decode.shots import CHUNK_SECONDS, on_grid, shots
 from perceptual_rc.video.decode.source import as_fraction, source_of, with_siting
 from perceptual_rc.video.encoders.packets import read_packets
 from perceptual_rc.video.filters import Copier
-from perceptual_rc.video.mux.write import Timeline, add_video, require_same_headers
+from perceptual_rc.video.mux.video_stream import Timeline, add_video, require_same_headers
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_search import Chunk, search_chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore

@@ -11,13 +11,7 @@ from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS, OFFICE_LUX
 _REFLECTED_NITS_A_LUX = 0.0016  # by a screen that reflects 0.5%
 
 # Linear sRGB to the DKL axes of the CIE 2006 cones: L+M, L−M and S−(L+M). White is (1, 0, 0).
-_SRGB_TO_OPPONENT = np.array(
-    [
-        [0.2218, 0.6935, 0.0847],
-        [0.1206, -0.0853, -0.0353],
-        [-0.2066, -0.6028, 0.8094],
-    ]
-)
+_SRGB_TO_OPPONENT = np.array([[0.2218, 0.6935, 0.0847], [0.1206, -0.0853, -0.0353], [-0.2066, -0.6028, 0.8094]])
 
 
 @dataclass(frozen=True)

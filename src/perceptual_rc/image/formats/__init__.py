@@ -14,8 +14,4 @@ __all__ = ["CODECS", "READERS", "Codec", "Step", "encoder_errors", "resolve_opti
 CODECS: Mapping[str, Codec] = {
     codec.format: codec for codec in (Jpeg(), webp.Webp(), avif.Avif(), jxl.Jxl(), jpeg2000.Jpeg2000(), heic.Heic())
 }
-READERS = (
-    *(module.READER for module in (jpeg, png, webp, jxl, jpeg2000, tiff)),
-    *heif.READERS,
-    *gif_bmp_pnm.READERS,
-)
+READERS = (*(module.READER for module in (jpeg, png, webp, jxl, jpeg2000, tiff)), *heif.READERS, *gif_bmp_pnm.READERS)

@@ -25,10 +25,7 @@ class _H26x(PyavEncoder):
             options["forced-idr"] = "1"
             params |= {"keyint": "1000000", "scenecut": "0", "open-gop": "0"}
         if config.vbv and config.rate_control == "crf":
-            options |= {
-                "maxrate": str(config.vbv.bits_a_second),
-                "bufsize": str(config.vbv.buffer_bits),
-            }
+            options |= {"maxrate": str(config.vbv.bits_a_second), "bufsize": str(config.vbv.buffer_bits)}
             params["vbv-init"] = "0.5"
         if config.mastering:
             params[self.hdr_params[0]] = "G({},{})B({},{})R({},{})WP({},{})L({},{})".format(
