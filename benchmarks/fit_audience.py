@@ -22,7 +22,7 @@ from benchmarks.judges import cvvdp_jnd
 from benchmarks.sources import centre, picture_paths, read_rgb, read_rows
 from benchmarks.video.qp27 import VIDEOSET_PPD, VIDEOSET_QP, at_fixed_qp, large_clips
 from perceptual_rc.audience.opinion import MOS_SPAN
-from perceptual_rc.base.models import NEWEST_MODEL
+from perceptual_rc.base.model_versions import NEWEST_MODEL
 
 OUTPUT = Path(__file__).parents[1] / f"src/perceptual_rc/audience/audience-{NEWEST_MODEL}.json"
 

@@ -19,7 +19,7 @@ from benchmarks import judges
 from benchmarks.calibration import detection
 from benchmarks.calibration.ratings import PPD, read_ratings
 from benchmarks.sources import read_rgb, read_rows
-from perceptual_rc.base.models import MODEL_VERSIONS
+from perceptual_rc.base.model_versions import MODEL_VERSIONS
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.signal import SRGB, srgb_to_linear
 

@@ -14,7 +14,7 @@ import perceptual_rc as prc
 from benchmarks import judges
 from benchmarks.sources import picture_paths, read_rgb
 from benchmarks.timing import in_turns
-from perceptual_rc.base.models import MODEL_VERSIONS
+from perceptual_rc.base.model_versions import MODEL_VERSIONS
 from perceptual_rc.video.video_format import planes_of, video_format_of
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels

@@ -24,7 +24,7 @@ def run(ratios, expected=LINE, **options):
 
 def test_a_true_guess_takes_one_probe():
     outcome, probed = run(np.exp(LINE))
-    assert (outcome.ending, probed) == ("found", [50])
+    assert (outcome.stop_reason, probed) == ("found", [50])
 
 
 @pytest.mark.parametrize("shift", [-1.2, -0.3, 0.3, 1.2])
@@ -59,18 +59,18 @@ def test_a_dip_that_passes_among_misses_is_a_valid_answer():
     ratios = np.exp(LINE + 1)
     ratios[50] = 0.2
     outcome, _ = run(ratios)
-    assert (outcome.step, outcome.ending) == (50, "found")
+    assert (outcome.step, outcome.stop_reason) == (50, "found")
 
 
 def test_a_flat_miss_ends_as_a_plateau_with_the_nearest_candidate():
     outcome, probed = run(np.maximum(np.exp(LINE), 1.4))
-    assert outcome.ending == "plateau"
+    assert outcome.stop_reason == "plateau"
     assert len(probed) <= 5
 
 
 def test_a_curve_that_is_still_falling_is_exhausted():
     outcome, _ = run(np.exp(LINE + 2.5))
-    assert (outcome.step, outcome.ending) == (STEPS - 1, "exhausted")
+    assert (outcome.step, outcome.stop_reason) == (STEPS - 1, "exhausted")
 
 
 @pytest.mark.parametrize("limit_ratio", [0, 0.5])
@@ -80,12 +80,12 @@ def test_a_flat_pass_goes_to_the_cheapest_step(limit_ratio):
 
 def test_a_miss_over_the_size_budget_ends_the_search():
     outcome, probed = run(np.exp(LINE + 1), size_budget=1200)
-    assert (outcome.ending, len(probed)) == ("over-budget", 1)
+    assert (outcome.stop_reason, len(probed)) == ("over-budget", 1)
 
 
 @pytest.mark.parametrize(("limit_ratio", "ending"), [(1, "found"), (1.01, "exhausted")])
-def test_a_grid_of_one_step(limit_ratio, ending):
-    assert run([limit_ratio], expected=[0.3])[0].ending == ending
+def test_a_grid_of_one_step(limit_ratio, stop_reason):
+    assert run([limit_ratio], expected=[0.3])[0].stop_reason == stop_reason
 
 
 @pytest.mark.parametrize(("shift", "slope"), [(0, 1), (1.2, 1), (-0.9, 1.5), (0.8, 0.7)])

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import perceptual_rc as prc
-from perceptual_rc.base.losses import LOSSES
+from perceptual_rc.base.droppable import LOSSES
 from perceptual_rc.media_type import is_video
 
 VIDEO, AUDIO = "-f lavfi -i testsrc2=s=160x96:r=25:d=2", "-f lavfi -i sine=d=2"

@@ -15,7 +15,7 @@ from PIL import Image, ImageCms, ImageOps
 
 import perceptual_rc as prc
 from benchmarks.batch.runs import encode, in_scratch_folder
-from perceptual_rc.base.losses import LOSSES
+from perceptual_rc.base.droppable import LOSSES
 
 FORMATS = ("jpeg", "webp", "avif", "jxl")
 # In 8-bit sRGB, between means of 4×4 pixels. Beside a saturated channel, unseen coding error can exceed it, so such a

@@ -20,7 +20,7 @@ from benchmarks.calibration.solver import (
     write_model,
 )
 from benchmarks.motion import evidence
-from perceptual_rc.base.models import NEWEST_MODEL
+from perceptual_rc.base.model_versions import NEWEST_MODEL
 
 STEPS = 14
 STILL = read_model(MODELS / f"still-{NEWEST_MODEL}.json")

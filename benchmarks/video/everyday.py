@@ -10,8 +10,8 @@ import numpy as np
 
 import perceptual_rc as prc
 from benchmarks.video.sources import folders, montage
+from perceptual_rc.base.droppable import LOSSES
 from perceptual_rc.base.files import Destination
-from perceptual_rc.base.losses import LOSSES
 
 _PLAYER = """<video muted src="{name}"></video><script>
 const video = document.querySelector("video"), event = name => new Promise(done => video.addEventListener(name, done));

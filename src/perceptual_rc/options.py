@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypedDict, get_args
 
+from perceptual_rc.base.choices import as_choice, as_choices
 from perceptual_rc.base.deadline import NO_DEADLINE, Deadline, Flag, listener_of
 from perceptual_rc.base.decode_limits import DecodeLimits, limits_in_force
+from perceptual_rc.base.droppable import LOSSES, STRIPPABLE, stripped_kinds
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.losses import LOSSES, STRIPPABLE, stripped_kinds
-from perceptual_rc.base.names import as_choice, as_choices
 from perceptual_rc.base.numbers import as_positive, as_share, as_whole
 from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.sizes import as_size

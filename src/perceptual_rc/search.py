@@ -13,7 +13,7 @@ _LEAST_SLOPE = 0.05
 _FLAT_LOG_RATIO = 0.05
 _MOST_PROXY_PROBES, _NEAR_LOG_RATIO = 3, 0.2
 
-Ending = Literal["found", "plateau", "exhausted", "over-budget", "out-of-time"]
+StopReason = Literal["found", "plateau", "exhausted", "over-budget", "out-of-time"]
 
 
 class OverBudget(Exception):
@@ -30,7 +30,7 @@ class SearchResult:
     """`step` was probed. It passes if the ending is "found"; otherwise it is the nearest miss."""
 
     step: int
-    ending: Ending
+    stop_reason: StopReason
 
 
 def search(
@@ -70,7 +70,7 @@ def search(
         )
         if passing <= last and not exact and (guess == passing or ratios[passing] >= near_enough):
             return SearchResult(passing, "found")
-        step = min(max(_hurried(guess, ratios, failing, passing), failing + 1), passing - 1)
+        step = min(max(_with_longer_stride(guess, ratios, failing, passing), failing + 1), passing - 1)
 
 
 def corrected_by_proxy(expected: Sequence[float], estimate: Callable[[int], float]) -> list[float]:
@@ -108,7 +108,7 @@ def _first_expected_to_pass(expected: Sequence[float], ratios: dict[int, float],
     return next((step for step in range(failing + 1, passing) if log_ratios[step] <= 0), passing)
 
 
-def _hurried(guess: int, ratios: dict[int, float], failing: int, passing: int) -> int:
+def _with_longer_stride(guess: int, ratios: dict[int, float], failing: int, passing: int) -> int:
     """Where the line keeps falling short on one side, take ever longer strides, up to half of what is left."""
     steps = list(ratios)
     passed = ratios[steps[-1]] <= 1

@@ -95,3 +95,12 @@ def test_a_profile_of_simulated_observers_is_warned_of_in_results_and_once_on_th
     for result in (prc.encode_image("a.png", audience=profile), prc.compare(clip, clip, audience=profile)):
         assert any("simulated" in warning for warning in result.warnings)
     assert ["simulated" in line for line in run("encode", "a.png", "-o", "a.jpg", "--audience", "p.json")[2]] == [True]
+
+
+def test_a_source_that_is_kept_beside_its_output_stays_where_it_is(run):
+    Path("a.webp").write_bytes(data := saved(photo(), "WEBP", quality=5))
+    clips.write("b.mkv", clips.pan(8, seed=2), codec="libx264", options={"crf": "45"})
+    for source, output in (("a.webp", "a.jpg"), ("b.mkv", "b.mp4")):
+        status, (line,), _ = run("encode", source, "-o", output, "--min-saving", "50%")
+        assert (status, line.startswith(f"{source} -> {source}: kept"), Path(output).exists()) == (0, True, False)
+    assert Path("a.webp").read_bytes() == data

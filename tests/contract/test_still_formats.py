@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.base.errors import Error, InputError, OutputError, SkippedError, UsageError
-from perceptual_rc.base.mark import MARK
 from perceptual_rc.image.format_names import codec_for_extension, codec_named, named_codecs
 from perceptual_rc.image.formats import CODECS, Codec, Step, resolve_options
 from perceptual_rc.image.picture import Picture

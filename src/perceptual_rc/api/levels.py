@@ -12,7 +12,7 @@ from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Staircase
 from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.image.formats import CODECS, Codec
-from perceptual_rc.image.levels import staircase
+from perceptual_rc.image.jnd_levels import staircase
 from perceptual_rc.image.read import Source, read_picture
 from perceptual_rc.media_type import is_video
 from perceptual_rc.options import EncodeOptions, RunOptions, ViewerOptions, split_keywords
@@ -57,7 +57,7 @@ def _video_levels(source: StrPath, options: EncodeOptions, run: RunOptions) -> S
     from perceptual_rc.video.configure import output_config_for
     from perceptual_rc.video.decode.scan import scan
     from perceptual_rc.video.decode.source import describe
-    from perceptual_rc.video.levels import staircase
+    from perceptual_rc.video.jnd_levels import staircase
 
     clip = scan(describe(source), run.jobs, run.progress).clip
     targets = _each_level(VideoTarget.of(options.target), _VIDEO_LEVELS)

@@ -1,9 +1,9 @@
 """What a distance in JND means to people, and the limits that can be set on it."""
 
 from perceptual_rc.audience._target import Target
+from perceptual_rc.audience.jnd_conversions import level, noticed_by, noticed_by_interval, patch_grade
 from perceptual_rc.audience.opinion import delta_mos, delta_mos_interval
 from perceptual_rc.audience.preference import delta_mos_threshold, preference_probability
-from perceptual_rc.audience.readings import level, noticed_by, noticed_by_interval, patch_grade
 
 __all__ = [
     "Target",

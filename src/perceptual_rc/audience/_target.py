@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, Self
 
-from perceptual_rc.audience.fit import TASKS
+from perceptual_rc.audience.fitted_constants import TASKS
 from perceptual_rc.audience.opinion import MOS_SPAN, jnd_costing
 from perceptual_rc.audience.profile import SIMULATED_WARNING, Audience, Profile, as_profile
 from perceptual_rc.audience.uncertainty import jnd_factor, opinion_factor
 from perceptual_rc.audience.viewers import DEFAULT_TASK, Viewers
+from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.models import as_model_version
-from perceptual_rc.base.names import as_choice
+from perceptual_rc.base.model_versions import as_model_version
 from perceptual_rc.base.numbers import as_count, as_positive, as_share
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.viewing import Viewing, as_viewing

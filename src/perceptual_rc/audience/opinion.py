@@ -2,7 +2,7 @@
 
 import math
 
-from perceptual_rc.audience.fit import fit_of
+from perceptual_rc.audience.fitted_constants import fit_of
 from perceptual_rc.audience.uncertainty import INTERVAL_QUANTILES, opinion_factor
 from perceptual_rc.base.numbers import as_jnd
 

@@ -6,7 +6,7 @@ in a straight line to 0 instead. A negative δMOS mirrors a positive one.
 
 import math
 
-from perceptual_rc.base.names import as_choice
+from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.numbers import as_finite, as_share
 
 _JOIN_MOS = 0.25

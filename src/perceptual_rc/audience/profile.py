@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, TypeAlias
 
-from perceptual_rc.audience.fit import TASKS
+from perceptual_rc.audience.fitted_constants import TASKS
+from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath, open_source
-from perceptual_rc.base.models import as_model_version
-from perceptual_rc.base.names import as_choice
+from perceptual_rc.base.model_versions import as_model_version
 from perceptual_rc.base.numbers import as_finite, as_positive
 
 FORMAT_VERSION = 1

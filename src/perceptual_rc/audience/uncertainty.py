@@ -7,7 +7,7 @@ the distance: identical pictures leave no doubt, and no confidence can push a li
 import math
 from statistics import NormalDist
 
-from perceptual_rc.audience.fit import fit_of
+from perceptual_rc.audience.fitted_constants import fit_of
 from perceptual_rc.audience.profile import Profile
 
 NORMAL = NormalDist()

@@ -1,13 +1,16 @@
 """A measured distance, as people would see it, and whether it meets a target."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 from perceptual_rc.audience._target import Target
 from perceptual_rc.audience.opinion import delta_mos, jnd_costing
 from perceptual_rc.audience.preference import delta_mos_threshold
-from perceptual_rc.base.models import model_name
+from perceptual_rc.base.deadline import MISSES
+from perceptual_rc.base.model_versions import model_name
 from perceptual_rc.base.numbers import as_jnd
-from perceptual_rc.base.results import Score
+from perceptual_rc.base.results import Result, Score
 from perceptual_rc.vision.viewing import CALIBRATED_PEAK_NITS, OFFICE_LUX
 
 _BRIDGED_PPD = 37.84
@@ -51,3 +54,20 @@ def patch_limit_jnd(target: Target) -> float:
     """One patch may exceed the limit, but not by double, nor by so much that people would prefer the rest to it."""
     limit_jnd, version = target.limit_jnd, target._version
     return min(2 * limit_jnd, jnd_costing(delta_mos(limit_jnd, model_version=version) + _PATCH_ALLOWANCE_MOS, version))
+
+
+def kept_result(target: Target, ppd: float, size_bytes: int, reason: str, reason_code: str, **fields: Any) -> Result:
+    """Of a source that is delivered as it is."""
+    score = replace(score_of(target, 0, 0, ppd), target_met=reason_code not in MISSES)
+    fields |= {"bytes_in": size_bytes, "bytes_out": size_bytes, "reason": reason, "reason_code": reason_code}
+    return Result(**vars(score), status="kept", **fields)
+
+
+def miss_text(target: Target, nearest: str, jnd: float, worst_patch_jnd: float, is_plateau: bool) -> str:
+    limit = f"{target.limited_by} {getattr(target, target.limited_by):g}"
+    if jnd > target.limit_jnd:
+        gap = f"{jnd:.3g} JND where {target.limit_jnd:.3g} is allowed"
+    else:
+        gap = f"{worst_patch_jnd:.3g} JND in one patch where {patch_limit_jnd(target):.3g} is allowed"
+    plateau = ", and higher qualities gain nothing" if is_plateau else ""
+    return f"no setting meets the limit {limit}: the nearest, {nearest}, has {gap}{plateau}"

@@ -6,11 +6,11 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
-from perceptual_rc.audience.fit import TASKS, fit_of
+from perceptual_rc.audience.fitted_constants import TASKS, fit_of
 from perceptual_rc.audience.profile import Profile
 from perceptual_rc.audience.uncertainty import INTERVAL_QUANTILES, NORMAL, study_factor, threshold_factor
-from perceptual_rc.base.models import NEWEST_MODEL
-from perceptual_rc.base.names import as_choice
+from perceptual_rc.base.choices import as_choice
+from perceptual_rc.base.model_versions import NEWEST_MODEL
 from perceptual_rc.base.numbers import as_jnd
 
 DEFAULT_TASK = "side-by-side"

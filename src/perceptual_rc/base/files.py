@@ -61,7 +61,7 @@ class Destination:
         return destination
 
     def with_extension(self, extension: str) -> Self:
-        return replace(self, path=self.path.with_name((self.stem or self.path.stem) + extension))
+        return replace(self, path=self.path.with_name((self.stem or self.path.stem) + extension), is_named=False)
 
     def require_free(self) -> None:
         if len(os.fsencode(self.path.name)) > _LONGEST_NAME_BYTES:
@@ -93,8 +93,12 @@ class Destination:
         with self.writing() as partial:
             partial.write_bytes(data)
 
+    def is_file_of(self, source: StrPath) -> bool:
+        """A source that is kept may be where it should go already."""
+        return not self.is_named and _is_same_file(self.path, source)
+
     def copy(self, source: StrPath) -> None:
-        if not self.is_named and _is_same_file(self.path, source):  # it is there already
+        if self.is_file_of(source):
             return
         with open_source(source) as reading, self.writing() as partial, partial.open("wb") as file:
             shutil.copyfileobj(reading, file, 1 << 20)

@@ -10,7 +10,7 @@ from typing import Any
 
 from perceptual_rc.base.errors import InputError, UsageError, option_text
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.models import version_of
+from perceptual_rc.base.model_versions import version_of
 from perceptual_rc.base.results import Result, Shot
 
 FORMAT_VERSION = 1

@@ -26,7 +26,7 @@ from perceptual_rc.batch.run import Run
 from perceptual_rc.batch.source_tree import SourceTree
 from perceptual_rc.image.format_names import check_encoder_options, named_codecs
 from perceptual_rc.options import DECLARATIONS, EncodeOptions, resolve_jobs
-from perceptual_rc.report.records import Records
+from perceptual_rc.report.report_files import Records
 
 DEFAULT_TIMEOUT_SECONDS = 1800
 _MOST_CORES_A_VIDEO = 4  # among other files; most clips have too few shots to use more

@@ -15,7 +15,7 @@ from perceptual_rc.batch.task import undelivered
 from perceptual_rc.media_type import is_video
 from perceptual_rc.options import EncodeOptions, Medium, RunOptions, resolve_jobs
 from perceptual_rc.pipeline.encode import encode
-from perceptual_rc.report.records import Records
+from perceptual_rc.report.report_files import Records
 
 
 def encode_one(
@@ -49,7 +49,7 @@ def encode_one(
             result = encode(pipe or source, destination, medium, options, run)
         except UsageError:
             raise
-        except Error as error:
+        except (Error, MemoryError) as error:
             result = undelivered(error)
     (result,) = records.of([replace(result, source=source)])
     return result

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from importlib import metadata
 from typing import Any
 
-from perceptual_rc.base.models import model_name
+from perceptual_rc.base.model_versions import model_name
 from perceptual_rc.base.version import __version__
 from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.options import DECLARATIONS, DEFAULT_MIN_SAVING, EncodeOptions

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from perceptual_rc.base.droppable import require_allowed
 from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError, SkippedError
 from perceptual_rc.base.files import Destination, digest_of
-from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Result
 from perceptual_rc.batch.file_types import kind_of
@@ -60,7 +60,7 @@ def run(
     except (BrokenExecutor, CancelledError):
         raise
     except Exception as error:
-        result = _stood_in(task, undelivered(error))
+        result = _copied_as_fallback(task, undelivered(error))
     if (stage := task.destination.stage) is None or digest is None or result.output is None:
         return TaskResult(result, digest)
     changed = [path for path, earlier_digest in task.earlier.items() if earlier_digest != digest]
@@ -72,7 +72,7 @@ def is_broken(line: Mapping[str, Any]) -> bool:
     return bool(line["status"] == "failed" and line["reason_code"] != LimitError.reason_code)
 
 
-def _stood_in(task: Task, result: Result) -> Result:
+def _copied_as_fallback(task: Task, result: Result) -> Result:
     """The source is copied in place of a result, but one that may be damaged replaces nothing of worth."""
     if result.reason_code in ("not-found", "unreadable", "output-exists", "output-in-use"):
         return result

@@ -9,7 +9,7 @@ import click
 
 from perceptual_rc.base.decode_limits import DecodeLimits
 from perceptual_rc.base.files import Destination
-from perceptual_rc.base.models import NEWEST_MODEL
+from perceptual_rc.base.model_versions import NEWEST_MODEL
 from perceptual_rc.cli.output import complain
 from perceptual_rc.options import DECLARATIONS, LIMITS, EncodeOptions
 from perceptual_rc.vision.viewing import PRESETS, ROOMS_LUX

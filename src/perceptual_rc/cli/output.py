@@ -6,8 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from perceptual_rc.base.errors import without_keywords
-from perceptual_rc.base.text import printable
+from perceptual_rc.base.errors import printable, without_keywords
 
 if TYPE_CHECKING:
     from perceptual_rc.base.results import Score

@@ -5,9 +5,9 @@ import datetime
 import sys
 from collections.abc import Iterator
 
+from perceptual_rc.base.errors import printable
 from perceptual_rc.base.progress import Listener, Progress, ignore
 from perceptual_rc.base.sizes import size_text
-from perceptual_rc.base.text import printable
 
 
 @contextlib.contextmanager

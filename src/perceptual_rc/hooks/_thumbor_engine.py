@@ -9,7 +9,7 @@ from JpegIPTC import JpegIPTC
 from thumbor.engines import pil
 
 import perceptual_rc as prc
-from perceptual_rc.base.losses import stripped_kinds
+from perceptual_rc.base.droppable import stripped_kinds
 from perceptual_rc.hooks._stills import check_options, encode, without_unknown_inks
 
 _FORMATS = {".jpg": "jpeg", ".jpeg": "jpeg", ".webp": "webp", ".avif": "avif", ".heic": "heic", ".heif": "heic"}

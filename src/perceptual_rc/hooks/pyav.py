@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 import numpy as np
 
 import perceptual_rc as prc
+from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.deadline import Flag
-from perceptual_rc.base.names import as_choice
 from perceptual_rc.base.numbers import as_positive
 from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.sizes import as_size

@@ -5,7 +5,7 @@ from PIL import Image
 
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import InputError
-from perceptual_rc.image.assemble import assemble, cmyk_to_srgb
+from perceptual_rc.image.normalise import assemble, cmyk_to_srgb
 from perceptual_rc.image.picture import Picture, in_bands
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from perceptual_rc.audience.verdict import limit_ratio
+from perceptual_rc.base.droppable import LOSSES, require_allowed
 from perceptual_rc.base.errors import SkippedError
-from perceptual_rc.base.losses import LOSSES, require_allowed
 from perceptual_rc.image.colour import flatten
 from perceptual_rc.image.dither import dithered
 from perceptual_rc.image.formats import Codec
@@ -16,7 +16,7 @@ from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.preanalysis import PreAnalysis, preanalyse
 from perceptual_rc.image.quality_search import Candidate, QualitySearch, Timer
 from perceptual_rc.options import Effort, EncodeOptions, RunOptions
-from perceptual_rc.search import Ending
+from perceptual_rc.search import StopReason
 
 _FURTHER_PICTURES = {
     "tiff": "other pages",
@@ -34,7 +34,7 @@ class Choice:
 
     search: QualitySearch
     candidate: Candidate
-    ending: Ending
+    stop_reason: StopReason
     probes: int
 
 
@@ -51,8 +51,8 @@ def open_searches(
         flattens = picture.alpha is not None and not codec.holds_alpha
         try:
             shown = flatten(picture) if flattens else picture
-            held = codec.prepare(shown)
-            losses = [*picture.extras - held.extras, *["alpha"] * flattens]
+            prepared = codec.prepare(shown)
+            losses = [*picture.extras - prepared.extras, *["alpha"] * flattens]
             words = LOSSES | {"animation": _FURTHER_PICTURES.get(picture.format or "", LOSSES["animation"])}
             require_allowed(losses, options.allow_loss, codec.format, words=words)
         except SkippedError as refusal:
@@ -67,10 +67,10 @@ def open_searches(
         given = {**speed, **dict(options.encoder_option)}
         if not options.uniform:
             given = {**codec.tuned_options(preanalysis.fine_colour_jnd / target.limit_jnd), **given}
-            is_turned_alike = held.passthrough.orientation == picture.passthrough.orientation
-            codec = codec.adapted(held, metric, stored if is_turned_alike else None, given)
+            is_turned_alike = prepared.passthrough.orientation == picture.passthrough.orientation
+            codec = codec.adapted(prepared, metric, stored if is_turned_alike else None, given)
         timer = Timer(run.deadline, cost * preanalysis.seconds)
-        opened.append(QualitySearch(metric, preanalysis, codec, held, given, run.progress, timer))
+        opened.append(QualitySearch(metric, preanalysis, codec, prepared, given, run.progress, timer))
     if not opened:
         raise refusals[0]
     return opened
@@ -78,17 +78,17 @@ def open_searches(
 
 def choose(searches: Sequence[QualitySearch], options: EncodeOptions, size_budget: float) -> Choice:
     """A file of `size_budget` bytes or more is of no use, and nor is one larger than a pass in hand."""
-    results, target = list[tuple[QualitySearch, Candidate, Ending]](), options.target
+    results, target = list[tuple[QualitySearch, Candidate, StopReason]](), options.target
     for search in searches:
-        have_pass = any(ending == "found" for *_, ending in results)
+        have_pass = any(stop_reason == "found" for *_, stop_reason in results)
         if results and not search.timer.allows_another(have_pass):
             continue
-        candidate, ending = search.best(target, options.exact, options.effort, size_budget)
-        results.append((search, candidate, ending))
-        if ending in ("plateau", "exhausted") and (again := _with_dither(search, candidate, options)):
-            candidate, ending = again.best(target, options.exact, options.effort, size_budget)
-            results.append((again, candidate, ending))
-        if ending == "found":
+        candidate, stop_reason = search.best(target, options.exact, options.effort, size_budget)
+        results.append((search, candidate, stop_reason))
+        if stop_reason in ("plateau", "exhausted") and (again := _with_dither(search, candidate, options)):
+            candidate, stop_reason = again.best(target, options.exact, options.effort, size_budget)
+            results.append((again, candidate, stop_reason))
+        if stop_reason == "found":
             size_budget = min(size_budget, len(candidate.data))
     best = min(results, key=lambda result: result[1].rank(target, result[2]))
     return Choice(*best, probes=sum(len(search.made) for search, *_ in results))

@@ -4,8 +4,8 @@ import mimetypes
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from perceptual_rc.base.choices import split_list
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.names import split_list
 from perceptual_rc.image.formats import CODECS, Codec, resolve_options
 from perceptual_rc.image.formats.plugins import plugin_named, plugin_names, plugins
 from perceptual_rc.image.picture import Picture

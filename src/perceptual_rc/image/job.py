@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from perceptual_rc.audience.verdict import kept_result
 from perceptual_rc.base.deadline import stop_if_cancelled
+from perceptual_rc.base.droppable import ATTACHMENTS
 from perceptual_rc.base.errors import option_text
 from perceptual_rc.base.files import Destination, path_text
-from perceptual_rc.base.losses import ATTACHMENTS
 from perceptual_rc.base.results import Result
 from perceptual_rc.image import format_names
 from perceptual_rc.image.attachments import without_attachments
@@ -15,7 +16,7 @@ from perceptual_rc.image.choose_format import choose, open_searches
 from perceptual_rc.image.formats.jpeg.write import wrapped
 from perceptual_rc.image.read import Source, read_bytes, read_picture
 from perceptual_rc.image.resize import fit_inside
-from perceptual_rc.image.result import encoded_result, kept_result
+from perceptual_rc.image.result import encoded_result
 from perceptual_rc.image.strip import stripped
 from perceptual_rc.options import EncodeOptions, RunOptions
 from perceptual_rc.search import OverBudget
@@ -60,7 +61,7 @@ class ImageJob:
         searches = open_searches(self._wanted, self._codecs, self._options, self._run, stored)
         choice = choose(searches, self._options, size_budget)
         self._probes = choice.probes
-        if choice.ending == "over-budget":
+        if choice.stop_reason == "over-budget":
             raise OverBudget
         result = encoded_result(choice, self._wanted, self._options, len(self._stored or b"") or None)
         warnings = [
@@ -76,13 +77,38 @@ class ImageJob:
 
     def keep(self, reason: str, reason_code: str) -> Result:
         assert self._kept and self._stored
-        result = kept_result(self._original, self._kept, self._options.target, reason, reason_code, self._probes)
+        target, (width, height), format = (
+            self._options.target,
+            self._original.pixels.shape[1::-1],
+            str(self._original.format),
+        )
+        result = kept_result(
+            target,
+            target.viewing.picture_ppd(width, height),
+            len(self._kept),
+            reason,
+            reason_code,
+            format=format,
+            mime_type=format_names.mime_type_of(format),
+            width=width,
+            height=height,
+            probes=self._probes,
+            _data=self._kept,
+        )
         extensions = format_names.own_extensions(self._name, result.format)
         if self._kept is not self._stored:
             reason = f"only its metadata changed: {reason}"
             result = replace(result, status="encoded", reason=reason, bytes_in=len(self._stored))
             extensions = format_names.own_extensions(None, result.format)
         destination = self._destination and _named_for(self._destination, extensions)
+        if (
+            destination
+            and self._name
+            and self._kept is self._stored
+            and not destination.stage
+            and destination.is_file_of(self._name)
+        ):
+            return replace(result, output=str(destination.path))
         self._write(destination, self._kept)
         return replace(result, output=str(destination.path) if destination else None)
 

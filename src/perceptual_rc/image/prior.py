@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from perceptual_rc.base.models import fitted
+from perceptual_rc.base.model_versions import fitted
 from perceptual_rc.image.formats import Codec, Step
 
 # For a codec without a fitted curve: the log JND of its cheapest step and of its best.

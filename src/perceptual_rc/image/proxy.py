@@ -27,15 +27,15 @@ class Proxy:
     steepness: float = 1  # of JND against the setting, over what was fitted on small pictures
 
 
-def proxy_for(codec: Codec, metric: ImageMetric, held: Picture, preanalysed: Distance) -> Proxy | None:
-    if held.width * held.height < LARGE_PIXELS:
+def proxy_for(codec: Codec, metric: ImageMetric, prepared: Picture, preanalysed: Distance) -> Proxy | None:
+    if prepared.width * prepared.height < LARGE_PIXELS:
         return None
     if codec.proxy_options:  # an encoder that spends bits by the whole picture's statistics is misled by a mosaic
-        return Proxy(metric, held, codec.proxy_options, _DRAFT_STEEPNESS)
+        return Proxy(metric, prepared, codec.proxy_options, _DRAFT_STEEPNESS)
     if not codec.proxy_by_mosaic:
         return None
-    places = _hardest(preanalysed.patches[: held.height // PATCH_PX, : held.width // PATCH_PX])
-    return Proxy(metric.of(_mosaic(metric.picture, places)), _mosaic(held, places), {}) if places else None
+    places = _hardest(preanalysed.patches[: prepared.height // PATCH_PX, : prepared.width // PATCH_PX])
+    return Proxy(metric.of(_mosaic(metric.picture, places)), _mosaic(prepared, places), {}) if places else None
 
 
 def _hardest(patches: np.ndarray) -> list[tuple[int, int]]:

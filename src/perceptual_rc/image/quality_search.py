@@ -17,7 +17,7 @@ from perceptual_rc.image.preanalysis import PreAnalysis
 from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper
 from perceptual_rc.image.proxy import proxy_for
 from perceptual_rc.options import Effort
-from perceptual_rc.search import Ending, Reading, corrected_by_proxy, search
+from perceptual_rc.search import Reading, StopReason, corrected_by_proxy, search
 from perceptual_rc.vision.analysis import Distance
 
 # After a proxy search, the first encode aims under the limit by about its error, and stands unless it lands far short.
@@ -41,10 +41,10 @@ class Candidate:
     def limit_ratio(self, target: Target) -> float:
         return limit_ratio(target, self.distance.jnd, self.distance.worst_patch_jnd)
 
-    def rank(self, target: Target, ending: Ending) -> tuple[bool, bool, float, float]:
+    def rank(self, target: Target, stop_reason: StopReason) -> tuple[bool, bool, float, float]:
         """Passes sort first and by size, then searches that ran out of bytes, then misses by how far they miss."""
         size = len(self.data) * (_SHARE_OF_REPACKED if self.is_repacked else 1)
-        return ending != "found", ending != "over-budget", max(1, self.limit_ratio(target)), size
+        return stop_reason != "found", stop_reason != "over-budget", max(1, self.limit_ratio(target)), size
 
 
 @dataclass
@@ -74,7 +74,7 @@ class QualitySearch:
         metric: ImageMetric,
         preanalysis: PreAnalysis,
         codec: Codec,
-        held: Picture,
+        prepared: Picture,
         given: Mapping[str, Any],
         progress: Listener,
         timer: Timer,
@@ -82,7 +82,7 @@ class QualitySearch:
         self.timer = timer
         self.metric = metric
         self.codec = codec
-        self.picture = held
+        self.picture = prepared
         self.made: list[Candidate] = []
         self.is_dithered = False
         self._preanalysis, self._given = preanalysis, given
@@ -90,15 +90,17 @@ class QualitySearch:
         self._chooses_subsampling = "subsampling" in codec.options and "subsampling" not in given
         self._progress = progress
 
-    def of_dithered(self, held: Picture) -> "QualitySearch":
+    def of_dithered(self, prepared: Picture) -> "QualitySearch":
         """The same search, on the picture with dither. Halved chroma would average that away."""
-        codec = self.codec.adapted(held, self.metric, None, {})
+        codec = self.codec.adapted(prepared, self.metric, None, {})
         given = {"subsampling": "4:4:4", **self._given} if self._chooses_subsampling else self._given
-        quality_search = QualitySearch(self.metric, self._preanalysis, codec, held, given, self._progress, self.timer)
+        quality_search = QualitySearch(
+            self.metric, self._preanalysis, codec, prepared, given, self._progress, self.timer
+        )
         quality_search.is_dithered = True
         return quality_search
 
-    def best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
+    def best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, StopReason]:
         """The smallest candidate that passes, or else the nearest miss and why the search ended."""
         try:
             return self._best(target, exact, effort, size_budget)
@@ -106,10 +108,10 @@ class QualitySearch:
             nearest = min(self.made, key=lambda candidate: candidate.rank(target, "found"))
             return nearest, "found" if nearest.limit_ratio(target) <= 1 else "out-of-time"
 
-    def _best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, Ending]:
-        last, found = self.codec.grid[-1], list[tuple[Candidate, Ending]]()
+    def _best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, StopReason]:
+        last, found = self.codec.grid[-1], list[tuple[Candidate, StopReason]]()
 
-        def lossless() -> tuple[Candidate, Ending]:
+        def lossless() -> tuple[Candidate, StopReason]:
             candidate = self._attempt_in_time(
                 target, last, self.codec.source_subsampling or self._options.get("subsampling")
             )
@@ -119,12 +121,12 @@ class QualitySearch:
             size_budget = min(size_budget, len(lossless()[0].data))
         if not all(step.lossless for step in self.codec.grid):
             for subsampling in self.subsamplings(target):
-                have_pass = any(ending == "found" for _, ending in found)
+                have_pass = any(stop_reason == "found" for _, stop_reason in found)
                 if exact or effort == "slow" or not found or (not have_pass and subsampling != "4:2:0"):
                     found.append(
                         self.cheapest(target, subsampling, exact, size_budget, may_stop_early=effort != "slow")
                     )
-        all_missed = all(ending in ("plateau", "exhausted") for _, ending in found)
+        all_missed = all(stop_reason in ("plateau", "exhausted") for _, stop_reason in found)
         if last.lossless and (self.codec.repacks or all_missed or exact or _is_graphic(self.picture)):
             found.append(lossless())
         return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
@@ -144,7 +146,7 @@ class QualitySearch:
         exact: bool,
         size_budget: float = math.inf,
         may_stop_early: bool = False,
-    ) -> tuple[Candidate, Ending]:
+    ) -> tuple[Candidate, StopReason]:
         """Among the lossy steps."""
         steps = [step for step in self.codec.grid if not step.lossless]
         log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._preanalysis.traits, target._version)
@@ -168,7 +170,7 @@ class QualitySearch:
             return Reading(candidate.limit_ratio(target), len(candidate.data))
 
         found = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
-        return self.attempt(steps[found.step], subsampling), found.ending
+        return self.attempt(steps[found.step], subsampling), found.stop_reason
 
     def attempt(self, step: Step, subsampling: str | None) -> Candidate:
         if known := self._known(step, subsampling):

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from perceptual_rc.base.errors import InputError, SkippedError, UsageError
+from perceptual_rc.base.errors import InputError, SkippedError, UsageError, printable
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.text import printable
 from perceptual_rc.image.colour import flatten, to_rgb
 from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.image.metric import ImageMetric

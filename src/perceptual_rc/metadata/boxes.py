@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from perceptual_rc.base.mark import MARK
+from perceptual_rc.base.encoder_tag import MARK
 
 Data = bytes | memoryview
 

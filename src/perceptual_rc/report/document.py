@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from perceptual_rc.base.text import printable
+from perceptual_rc.base.errors import printable
 from perceptual_rc.report.templates import rendered
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from perceptual_rc.audience.profile import Audience, as_profile
 from perceptual_rc.audience.viewers import Viewers
-from perceptual_rc.base.models import version_of
+from perceptual_rc.base.model_versions import version_of
 from perceptual_rc.base.results import Staircase
 from perceptual_rc.report.figures import new_figure, png_bytes
 

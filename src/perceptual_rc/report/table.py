@@ -4,8 +4,8 @@ import csv
 import json
 from typing import Any, TextIO
 
+from perceptual_rc.base.errors import printable
 from perceptual_rc.base.results import Result, json_keys
-from perceptual_rc.base.text import printable
 
 _FIRST = ("source", "output", "status", "reason", "bytes_in", "bytes_out", "format", "setting", "jnd", "noticed_by")
 _COLUMNS = list(dict.fromkeys([*_FIRST, *json_keys(Result)]))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from importlib import resources
 from typing import Any
 
-from perceptual_rc.base.text import printable
+from perceptual_rc.base.errors import printable
 
 
 def rendered(name: str, filters: Mapping[str, Callable[[Any], object]], **values: object) -> str:

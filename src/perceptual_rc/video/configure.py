@@ -6,8 +6,8 @@ from pathlib import Path
 
 import av
 
+from perceptual_rc.base.encoder_tag import SECOND_GENERATION
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.mark import SECOND_GENERATION
 from perceptual_rc.options import MOST_BITS, EncodeOptions
 from perceptual_rc.video.containers import MUXERS, container_of_extension
 from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp

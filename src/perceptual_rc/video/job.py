@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from perceptual_rc.audience.verdict import kept_result
 from perceptual_rc.audience.video_target import VideoTarget
 from perceptual_rc.base.decode_limits import DecodeLimits
 from perceptual_rc.base.errors import CancelledError, LimitError, SkippedError
@@ -18,7 +19,7 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.options import EncodeOptions, RunOptions
 from perceptual_rc.search import OverBudget
 from perceptual_rc.video.configure import output_config_for
-from perceptual_rc.video.containers import container_of_extension
+from perceptual_rc.video.containers import MIME_TYPES, container_of_extension
 from perceptual_rc.video.decode.integrity import require_as_declared
 from perceptual_rc.video.decode.media_info import read_info
 from perceptual_rc.video.decode.scan import ScanResult, scan
@@ -32,7 +33,7 @@ from perceptual_rc.video.ratecontrol.chunk_search import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 from perceptual_rc.video.ratecontrol.deadline_preset import with_preset_for_deadline
 from perceptual_rc.video.ratecontrol.schedule import awaited, chunks_of, search_chunks
-from perceptual_rc.video.result import encoded_result, kept_result, miss_of
+from perceptual_rc.video.result import encoded_result, miss_of
 from perceptual_rc.video.video_format import NAMED_COLOURS
 
 _READING_SHARE = 0.05  # of the whole job
@@ -93,8 +94,23 @@ class VideoJob:
         if not self._run.dry_run:
             destination.copy(source.path)
         probes = sum(each.probes for each in self._chunk_results)
-        result = kept_result(source, self._target, self.kept_bytes, reason, reason_code, probes)
-        return replace(result, output=str(destination.path))
+        width, height = map(int, source.upright(*source.video_format.size))
+        ppd = self._target.viewing.video_ppd(*source.shown_size(source.video_format))
+        mime_type = MIME_TYPES.get(source.container, "application/octet-stream")
+        return kept_result(
+            self._target,
+            ppd,
+            self.kept_bytes,
+            reason,
+            reason_code,
+            output=str(destination.path),
+            format=source.container,
+            mime_type=mime_type,
+            codec=source.codec,
+            width=width,
+            height=height,
+            probes=probes,
+        )
 
     def plan(self) -> tuple[Result, list[str] | None]:
         """What our encoders give, and ffmpeg's arguments for the same."""
@@ -141,7 +157,7 @@ class VideoJob:
             config = with_preset_for_deadline(config, scanned.clip, self._target._conditions, run.jobs, run.deadline)
         chunks = chunks_of(scanned, config, self._target, options, run.deadline, self._cores)
         self._chunks, self._chunk_results = size_forecast.sample_of(chunks) if run.dry_run else chunks, []
-        may_deepen = config.codec.plays_deep_anywhere and config.coded.bits == 8 and not options.pix_fmt
+        may_deepen = config.codec.always_plays_10_bits and config.coded.bits == 8 and not options.pix_fmt
         video_bytes = 0
         with contextlib.closing(
             search_chunks(self._chunks, store, run.executor, run.jobs, self._report_encoding)
@@ -150,7 +166,7 @@ class VideoJob:
                 self._chunk_results.append(result)
                 if (video_bytes := video_bytes + result.size_bytes) >= size_budget:
                     raise OverBudget
-                is_at_best = result.ending in ("plateau", "exhausted") and not result.is_capped
+                is_at_best = result.stop_reason in ("plateau", "exhausted") and not result.is_capped
                 if is_at_best and may_deepen and self._target._version > 1:
                     return False
                 if options.on_miss != "best" and (miss := miss_of(chunk, result)):

@@ -1,18 +1,14 @@
-"""The `Result` of a video: of the new file, or of the source that is kept."""
+"""The `Result` of a video that was encoded."""
 
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
-from perceptual_rc.audience import Target
-from perceptual_rc.audience.misses import miss_text
-from perceptual_rc.audience.verdict import limit_ratio, score_of
-from perceptual_rc.base.deadline import MISSES
+from perceptual_rc.audience.verdict import limit_ratio, miss_text, score_of
 from perceptual_rc.base.errors import LimitError, option_text
 from perceptual_rc.base.results import Result, Shot
 from perceptual_rc.video.calibration_warnings import calibration_warnings
 from perceptual_rc.video.containers import MIME_TYPES
-from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_search import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
@@ -26,11 +22,11 @@ def miss_of(chunk: Chunk, chunk_result: ChunkResult) -> LimitError | None:
     )
     if limit_ratio(chunk.target, *score) <= 1:
         return None
-    if chunk_result.ending == "out-of-time":
+    if chunk_result.stop_reason == "out-of-time":
         return chunk.deadline.miss()
     config = chunk.config
     nearest = f"{config.codec.name} at {config.encoder_config.rate_control} {chunk_result.setting:g}"
-    text = miss_text(chunk.target, nearest, *score, is_plateau=chunk_result.ending == "plateau")
+    text = miss_text(chunk.target, nearest, *score, is_plateau=chunk_result.stop_reason == "plateau")
     cause = "the bitrate cap broke the limit; under it, " if chunk_result.is_capped else ""
     remedy = "" if chunk_result.is_capped else _pix_fmt_remedy(config)
     return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}{remedy}")
@@ -96,26 +92,6 @@ def encoded_result(
         )
     )
     return replace(result, reason=str(miss), reason_code=miss.reason_code) if miss else result
-
-
-def kept_result(source: Source, target: Target, size_bytes: int, reason: str, reason_code: str, probes: int) -> Result:
-    width, height = source.upright(*source.video_format.size)
-    ppd = target.viewing.video_ppd(*source.shown_size(source.video_format))
-    score = score_of(target, 0, 0, ppd)
-    return Result(
-        **vars(replace(score, target_met=reason_code not in MISSES)),
-        status="kept",
-        reason=reason,
-        reason_code=reason_code,
-        format=source.container,
-        mime_type=MIME_TYPES.get(source.container, _ANY_TYPE),
-        width=int(width),
-        height=int(height),
-        bytes_in=size_bytes,
-        bytes_out=size_bytes,
-        probes=probes,
-        codec=source.codec,
-    )
 
 
 def encoder_options(config: OutputConfig, setting: float, threads: int) -> dict[str, str]:

@@ -13,9 +13,9 @@ from av.container import OutputContainer
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.video_target import VideoTarget
 from perceptual_rc.base.decode_limits import check_frames, check_size
+from perceptual_rc.base.droppable import require_allowed
 from perceptual_rc.base.errors import InputError, OutputError, UsageError
 from perceptual_rc.base.files import write_errors
-from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.base.progress import Progress
 from perceptual_rc.base.results import Result
 from perceptual_rc.options import EncodeOptions, RunOptions

@@ -23,6 +23,7 @@ def encode_piped(pipe: Readable, destination: Destination, options: EncodeOption
     needs_file = {
         "uniform": options.uniform,
         "on_miss keep": options.on_miss == "keep",
+        "min_saving": options.min_saving is not None,
         "dry_run": run.dry_run,
         "executor": run.executor,
         "deadline": run.deadline.seconds_left < math.inf,

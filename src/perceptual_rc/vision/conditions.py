@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from perceptual_rc.base.models import NEWEST_MODEL
+from perceptual_rc.base.model_versions import NEWEST_MODEL
 from perceptual_rc.vision.display import Display
 from perceptual_rc.vision.viewing import OFFICE_LUX, PRESETS, ROOMS_LUX, Viewing, at_ppd
 

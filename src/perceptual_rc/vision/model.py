@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from perceptual_rc.base.models import NEWEST_MODEL, fitted
+from perceptual_rc.base.model_versions import NEWEST_MODEL, fitted
 from perceptual_rc.vision.kernels import BANDS, CHANNELS, Coefficients
 
 # Where each band peaks. The finest is the odd one out: it reaches the pixel grid's limit.

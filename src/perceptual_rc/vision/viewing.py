@@ -6,8 +6,8 @@ import numbers
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.names import as_choice
 
 MODEL_RANGE_PPD = (8.0, 160.0)
 CALIBRATED_PEAK_NITS, OFFICE_LUX = 200.0, 250.0

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
-from perceptual_rc.base.names import as_choice
 from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import exif, xmp
 
@@ -72,11 +72,11 @@ class Codec(ABC):
         if picture.alpha is not None and not self.holds_alpha:
             raise SkippedError(f"{self.format} can't hold its transparency", "alpha")
         dropped: dict[str, Any] = {kind: None for kind in ("exif", "xmp", "iptc") if kind not in self.holds_metadata}
-        held = replace(self._carried(picture), **dropped).with_depth(self.max_bits)
-        if held.dpi is None or self.holds_resolution:
-            return held
-        tags = exif.with_resolution(held.exif, held.dpi) if "exif" in self.holds_metadata else None
-        return replace(held, exif=tags) if tags else replace(held, dpi=None)
+        prepared = replace(self._carried(picture), **dropped).with_depth(self.max_bits)
+        if prepared.dpi is None or self.holds_resolution:
+            return prepared
+        tags = exif.with_resolution(prepared.exif, prepared.dpi) if "exif" in self.holds_metadata else None
+        return replace(prepared, exif=tags) if tags else replace(prepared, dpi=None)
 
     def _carried(self, picture: Picture) -> Picture:
         """The upright picture alone, with metadata that is true of it."""

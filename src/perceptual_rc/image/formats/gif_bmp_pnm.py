@@ -9,8 +9,8 @@ from PIL import BmpImagePlugin, GifImagePlugin
 
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.image.arrays import from_pillow
-from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble
 from perceptual_rc.image.picture import Picture, in_bands
 
 _PNM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")

@@ -10,12 +10,12 @@ import imagecodecs
 import numpy as np
 
 from perceptual_rc.base.decode_limits import check_size
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.base.errors import InputError, SkippedError
-from perceptual_rc.base.mark import MARK
-from perceptual_rc.image.assemble import assemble, cmyk_to_srgb, full_range
 from perceptual_rc.image.colour import to_wide_gamut
 from perceptual_rc.image.formats.codec import Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble, cmyk_to_srgb, full_range
 from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import xmp
 from perceptual_rc.metadata.boxes import OWN_BOX, box, boxes, is_marked

@@ -8,14 +8,14 @@ from typing import Any
 import imagecodecs
 
 from perceptual_rc.base.decode_limits import check_size, limits_in_force
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.base.errors import InputError
-from perceptual_rc.base.mark import MARK
-from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.c_libraries import libjxl
 from perceptual_rc.image.cicp import with_code_points
 from perceptual_rc.image.colour import to_wide_gamut
 from perceptual_rc.image.formats.codec import Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble
 from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import icc
 from perceptual_rc.metadata.boxes import OWN_BOX, boxes, exif_in, is_marked

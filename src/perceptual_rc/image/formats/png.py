@@ -10,9 +10,9 @@ import imagecodecs
 import numpy as np
 
 from perceptual_rc.base.decode_limits import check_metadata, check_size, limits_in_force
-from perceptual_rc.image.assemble import assemble
 from perceptual_rc.image.cicp import with_code_points
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble
 from perceptual_rc.image.picture import Passthrough, Picture, in_bands
 from perceptual_rc.metadata import icc, photoshop
 from perceptual_rc.vision import code_points

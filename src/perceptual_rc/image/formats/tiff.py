@@ -9,8 +9,8 @@ from PIL import ExifTags, Image, TiffImagePlugin
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.image.arrays import code_values, pillow_channels
-from perceptual_rc.image.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble, full_range, unpremultiplied
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata import exif, photoshop
 from perceptual_rc.metadata.icc import adobe_rgb_profile

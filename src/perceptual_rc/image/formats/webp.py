@@ -8,12 +8,12 @@ from typing import Any
 import imagecodecs
 
 from perceptual_rc.base.decode_limits import check_size
-from perceptual_rc.base.mark import MARK
-from perceptual_rc.image.assemble import assemble
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.c_libraries import libwebp
 from perceptual_rc.image.colour import to_rgb
 from perceptual_rc.image.formats.codec import Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble
 from perceptual_rc.image.picture import Passthrough, Picture
 
 _SURPLUS_BYTES = 16

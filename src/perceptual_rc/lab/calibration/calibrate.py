@@ -14,7 +14,7 @@ from perceptual_rc.audience.profile import Profile
 from perceptual_rc.audience.viewers import Viewers
 from perceptual_rc.base.errors import InputError, UsageError
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.models import as_model_version
+from perceptual_rc.base.model_versions import as_model_version
 from perceptual_rc.base.numbers import as_count
 from perceptual_rc.lab.analysis.screening import failed_checks
 from perceptual_rc.lab.calibration.evidence import Clue, Evidence, against_source, brackets, guess_share, single_answers

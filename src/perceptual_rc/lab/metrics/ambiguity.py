@@ -11,7 +11,7 @@ import numpy as np
 
 from perceptual_rc.base.errors import UsageError, naming
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.models import as_model_version, model_name
+from perceptual_rc.base.model_versions import as_model_version, model_name
 from perceptual_rc.base.numbers import as_count, as_positive, as_share
 from perceptual_rc.base.progress import Listener, Meter, ignore
 from perceptual_rc.lab.metrics.accuracy import accuracy

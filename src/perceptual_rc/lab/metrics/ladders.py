@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from perceptual_rc.base.choices import split_list
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.names import split_list
 from perceptual_rc.image.formats import CODECS
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.lab.sources import lossy_settings, round_trip

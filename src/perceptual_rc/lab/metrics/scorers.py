@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from perceptual_rc.base.choices import split_list
 from perceptual_rc.base.errors import InputError, UsageError
-from perceptual_rc.base.names import split_list
 from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.video.libvmaf import LEAST_SIDE_PX, METRICS, libvmaf_scores

@@ -10,10 +10,10 @@ from typing import Any, Literal
 import numpy as np
 
 from perceptual_rc.audience.viewers import Viewers
+from perceptual_rc.base.choices import as_choice, split_list
 from perceptual_rc.base.errors import InputError, OutputError, UsageError, naming
 from perceptual_rc.base.files import OWN_PREFIX, StrPath, absolute, write_errors
-from perceptual_rc.base.models import as_model_version, model_name
-from perceptual_rc.base.names import as_choice, split_list
+from perceptual_rc.base.model_versions import as_model_version, model_name
 from perceptual_rc.base.numbers import as_positive
 from perceptual_rc.base.progress import Listener, Meter, ignore
 from perceptual_rc.image.format_names import named_codecs

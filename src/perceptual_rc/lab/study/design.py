@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from perceptual_rc.base.models import version_of
+from perceptual_rc.base.model_versions import version_of
 
 MEASURED_PPDS = (12, 20, 28, 38, 48, 60, 76, 95, 120, 160)
 

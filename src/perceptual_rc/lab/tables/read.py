@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
+from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.errors import InputError, UsageError, naming
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.names import as_choice
 from perceptual_rc.base.numbers import as_finite
 from perceptual_rc.lab.labels import folded
 from perceptual_rc.lab.rows import KNOWN_PROTOCOLS, RATING_SCALES, Row, grouped

@@ -12,8 +12,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
 
-from perceptual_rc.base.errors import Error, UsageError
-from perceptual_rc.base.text import printable
+from perceptual_rc.base.errors import Error, UsageError, printable
 from perceptual_rc.lab.labels import composed
 from perceptual_rc.lab.study.demands import likely_minutes, pictures_px
 from perceptual_rc.lab.study.store import Store

@@ -15,9 +15,9 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from perceptual_rc.base.decode_limits import check_frames, check_size
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.files import StrPath, absolute, open_source
-from perceptual_rc.base.mark import MARK
 from perceptual_rc.video import h264_bitstream as h264
 from perceptual_rc.video.containers import mp4
 from perceptual_rc.video.containers.stream_headers import Mastering, siting_and_crop

@@ -16,7 +16,7 @@ class VideoCodec:
     holds_fcc_matrix: bool = True
     holds_odd_sizes: bool = True
     holds_pixel_aspect: bool = False  # in its own headers
-    plays_deep_anywhere: bool = False  # every decoder of it takes 10 bits
+    always_plays_10_bits: bool = False  # every decoder of it takes 10 bits
 
     def open_decoder(self, headers: bytes) -> av.VideoCodecContext:
         decoder = av.CodecContext.create(self.decoder, "r")
@@ -27,6 +27,6 @@ class VideoCodec:
 
 H264 = VideoCodec("h264", "h264", ("mp4", "mov", "mkv"), _EVERY_SITING, holds_odd_sizes=False, holds_pixel_aspect=True)
 HEVC = VideoCodec("hevc", "hevc", ("mp4", "mov", "mkv"), _EVERY_SITING, holds_odd_sizes=False, holds_pixel_aspect=True)
-AV1 = VideoCodec("av1", "libdav1d", ("mp4", "mkv", "webm"), ("left", "topleft"), plays_deep_anywhere=True)
+AV1 = VideoCodec("av1", "libdav1d", ("mp4", "mkv", "webm"), ("left", "topleft"), always_plays_10_bits=True)
 VP9 = VideoCodec("vp9", "vp9", ("mp4", "mkv", "webm"), holds_fcc_matrix=False)
 CODECS = {codec.name: codec for codec in (H264, HEVC, AV1, VP9)}

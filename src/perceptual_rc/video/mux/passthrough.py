@@ -11,8 +11,8 @@ import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
+from perceptual_rc.base.droppable import require_allowed
 from perceptual_rc.base.errors import SkippedError, option_text
-from perceptual_rc.base.losses import require_allowed
 from perceptual_rc.metadata.video_tags import carried_tags
 from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.containers.stream_headers import add_acm_audio

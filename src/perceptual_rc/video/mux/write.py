@@ -124,4 +124,4 @@ def _copied(source: InputContainer, copies: Mapping[int, Stream], is_mp4: bool) 
 
 
 def _decode_time(packet: av.Packet) -> Fraction:
-    return (packet.dts or packet.pts or 0) * packet.time_base
+    return ((packet.pts or 0) if packet.dts is None else packet.dts) * packet.time_base

@@ -12,7 +12,7 @@ from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import limit_ratio
 from perceptual_rc.base.deadline import NO_DEADLINE, Deadline
 from perceptual_rc.base.errors import LimitError
-from perceptual_rc.search import Ending, Reading, search
+from perceptual_rc.search import Reading, StopReason, search
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.shots import hardest_part
 from perceptual_rc.video.encoders.packets import Packet, write_packet
@@ -29,7 +29,7 @@ _LEAST_PARTS_A_SHOT = 3
 _MOST_PART_PROBES = 4
 _TRUSTED_LOG_RATIO = 0.35  # how far a probe is carried along the typical curve
 _LOG_SIZE_A_LOG_JND = 1.2
-_PRESSED_CAP_RATIO = 0.6  # an encoder that holds the cap itself stays well under it
+_VBV_LIMITED_RATIO = 0.6  # an encoder that holds the cap itself stays well under it
 _STRIDE_LOG_JND, _CLEARLY_WORSE = 0.45, 1.2
 
 
@@ -92,19 +92,19 @@ class _ChunkSearch:
     def search_chunk(self, hint: StartingGuess) -> ChunkResult:
         by_parts = self._probe_parts(hint) if self._chunk.deadline.seconds_left > 0 else None
         guess = hint.setting if by_parts is None else self._curve.moved(by_parts, -hint.probe_shortfall)
-        step, ending = self._search(guess)
+        step, stop_reason = self._search(guess)
         first_step, first = next(iter(self._attempts.items()))
         by_whole = self._ideal_setting(self._grid[first_step], first.limit_ratio)
-        is_capped = ending == "over-budget" or self._attempts[step].vbv_ratio > 1
+        is_capped = stop_reason == "over-budget" or self._attempts[step].vbv_ratio > 1
         step = self._highest_under_cap(step) if is_capped else step
-        is_capped = is_capped or self._attempts[step].vbv_ratio > _PRESSED_CAP_RATIO
-        if is_capped and self._attempts[step].limit_ratio > 1 and ending != "out-of-time":
+        is_capped = is_capped or self._attempts[step].vbv_ratio > _VBV_LIMITED_RATIO
+        if is_capped and self._attempts[step].limit_ratio > 1 and stop_reason != "out-of-time":
             step = self._best_under_cap()
         chosen = self._attempts[step]
         chunk_result = ChunkResult(
             setting=float(self._grid[step]),
             scores=[ShotScore(score.jnd, score.worst_patch_jnd) for score in chosen.probe_result.scores],
-            ending=ending,
+            stop_reason=stop_reason,
             is_capped=is_capped,
             probes=self._part_probes + len(self._attempts),
             size_bytes=chosen.size_bytes,
@@ -147,7 +147,7 @@ class _ChunkSearch:
                 break
         return ideal
 
-    def _search(self, guess: float) -> tuple[int, Ending]:
+    def _search(self, guess: float) -> tuple[int, StopReason]:
         def probe(step: int) -> Reading:
             if self._attempts and self._chunk.deadline.seconds_left <= 0:
                 raise _OutOfTime
@@ -167,7 +167,7 @@ class _ChunkSearch:
         except _OutOfTime:
             step = min(self._attempts, key=lambda step: (max(1, self._attempts[step].limit_ratio), step))
             return step, "found" if self._attempts[step].limit_ratio <= 1 else "out-of-time"
-        return found.step, found.ending
+        return found.step, found.stop_reason
 
     def _highest_under_cap(self, known: int) -> int:
         """The same search, backwards along the grid, with the cap for its limit."""
@@ -175,7 +175,7 @@ class _ChunkSearch:
         growth = (self._curve.at(self._grid[known]) - self._curve.at(self._grid[steps])) * _LOG_SIZE_A_LOG_JND
         expected = (math.log(self._attempts[known].vbv_ratio) + growth).tolist()
         found = search(expected, lambda at: Reading(self._attempt(steps[at]).vbv_ratio, 0), aim=0.97, near_enough=0.9)
-        if found.ending != "found":
+        if found.stop_reason != "found":
             message = f"no setting holds the bitrate cap in the shot at {self._chunk.clip.times[0]:.2f} s"
             raise LimitError(message, "bitrate-cap-not-met")
         return steps[found.step]
@@ -199,9 +199,9 @@ class _ChunkSearch:
         usual = self._curve.setting_for(target.limit_jnd, config.ppd(target.viewing))
         step = int(np.abs(self._grid - usual).argmin())
         while self._chunk.deadline.seconds_left > 0:
-            is_pressed = self._attempt(step).vbv_ratio > _PRESSED_CAP_RATIO
+            is_vbv_limited = self._attempt(step).vbv_ratio > _VBV_LIMITED_RATIO
             is_worse = self._attempts[step].limit_ratio > _CLEARLY_WORSE * self._attempts[best()].limit_ratio
-            if step == 0 or is_worse or not is_pressed:
+            if step == 0 or is_worse or not is_vbv_limited:
                 for change in (-_STRIDE_LOG_JND / 2, _STRIDE_LOG_JND / 2):
                     self._attempt(moved(best(), change))
                 break

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.base.files import OWN_PREFIX, digest_of
-from perceptual_rc.search import Ending
+from perceptual_rc.search import StopReason
 
 FORMAT_VERSION = 2
 
@@ -27,7 +27,7 @@ class ChunkResult:
 
     setting: float
     scores: list[ShotScore]
-    ending: Ending
+    stop_reason: StopReason
     is_capped: bool  # the bitrate cap, and not the limit, decided
     probes: int
     size_bytes: int

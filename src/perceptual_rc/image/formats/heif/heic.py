@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from perceptual_rc.base.mark import MARK
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.heif.read import pillow_heif
 from perceptual_rc.image.picture import Picture

@@ -12,10 +12,10 @@ from PIL import AvifImagePlugin
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import Error
 from perceptual_rc.image.arrays import pillow_channels
-from perceptual_rc.image.assemble import assemble, full_range, unpremultiplied
 from perceptual_rc.image.cicp import with_code_points
 from perceptual_rc.image.formats.heif.container import XMP_TYPE, Heif, Item
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble, full_range, unpremultiplied
 from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata.boxes import exif_in, is_marked
 from perceptual_rc.vision.code_points import HLG, PQ

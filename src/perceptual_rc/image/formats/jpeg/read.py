@@ -8,11 +8,11 @@ import numpy as np
 import simplejpeg
 
 from perceptual_rc.base.decode_limits import check_metadata, check_size
-from perceptual_rc.base.mark import MARK
-from perceptual_rc.image.assemble import assemble, cmyk_to_srgb, full_range
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.formats.jpeg.trailer import DEPTH, GAIN_MAP, PREVIEW_CLASS, VIDEO, VIEW_CLASS, index_entries
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.normalise import assemble, cmyk_to_srgb, full_range
 from perceptual_rc.image.picture import Passthrough, Picture
 
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}

@@ -42,10 +42,12 @@ class StockJpeg(Codec):
         def fitting(prefix: bytes, body: bytes | None) -> bytes | None:
             return body if body and len(prefix + body) <= jpeg.MAX_SEGMENT_BYTES else None
 
-        held = super().prepare(picture)
-        if not held.icc and held.exif and not held.is_grey and exif.is_adobe_rgb(held.exif):  # which is out of date
-            held = replace(held, icc=icc.matrix_profile(BT709))
-        return replace(held, exif=fitting(jpeg.EXIF, held.exif), xmp=fitting(jpeg.XMP, held.xmp))
+        prepared = super().prepare(picture)
+        if (
+            not prepared.icc and prepared.exif and not prepared.is_grey and exif.is_adobe_rgb(prepared.exif)
+        ):  # which is out of date
+            prepared = replace(prepared, icc=icc.matrix_profile(BT709))
+        return replace(prepared, exif=fitting(jpeg.EXIF, prepared.exif), xmp=fitting(jpeg.XMP, prepared.xmp))
 
     def _carried(self, picture: Picture) -> Picture:
         """A JPEG stays turned as it was stored, since what is appended to it can't be turned."""

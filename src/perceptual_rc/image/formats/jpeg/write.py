@@ -2,7 +2,7 @@
 
 import struct
 
-from perceptual_rc.base.mark import MARK
+from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata import exif, xmp

@@ -40,13 +40,13 @@ class PerceptualJpeg(Jpeg):
         *(Step(halves / 2 if halves % 2 else halves // 2) for halves in range(151, 201)),  # steeper from 75 up
     )
 
-    def __init__(self, metric: ImageMetric, held: Picture, coded: bytes | None, subsampling: str | None) -> None:
-        self._metric, self._orientation = metric, held.passthrough.orientation
-        self._pixels = np.ascontiguousarray(as_stored(held.pixels, self._orientation))
+    def __init__(self, metric: ImageMetric, prepared: Picture, coded: bytes | None, subsampling: str | None) -> None:
+        self._metric, self._orientation = metric, prepared.passthrough.orientation
+        self._pixels = np.ascontiguousarray(as_stored(prepared.pixels, self._orientation))
         self._planes: dict[str, list[Plane]] = {}
-        self._source = _components(coded, 1 if held.is_grey else 3) if coded else []
+        self._source = _components(coded, 1 if prepared.is_grey else 3) if coded else []
         self.source_subsampling = _subsampling_of(self._source)
-        if self.source_subsampling and (held.is_grey or subsampling in (None, self.source_subsampling)):
+        if self.source_subsampling and (prepared.is_grey or subsampling in (None, self.source_subsampling)):
             self.grid, self.repacks = (*self.grid, Step(100, {"lossless": True}, lossless=True)), True
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perceptual_rc.base.models import fitted
+from perceptual_rc.base.model_versions import fitted
 from perceptual_rc.vision.kernels import BANDS
 
 # For each version of the model. Steps that followed it fully, with an exponent of 0.5, would suit no other judge.

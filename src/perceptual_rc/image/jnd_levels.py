@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from perceptual_rc.audience import Target
-from perceptual_rc.base.losses import LOSSES
+from perceptual_rc.base.droppable import LOSSES
 from perceptual_rc.base.results import Point, Staircase
 from perceptual_rc.image.choose_format import open_searches
 from perceptual_rc.image.formats import Codec
@@ -37,8 +37,8 @@ def staircase(
 
     stairs: dict[Candidate, int] = {}
     for level, target in enumerate(targets):
-        candidate, ending = search.cheapest(target, subsampling, exact=True)
-        if ending == "found":
+        candidate, stop_reason = search.cheapest(target, subsampling, exact=True)
+        if stop_reason == "found":
             stairs.setdefault(candidate, level)
     steps = [step for step in search.codec.grid if not step.lossless]
     cheapest_tried = min(steps.index(candidate.step) for candidate in search.made)

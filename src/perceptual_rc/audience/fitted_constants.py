@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from perceptual_rc.base.models import as_model_version, fitted
+from perceptual_rc.base.model_versions import as_model_version, fitted
 
 TASKS = ("side-by-side", "toggle", "flicker")
 

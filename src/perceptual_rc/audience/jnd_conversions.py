@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from perceptual_rc.audience.viewers import DEFAULT_TASK, Viewers
 from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.models import as_model_version
+from perceptual_rc.base.model_versions import as_model_version
 
 _GRADES = range(9, 0, -1)
 

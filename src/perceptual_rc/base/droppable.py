@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from perceptual_rc.base.choices import as_choices
 from perceptual_rc.base.errors import SkippedError, option_text
-from perceptual_rc.base.names import as_choices
 
 # Each kind as `--allow-loss` names it, and as a message does.
 LOSSES = {

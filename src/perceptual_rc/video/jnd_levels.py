@@ -63,7 +63,7 @@ def staircase(
         expected = (curve.at(grid) - curve.at(guess)).tolist()
         found = search(expected, functools.partial(probe, target), exact=True)
         guess = grid[found.step]
-        if found.ending == "found":
+        if found.stop_reason == "found":
             stairs.setdefault(grid[found.step], level)
     higher = round(curve.moved(min(tried), -1))
     score = score_of(targets[0], *measure(higher)[:2], ppd)
