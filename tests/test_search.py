@@ -83,7 +83,7 @@ def test_a_miss_over_the_size_budget_ends_the_search():
     assert (outcome.stop_reason, len(probed)) == ("over-budget", 1)
 
 
-@pytest.mark.parametrize(("limit_ratio", "ending"), [(1, "found"), (1.01, "exhausted")])
+@pytest.mark.parametrize(("limit_ratio", "stop_reason"), [(1, "found"), (1.01, "exhausted")])
 def test_a_grid_of_one_step(limit_ratio, stop_reason):
     assert run([limit_ratio], expected=[0.3])[0].stop_reason == stop_reason
 
