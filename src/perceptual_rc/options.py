@@ -29,6 +29,15 @@ Medium = Literal["still", "video"]
 LIMITS = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
 DEFAULT_MIN_SAVING = 0.05
 MOST_BITS = 2**31 - 1
+_AUDIO_CODECS = ("copy", "auto", "aac", "opus", "flac")
+
+
+class Audio(NamedTuple):
+    codec: str = "copy"
+    bits_a_second: int | None = None
+
+
+COPIED_AUDIO = Audio()
 
 
 class Declaration(NamedTuple):
@@ -67,6 +76,26 @@ def _as_saving(name: str, value: Any) -> float:
     return 0.0 if value in (0, "0", "0%") else as_share(name, value)
 
 
+def _as_text(name: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or not (text := os.fsdecode(value).strip()):
+        raise UsageError(f"{name} must be text that is not empty, not {value!r}")
+    return text
+
+
+def _as_audio(name: str, value: object) -> Audio:
+    codec, has_bitrate, bitrate = str(value).partition(":")
+    codec = as_choice(name, codec, _AUDIO_CODECS)
+    if has_bitrate and codec in ("copy", "flac"):
+        raise UsageError(f"{name} {codec} takes no bitrate")
+    return Audio(codec, _as_bits(f"the bitrate of {name}", bitrate) if has_bitrate else None)
+
+
+def _as_vmaf(name: str, value: Any) -> float:
+    if (score := as_positive(name, value)) >= 100:
+        raise UsageError(f"{name} must be under 100, not {value!r}")
+    return score
+
+
 _as_bits = partial(as_size, most=MOST_BITS)
 
 
@@ -86,6 +115,16 @@ class EncodeOptions:
         medium="still",
     )
     codec: str | None = _choice(("h264", "hevc", "av1", "vp9"), "[default: the source's, or h264]", medium="video")
+    encoder: str | None = _option(
+        _as_name, "NAME", "An FFmpeg encoder, such as hevc_nvenc or libaom-av1. It implies the codec.", medium="video"
+    )
+    ffmpeg: str | None = _option(_as_text, "PATH", "Encode by running this program.", medium="video")
+    quality_option: str | None = _option(
+        _as_text,
+        "NAME=CHEAPEST:BEST",
+        "The option to search, for an encoder that is not known: such as qp=51:1.",
+        medium="video",
+    )
     preset: str | None = _option(_as_name, "NAME", "ultrafast to placebo.  [default: by --effort]", medium="video")
     rate_control: RateControl = _choice(get_args(RateControl), "The setting that is searched.", "crf", medium="video")
     container: str | None = _choice(
@@ -101,6 +140,19 @@ class EncodeOptions:
     buffer_size: int | None = _option(_as_bits, "6M", "The cap's buffer in bits.  [default: 2 s]", medium="video")
     input_colour: str | None = _choice(
         ("bt601", "bt709", "pq", "hlg"), "For a pipe, or a video that is tagged wrongly.", medium="video"
+    )
+    filter: str | None = _option(
+        _as_text, "GRAPH", "FFmpeg video filters. The result is judged against the filtered source.", medium="video"
+    )
+    audio: Audio = _option(
+        _as_audio,
+        "|".join(_AUDIO_CODECS) + "[:128k]",
+        "With auto, only what the container can't hold is converted.  [default: copy]",
+        COPIED_AUDIO,
+        medium="video",
+    )
+    min_vmaf: float | None = _option(
+        _as_vmaf, "X", "A further limit, on each shot's mean VMAF.", typed_as=float, medium="video"
     )
     width: int | None = _option(as_whole, "PX", "Shrink to fit this width.", typed_as=int)
     height: int | None = _option(as_whole, "PX", "Shrink to fit this height.", typed_as=int)

@@ -61,4 +61,6 @@ def _video_levels(source: StrPath, options: EncodeOptions, run: RunOptions) -> S
 
     clip = scan(describe(source), run.jobs, run.progress).clip
     targets = _each_level(VideoTarget.of(options.target), _VIDEO_LEVELS)
-    return staircase(clip, output_config_for(clip.source, options), targets, run.jobs, run.progress)
+    return staircase(
+        clip, output_config_for(clip.source, replace(options, uniform=True)), targets, run.jobs, run.progress
+    )

@@ -31,7 +31,7 @@ def plan(source: Source, **keywords: Any) -> Plan:
         raise UsageError("on_miss must be fail or best for a plan, which has no file to keep")
     with options.decode_limits.applied():
         if is_video(source):
-            from perceptual_rc.video.configure import with_container_of
+            from perceptual_rc.video.choose_encoder import with_container_of
             from perceptual_rc.video.job import VideoJob
 
             result, arguments = VideoJob(source, None, with_container_of(None, options), run).plan()

@@ -19,6 +19,7 @@ LOSSES = {
     "projection": "spherical or stereo projection",
     "data-tracks": "data tracks",
     "extra-tracks": "extra tracks",
+    "damage": "damaged parts",
 }
 _METADATA = ("gps", "exif", "xmp", "iptc", "thumbnail", "all")
 ATTACHMENTS = frozenset(["gain-map", "depth", "motion"])  # no metadata, so `all` leaves them

@@ -75,6 +75,7 @@ class Shot(_Record):
     setting: float
     jnd: float
     worst_patch_jnd: float
+    vmaf: float | None = None  # its mean, where `min_vmaf` is given
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

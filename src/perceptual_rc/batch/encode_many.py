@@ -68,11 +68,11 @@ def encode_many(
         raise UsageError("max_memory has no effect on an executor's workers")
     settings, cores = EncodeOptions.of(options), resolve_jobs(jobs)
     codecs = named_codecs(settings.format, None)
-    if settings.container:
-        from perceptual_rc.video.configure import with_container_of
+    if any(DECLARATIONS[name].medium == "video" for name in settings.named):
+        from perceptual_rc.video.choose_encoder import with_container_of
 
         with_container_of(None, settings)
-    elif not any(DECLARATIONS[name].medium == "video" for name in settings.named):
+    else:
         check_encoder_options(codecs, settings)
     memory_bytes = usable_memory_bytes() if max_memory is None else as_size("max_memory", max_memory, math.inf)
     timeout_seconds = DEFAULT_TIMEOUT_SECONDS if timeout is None else as_positive("timeout", timeout)

@@ -54,7 +54,7 @@ def plan(
     with naming(source), shown_progress() as progress:
         if Path(source).suffix.lower() != ".json":
             if video_output:
-                from perceptual_rc.video.configure import with_container_of
+                from perceptual_rc.video.choose_encoder import with_container_of
 
                 options["container"] = with_container_of(
                     Path(video_output), EncodeOptions.of({"container": options["container"]})

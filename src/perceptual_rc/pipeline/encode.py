@@ -27,7 +27,7 @@ def encode(
 
 
 def _encode_video(source: Any, destination: Destination, options: EncodeOptions, run: RunOptions) -> Result:
-    from perceptual_rc.video.configure import with_container_of  # stills don't pay for importing PyAV
+    from perceptual_rc.video.choose_encoder import with_container_of  # stills don't pay for importing PyAV
     from perceptual_rc.video.job import VideoJob
     from perceptual_rc.video.y4m_pipe import encode_piped
 

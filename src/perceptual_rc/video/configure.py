@@ -1,42 +1,24 @@
-"""The rules that take a source and the options to an output's codec, container, size and pixel format."""
+"""The rules that take a source and the options to an output's size, colour and encoder configuration."""
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import av
 
 from perceptual_rc.base.encoder_tag import SECOND_GENERATION
-from perceptual_rc.base.errors import UsageError
 from perceptual_rc.options import MOST_BITS, EncodeOptions
-from perceptual_rc.video.containers import MUXERS, container_of_extension
+from perceptual_rc.video.choose_encoder import encoder_and_container, pix_fmt_for, preset_for
 from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp
 from perceptual_rc.video.decode.source import Source
-from perceptual_rc.video.encoders import CODECS, PRESETS, Encoder, EncoderConfig, Vbv, default_encoder
+from perceptual_rc.video.encoders import Encoder, EncoderConfig, Vbv
 from perceptual_rc.video.encoders.colour_tags import changed_colour_tags
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.video_format import BT601, FCC, VideoFormat
 
-_PRESET_OF_EFFORT = {"fast": "veryfast", "medium": "medium", "slow": "slow"}
-
-
-def with_container_of(output: Path | None, options: EncodeOptions) -> EncodeOptions:
-    """The options with the container that an output's extension names. It must hold the codec, if that is named."""
-    container, suffix = options.container, output.suffix if output else ""
-    by_extension = container_of_extension(suffix)
-    if suffix and by_extension is None and container is None:
-        raise UsageError(f"a video can't be written as {suffix}; the containers are {', '.join(MUXERS)}")
-    if container and by_extension not in (None, container):
-        raise UsageError(f"the container is {container}, but the output is named {suffix}")
-    container = container or by_extension
-    if options.codec and container and container not in (fitting := CODECS[options.codec].containers):
-        raise UsageError(f"{container} can't hold {options.codec}, which goes in {', '.join(fitting)}")
-    return replace(options, container=container)
-
 
 def output_config_for(source: Source, options: EncodeOptions) -> OutputConfig:
     """Colour tags among the encoder options change how the output is shown, so they are taken for the source's."""
-    encoder, container = _encoder_and_container(source, options)
+    encoder, container = encoder_and_container(source, options)
     config = _config(source, options, encoder, container)
     if tags := changed_colour_tags(encoder, config.encoder_config):
         source = replace(source, video_format=source.video_format.retagged(tags), is_retagged=True)
@@ -47,7 +29,10 @@ def output_config_for(source: Source, options: EncodeOptions) -> OutputConfig:
 def _config(source: Source, options: EncodeOptions, encoder: Encoder, container: str) -> OutputConfig:
     if source.is_siting_assumed and source.video_format.siting not in encoder.codec.sitings:
         source = replace(source, video_format=source.video_format.sited(None))
-    pix_fmt = _pix_fmt(source.video_format.bits, encoder, options.pix_fmt)
+    is_tuned = not options.uniform and options.rate_control == "crf" and options.target._version > 1
+    # Ten bits cost fewer bytes than eight, even for a source that has only eight.
+    is_deep = source.video_format.bits > 8 or (is_tuned and encoder.codec.always_plays_10_bits)
+    pix_fmt = pix_fmt_for(encoder, options.pix_fmt, is_deep)
     # Matroska takes the pixel aspect from a field that PyAV can't set.
     squares = (
         source.pixel_aspect not in (None, 1) and not encoder.codec.holds_pixel_aspect and container in ("mkv", "webm")
@@ -71,8 +56,9 @@ def _config(source: Source, options: EncodeOptions, encoder: Encoder, container:
         video_format=coded,
         rate=source.rate,
         pixel_aspect=None if squares else source.pixel_aspect,
-        preset=_preset(encoder, options.preset or _PRESET_OF_EFFORT[options.effort]),
+        preset=preset_for(encoder, options),
         rate_control=options.rate_control,
+        is_tuned=is_tuned,
         keyframe_interval=options.keyframe_interval,
         vbv=_vbv(options),
         mastering=source.mastering,
@@ -83,38 +69,6 @@ def _config(source: Source, options: EncodeOptions, encoder: Encoder, container:
     return OutputConfig(
         source, encoder, container, encoder_config, reference, squares, options.strip, tuple(sorted(losses))
     )
-
-
-def _encoder_and_container(source: Source, options: EncodeOptions) -> tuple[Encoder, str]:
-    """The source's own, where they are ours and fit together."""
-    codec, container = options.codec, options.container
-    if not codec and source.codec in CODECS and (container or source.container) in CODECS[source.codec].containers:
-        codec = source.codec
-    if not codec:
-        is_deep = source.video_format.bits > 8 or source.is_hdr
-        return default_encoder("vp9" if container == "webm" else "hevc" if is_deep else "h264"), container or "mp4"
-    return default_encoder(codec), container or (
-        source.container if source.container in CODECS[codec].containers else "mp4"
-    )
-
-
-def _pix_fmt(source_bits: int, encoder: Encoder, named: str | None) -> str:
-    offered = encoder.pix_fmts
-    if named is None:
-        return "yuv420p10le" if source_bits > 8 and "yuv420p10le" in offered else "yuv420p"
-    for name in (named, f"{named}le"):
-        if name in offered:
-            return name
-    raise UsageError(f"pix_fmt for {encoder.codec.name} must be one of {', '.join(offered)}, not {named!r}")
-
-
-def _preset(encoder: Encoder, named: str) -> str:
-    numbers = [name for name in encoder.presets if name.isdecimal()]
-    own = [str(number) for number in range(max(map(int, numbers)) + 2)] if numbers else []
-    if named not in (*PRESETS, *own):
-        choices = ", ".join(PRESETS) + (f", or a number up to {own[-1]}" if own else "")
-        raise UsageError(f"preset for {encoder.codec.name} must be one of {choices}, not {named!r}")
-    return named
 
 
 def _vbv(options: EncodeOptions) -> Vbv | None:
@@ -155,7 +109,7 @@ def _with_changes(config: OutputConfig) -> OutputConfig:
     warnings = [f"its {kind.upper()} metadata is not carried" for kind in dropped]
     if source.is_ours:
         warnings.append(SECOND_GENERATION)
-    if before.bits != after.bits:
+    if before.bits > after.bits or (before.bits < after.bits and not config.codec.always_plays_10_bits):
         warnings.append(f"the depth changed from {before.bits} to {after.bits} bits")
     if before.chroma != after.chroma:
         warnings.append(f"the chroma format changed from {before.chroma} to {after.chroma}")

@@ -20,13 +20,13 @@ from perceptual_rc.options import EncodeOptions, RunOptions
 from perceptual_rc.search import OverBudget
 from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.containers import MIME_TYPES, container_of_extension
-from perceptual_rc.video.decode.integrity import require_as_declared
 from perceptual_rc.video.decode.media_info import read_info
-from perceptual_rc.video.decode.scan import ScanResult, scan
-from perceptual_rc.video.decode.source import Source, describe
+from perceptual_rc.video.decode.prepare import source_for
+from perceptual_rc.video.decode.scan import ScanResult, require_sound, scan
+from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.encoders import PRESETS
 from perceptual_rc.video.ffmpeg_command import ffmpeg_arguments
-from perceptual_rc.video.mux.passthrough import Tracks, has_stripped_tags, tracks_for
+from perceptual_rc.video.mux.passthrough import Tracks, changes_audio, has_stripped_tags, tracks_for
 from perceptual_rc.video.mux.write import write_video
 from perceptual_rc.video.ratecontrol import size_forecast
 from perceptual_rc.video.ratecontrol.chunk_search import Chunk
@@ -34,7 +34,6 @@ from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 from perceptual_rc.video.ratecontrol.deadline_preset import with_preset_for_deadline
 from perceptual_rc.video.ratecontrol.schedule import awaited, chunks_of, search_chunks
 from perceptual_rc.video.result import encoded_result, miss_of
-from perceptual_rc.video.video_format import NAMED_COLOURS
 
 _READING_SHARE = 0.05  # of the whole job
 _DEEP_FORMAT = "yuv420p10le"
@@ -48,16 +47,17 @@ class VideoJob:
     def __init__(self, path: StrPath, destination: Destination | None, options: EncodeOptions, run: RunOptions) -> None:
         self._destination, self._options, self._run = destination, options, run
         self._target = VideoTarget.of(options.target)
-        self._source = source = describe(path, NAMED_COLOURS.get(options.input_colour))
+        self._source = source = source_for(path, options)
         self._config = config = output_config_for(source, options)
         self._chunks: list[Chunk] = []
         self._chunk_results: list[ChunkResult] = []
         is_as_asked = (
-            options.codec in (None, source.codec)
+            (config.codec.name == source.codec or not (options.codec or options.encoder))
             and options.container in (None, source.container)
             and (options.pix_fmt is None or config.coded.pix_fmt == source.video_format.pix_fmt)
             and (not (options.width or options.height) or config.reference.size == source.video_format.size)
-            and not (options.keyframe_interval or options.max_bitrate or config.source.is_retagged)
+            and not (options.keyframe_interval or options.max_bitrate or options.filter or config.source.is_retagged)
+            and not changes_audio(config, options.audio)
         )
         self.kept_bytes = source.path.stat().st_size
         self.is_conversion = not is_as_asked or bool(options.strip)
@@ -123,9 +123,9 @@ class VideoJob:
 
     def _tracks(self) -> Tracks:
         try:
-            return tracks_for(self._config, self._options.allow_loss)
+            return tracks_for(self._config, self._options)
         except SkippedError:  # damage can make a track look foreign, and no flag should accept that
-            require_as_declared(self._source.path, read_info(self._source.path))
+            require_sound(self._source, read_info(self._source.path))
             raise
 
     def _scan(self) -> ScanResult:

@@ -19,7 +19,8 @@ from perceptual_rc.base.files import write_errors
 from perceptual_rc.base.progress import Progress
 from perceptual_rc.base.results import Result
 from perceptual_rc.options import EncodeOptions, RunOptions
-from perceptual_rc.video.configure import output_config_for, with_container_of
+from perceptual_rc.video.choose_encoder import with_container_of
+from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.decode.clip import FRAME, Clip, MemoryClip
 from perceptual_rc.video.decode.scan import Measurer, require_same_format

@@ -45,7 +45,7 @@ class ScanResult:
 def scan(source: Source, threads: int, progress: Listener) -> ScanResult:
     """The clip's source has the frame rate and the interlacing of all frames, not only of the first."""
     info = read_info(source.path)
-    require_as_declared(source.path, info)
+    require_sound(source, info)
     measure, checksum = Measurer(), _Checksum()
     stamps: list[_Stamp] = []
     measures: list[tuple[int, float, float]] = []
@@ -66,6 +66,10 @@ def scan(source: Source, threads: int, progress: Listener) -> ScanResult:
     source = replace(source, field_order=field_order, rate=_usual_rate(source, ticks))
     warnings = [f"{moved} frames had times out of order, and were moved after the frame before"] if moved else []
     return ScanResult(Clip(source, 0, records, seek_points), info, checksum.text(), tuple(warnings))
+
+
+def require_sound(source: Source, info: MediaInfo) -> None:
+    require_as_declared(source.path, info)
 
 
 class Measurer:

@@ -35,6 +35,7 @@ class EncoderConfig:
     pixel_aspect: Fraction | None = None
     preset: str = "medium"
     rate_control: RateControl = "crf"
+    is_tuned: bool = False  # with our defaults, where False keeps the encoder's own
     keyframe_interval: float | None = None
     vbv: Vbv | None = None
     mastering: Mastering | None = None
@@ -115,6 +116,10 @@ class Encoder(ABC):
     def holds_vbv(self, config: EncoderConfig) -> bool:
         """Does its own rate control keep to the bitrate cap?"""
         return config.rate_control == "crf"
+
+    def joins_chunks(self, config: EncoderConfig) -> bool:
+        """If not, a file is one run at one setting."""
+        return True
 
     def after_keyframe(self, first_packet: bytes) -> bytes:
         """The first packet of a run, where it is to follow a keyframe from another run."""

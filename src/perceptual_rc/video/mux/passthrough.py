@@ -14,6 +14,7 @@ from av.stream import Stream
 from perceptual_rc.base.droppable import require_allowed
 from perceptual_rc.base.errors import SkippedError, option_text
 from perceptual_rc.metadata.video_tags import carried_tags
+from perceptual_rc.options import Audio, EncodeOptions
 from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.containers.stream_headers import add_acm_audio
 from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp
@@ -32,10 +33,10 @@ class Tracks:
     warnings: tuple[str, ...]
 
 
-def tracks_for(config: OutputConfig, allowed_losses: Collection[str]) -> Tracks:
+def tracks_for(config: OutputConfig, options: EncodeOptions) -> Tracks:
     """No track is converted, and the first audio track is never dropped. A refusal names the video's own losses too."""
     source, container, copied, lost = config.source, config.container, [], {}
-    stripped = []
+    stripped, allowed_losses = [], options.allow_loss
     with open_media(source.path) as media:
         others = [stream for stream in media.streams if stream.index != source.stream_index]
         first_packets = _first_packets(media, [stream for stream in others if stream.type != "attachment"])
@@ -61,6 +62,10 @@ def tracks_for(config: OutputConfig, allowed_losses: Collection[str]) -> Tracks:
     refused = [name for name, kind in lost.items() if kind not in allowed_losses]
     require_allowed(losses, allowed_losses, f"{config.codec.name} in {container}", refused)
     return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in [*lost, *stripped]))
+
+
+def changes_audio(config: OutputConfig, audio: Audio) -> bool:
+    return audio.codec not in ("copy", "auto")
 
 
 def has_stripped_tags(config: OutputConfig) -> bool:

@@ -35,7 +35,8 @@ def chunks_of(
     scanned: ScanResult, config: OutputConfig, target: Target, options: EncodeOptions, deadline: Deadline, cores: int
 ) -> list[Chunk]:
     clip, parts = scanned.clip, shots(scanned.clip)
-    groups = [parts] if options.uniform else [[shot] for shot in parts]
+    is_one_run = options.uniform or not config.encoder.joins_chunks(config.encoder_config)
+    groups = [parts] if is_one_run else [[shot] for shot in parts]
     interval = config.encoder_config.keyframe_interval
     keyframes = on_grid(clip, interval) if interval else []
     versions = __version__, av.__version__, av.library_versions, target._version
@@ -44,7 +45,7 @@ def chunks_of(
         versions,
         scanned.checksum,
         source,
-        config.encoder.name,
+        config.encoder.version,
         config.encoder_config,
         config.reference,
         config.coded,
