@@ -20,6 +20,7 @@ from perceptual_rc.video.containers.stream_headers import add_acm_audio
 from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
 from perceptual_rc.video.decode.media_info import track_of
+from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.output_config import OutputConfig
 
 _TRIED_PACKETS = 500
@@ -66,6 +67,13 @@ def tracks_for(config: OutputConfig, options: EncodeOptions) -> Tracks:
 
 def changes_audio(config: OutputConfig, audio: Audio) -> bool:
     return audio.codec not in ("copy", "auto")
+
+
+def passthrough_bytes(source: Source, tracks: Tracks) -> int:
+    """A forecast of the bytes of all tracks but the video. Nothing is decoded."""
+    with open_media(source.path) as media:
+        attached = sum(len(stream.data) for stream in media.streams.attachments if stream.index in tracks.copied)
+        return attached + sum(packet.size for packet in media.demux() if packet.stream.index in tracks.copied)
 
 
 def has_stripped_tags(config: OutputConfig) -> bool:
