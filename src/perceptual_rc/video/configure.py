@@ -107,6 +107,7 @@ def _with_changes(config: OutputConfig) -> OutputConfig:
     loses_xmp = config.container not in ("mp4", "mov") and carried_xmp(source.xmp, config.strip) is not None
     dropped = ["icc"] * ("ICC_PROFILE" in source.side_data) + ["xmp"] * loses_xmp
     warnings = [f"its {kind.upper()} metadata is not carried" for kind in dropped]
+    warnings += config.encoder.warnings(config.encoder_config)
     if source.is_ours:
         warnings.append(SECOND_GENERATION)
     if before.bits > after.bits or (before.bits < after.bits and not config.codec.always_plays_10_bits):

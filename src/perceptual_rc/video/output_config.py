@@ -37,6 +37,10 @@ class OutputConfig:
         return self.encoder_config.video_format
 
     @property
+    def setting_name(self) -> str:
+        return self.encoder.setting_name(self.encoder_config)
+
+    @property
     def codec_tag(self) -> str | None:
         """Where FFmpeg's own is not the one that Apple's players take."""
         return "hvc1" if self.codec.name == "hevc" and self.container in ("mp4", "mov") else None

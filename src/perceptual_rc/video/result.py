@@ -25,7 +25,7 @@ def miss_of(chunk: Chunk, chunk_result: ChunkResult) -> LimitError | None:
     if chunk_result.stop_reason == "out-of-time":
         return chunk.deadline.miss()
     config = chunk.config
-    nearest = f"{config.codec.name} at {config.encoder_config.rate_control} {chunk_result.setting:g}"
+    nearest = f"{config.codec.name} at {config.setting_name} {chunk_result.setting:g}"
     text = miss_text(chunk.target, nearest, *score, is_plateau=chunk_result.stop_reason == "plateau")
     cause = "the bitrate cap broke the limit; under it, " if chunk_result.is_capped else ""
     remedy = "" if chunk_result.is_capped else _pix_fmt_remedy(config)
@@ -78,7 +78,7 @@ def encoded_result(
         bytes_in=bytes_in,
         bytes_out=bytes_out,
         encoder=config.encoder.version,
-        setting_name=config.encoder_config.rate_control,
+        setting_name=config.setting_name,
         setting=setting,
         encoder_options=encoder_options(config, setting, chunks[0].threads),
         probes=sum(chunk_result.probes for chunk_result in chunk_results),

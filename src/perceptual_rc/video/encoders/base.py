@@ -113,6 +113,14 @@ class Encoder(ABC):
     @abstractmethod
     def start(self, config: EncoderConfig, setting: float, threads: int) -> EncoderRun: ...
 
+    def setting_name(self, config: EncoderConfig) -> str:
+        """What results call the setting that is searched."""
+        return config.rate_control
+
+    def warnings(self, config: EncoderConfig) -> tuple[str, ...]:
+        """What it does otherwise than it was asked to."""
+        return ()
+
     def holds_vbv(self, config: EncoderConfig) -> bool:
         """Does its own rate control keep to the bitrate cap?"""
         return config.rate_control == "crf"
