@@ -13,7 +13,9 @@ from perceptual_rc.options import RateControl
 from perceptual_rc.video.encoders.base import AOM_CURVE, EncoderConfig, steps_down
 from perceptual_rc.video.encoders.codecs import AV1
 from perceptual_rc.video.encoders.pyav import PyavEncoder
+from perceptual_rc.video.encoders.tuning import tuned
 
+_TUNING = {"enable-variance-boost": "1", "enable-qm": "1", "qm-min": "4"}
 _opening = threading.Lock()
 
 
@@ -44,6 +46,7 @@ class SvtAv1(PyavEncoder):
         options = {"preset": self.own_preset(config.preset)}
         # `lp` is a level of parallelism, from 1 to 6, and no count of threads.
         params = {config.rate_control: f"{setting:g}", "lp": str(min(threads.bit_length(), 6))}
+        params |= tuned(_TUNING, config)
         if config.rate_control == "qp":
             params |= {"rc": "0", "aq-mode": "0"}
         elif config.vbv:

@@ -1,5 +1,6 @@
 """x264 and x265, which share most of their options."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 
 from perceptual_rc.options import RateControl
@@ -7,6 +8,7 @@ from perceptual_rc.video import h264_bitstream as h264
 from perceptual_rc.video.encoders.base import Curve, EncoderConfig, steps_down
 from perceptual_rc.video.encoders.codecs import H264, HEVC
 from perceptual_rc.video.encoders.pyav import PyavEncoder
+from perceptual_rc.video.encoders.tuning import tuned
 
 
 class _H26x(PyavEncoder):
@@ -15,12 +17,15 @@ class _H26x(PyavEncoder):
     holds_captions = True
     hdr_params: tuple[str, str]
 
+    @abstractmethod
+    def tuning(self, preset: str) -> dict[str, str]: ...
+
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(51, 1, 0.25 if rate_control == "crf" else 1)
 
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         options = {"preset": config.preset, config.rate_control: f"{setting:g}", "a53cc": "1"}
-        params: dict[str, str] = {}
+        params = tuned(self.tuning(config.preset), config)
         if config.keyframe_interval:
             options["forced-idr"] = "1"
             params |= {"keyint": "1000000", "scenecut": "0", "open-gop": "0"}
@@ -41,6 +46,10 @@ class X264(_H26x):
     holds_fields = True
     hdr_params = ("mastering-display", "cll")
 
+    def tuning(self, preset: str) -> dict[str, str]:
+        params = {"psy-rd": "0.3,0", "aq-strength": "0.8", "chroma-qp-offset": "-2", "qcomp": "0.55"}
+        return params if preset == "ultrafast" else params | {"deblock": "-1,-1"}  # which would turn the filter on
+
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         options, params = super().own_options(setting, config, threads)
         if config.field_order:
@@ -56,6 +65,11 @@ class X265(_H26x):
     codec, name, params_option = HEVC, "libx265", "x265-params"
     least_size = (64, 16)  # x265 4.3 corrupts the heap on anything narrower
     hdr_params = ("master-display", "max-cll")
+
+    def tuning(self, preset: str) -> dict[str, str]:
+        params = {"psy-rd": "0.5", "cbqpoffs": "-2", "crqpoffs": "-2"}
+        # Slower presets have RDOQ already, and faster ones can't afford it.
+        return params | {"rdoq-level": "2"} if preset == "medium" else params
 
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         options, params = super().own_options(setting, config, threads)
