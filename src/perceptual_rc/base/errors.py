@@ -60,7 +60,7 @@ def option_text(keyword: str, value: str | None = None) -> str:
 
 def without_keywords(message: str) -> str:
     """As the command line shows it."""
-    return re.sub(r' \(in Python, [a-z_]+(="[\w,:-]+")?\)', "", message)
+    return re.sub(r' \(in Python, [a-z_]+(="[\w,:=-]+")?\)', "", message)
 
 
 @contextlib.contextmanager

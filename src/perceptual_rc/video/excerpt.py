@@ -11,7 +11,6 @@ from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.progress import ignore
 from perceptual_rc.options import EncodeOptions
-from perceptual_rc.video.compare import turned
 from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.scan import scan
@@ -19,7 +18,7 @@ from perceptual_rc.video.decode.shots import hardest_part, shots
 from perceptual_rc.video.decode.source import describe
 from perceptual_rc.video.filters import padded
 from perceptual_rc.video.ratecontrol.probe import probe_setting, score_shots
-from perceptual_rc.video.video_format import FULL, VideoFormat, cropped, planes_of
+from perceptual_rc.video.video_format import FULL, VideoFormat, cropped, planes_of, turned
 from perceptual_rc.vision.conditions import Conditions
 
 

@@ -100,7 +100,7 @@ def field_order_of(frame: av.VideoFrame, video_format: VideoFormat) -> FieldOrde
         return None
     graph = _graph(video_format, ["select=eq(interlace_type,BOTTOMFIRST)"])
     graph.vpush(frame)
-    return "bff" if list(_drained(graph)) else "tff"
+    return "bff" if list(drained(graph)) else "tff"
 
 
 class Copier:
@@ -130,12 +130,12 @@ def _filtered(
     for number, frame in enumerate(frames):
         frame.pts, frame.time_base = number, _TICK
         graph.vpush(frame)
-        yield from _drained(graph)
+        yield from drained(graph)
     graph.vpush(None)
-    yield from _drained(graph)
+    yield from drained(graph)
 
 
-def _drained(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
+def drained(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
     while True:
         try:
             yield graph.vpull()

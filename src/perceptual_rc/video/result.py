@@ -14,22 +14,27 @@ from perceptual_rc.video.ratecontrol.chunk_search import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 
 _ANY_TYPE = "application/octet-stream"
+_PERFECT_STILL_VMAF = 97.4
 
 
 def miss_of(chunk: Chunk, chunk_result: ChunkResult) -> LimitError | None:
-    shot, score = max(
-        zip(chunk.shots, chunk_result.scores, strict=True), key=lambda pair: limit_ratio(chunk.target, *pair[1])
-    )
-    if limit_ratio(chunk.target, *score) <= 1:
+    shot, score = max(zip(chunk.shots, chunk_result.scores, strict=True), key=lambda pair: chunk.limit_ratio(pair[1]))
+    if chunk.limit_ratio(score) <= 1:
         return None
     if chunk_result.stop_reason == "out-of-time":
         return chunk.deadline.miss()
     config = chunk.config
     nearest = f"{config.codec.name} at {config.setting_name} {chunk_result.setting:g}"
-    text = miss_text(chunk.target, nearest, *score, is_plateau=chunk_result.stop_reason == "plateau")
+    if limit_ratio(chunk.target, score.jnd, score.worst_patch_jnd) > 1:
+        text = miss_text(chunk.target, nearest, score.jnd, score.worst_patch_jnd, chunk_result.stop_reason == "plateau")
+        remedy = _pix_fmt_remedy(config)
+    else:
+        text = f"no setting meets the limit min_vmaf {chunk.min_vmaf:g}: the nearest, {nearest}, has {score.vmaf:.2f}"
+        remedy = f"; where nothing moves, even a perfect copy has {_PERFECT_STILL_VMAF}" * (
+            (chunk.min_vmaf or 0) > _PERFECT_STILL_VMAF - 1
+        )
     cause = "the bitrate cap broke the limit; under it, " if chunk_result.is_capped else ""
-    remedy = "" if chunk_result.is_capped else _pix_fmt_remedy(config)
-    return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}{remedy}")
+    return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}{remedy * (not chunk_result.is_capped)}")
 
 
 def _pix_fmt_remedy(config: OutputConfig) -> str:
@@ -85,13 +90,9 @@ def encoded_result(
         codec=config.codec.name,
         shots=shots,
     )
-    miss = miss_of(
-        *max(
-            zip(chunks, chunk_results, strict=True),
-            key=lambda pair: max(limit_ratio(target, *s) for s in pair[1].scores),
-        )
-    )
-    return replace(result, reason=str(miss), reason_code=miss.reason_code) if miss else result
+    pairs = zip(chunks, chunk_results, strict=True)
+    miss = miss_of(*max(pairs, key=lambda pair: max(map(pair[0].limit_ratio, pair[1].scores))))
+    return replace(result, target_met=False, reason=str(miss), reason_code=miss.reason_code) if miss else result
 
 
 def encoder_options(config: OutputConfig, setting: float, threads: int) -> dict[str, str]:

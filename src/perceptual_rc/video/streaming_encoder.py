@@ -148,6 +148,7 @@ class StreamingEncoder:
             origin = (self._chunks[0].clip if self._chunks else shot).times[0]
             keyframes = frozenset(on_grid(shot, interval, origin) if interval else ())
             chunk = Chunk("chunk", config, shot, [shot], keyframes, self._target, self.options.exact, self.run.jobs)
+            chunk = replace(chunk, min_vmaf=self.options.min_vmaf)
             event = Progress(message=f"encoding frames {shot.start + 1}-{shot.stop}")
             with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
                 store, hint = ChunkStore(Path(folder)), starting_guess(config, self._target, self._chunk_results)

@@ -142,3 +142,11 @@ def cropped(planes: list[np.ndarray], width: int, height: int) -> list[np.ndarra
         ]
         for plane in planes
     ]
+
+
+def turned(plane: np.ndarray, turn: np.ndarray) -> np.ndarray:
+    """`turn` takes a row vector (x, y) of this plane to one of the result."""
+    if np.array_equal(turn, np.eye(2)):
+        return plane
+    across, down = turn.sum(axis=0)
+    return np.ascontiguousarray((plane if turn[0, 0] else plane.T)[::down, ::across])

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -14,7 +14,7 @@ from av.video.reformatter import VideoReformatter
 
 from perceptual_rc.base.errors import InputError
 from perceptual_rc.video.decode.demux import open_media
-from perceptual_rc.video.decode.source import Source, from_first_key
+from perceptual_rc.video.decode.source import Source, concealed, from_first_key
 
 # One record a frame. Times are in the source's time base. `change` and `detail` are in 8-bit luma codes.
 FRAME = np.dtype([("pts", "i8"), ("ticks", "i8"), ("fingerprint", "u4"), ("change", "f4"), ("detail", "f4")])
@@ -67,9 +67,12 @@ class Clip:
         seek_points = [entry for entry in self.seek_points[:1] if 0 < entry.frame <= self.start]
         for entry in [*seek_points, None]:
             with open_media(self.source.path) as container:
-                frames = _decoded(container, self.source, entry, threads)
+                frames = decoded_frames(container, self.source, entry, threads)
                 for frame in itertools.islice(frames, number - (entry.frame if entry else 0), None):
-                    if fingerprint(thumbnail(frame)) != self.records["fingerprint"][number - self.start]:
+                    record = self.records[number - self.start]
+                    # What a decoder puts in place of lost blocks depends on what it has decoded before.
+                    is_concealed = self.source.is_damaged and frame.pts == record["pts"]
+                    if not is_concealed and fingerprint(thumbnail(frame)) != record["fingerprint"]:
                         break
                     yield frame
                     number += 1
@@ -106,27 +109,28 @@ def fingerprint(thumbnail: np.ndarray) -> int:
 def video_stream(container: InputContainer, source: Source, threads: int) -> av.VideoStream:
     stream = container.streams[source.stream_index]
     assert isinstance(stream, av.VideoStream)
-    stream.codec_context.thread_type, stream.codec_context.thread_count = "AUTO", threads
+    # On several threads, what a decoder puts in place of lost blocks differs from run to run.
+    stream.codec_context.thread_type, stream.codec_context.thread_count = "AUTO", 1 if source.is_damaged else threads
     stream.codec_context.copy_opaque = True
     return stream
 
 
-def _decoded(
+def decoded_frames(
     container: InputContainer, source: Source, entry: SeekPoint | None, threads: int
 ) -> Iterator[av.VideoFrame]:
     """From the entry's frame on. It ends early where decoding fails."""
     stream = video_stream(container, source, threads)
-    packets = from_first_key(container, stream)
+    packets, decode = from_first_key(container, stream), concealed if source.tolerates_damage else av.VideoStream.decode
     try:
         if entry is None:
-            yield from _frames(packets)
+            yield from (frame for packet in packets for frame in decode(stream, packet))
             return
-        next(packets).decode()  # the first packet may hold headers that no later one repeats
+        decode(stream, next(packets))  # the first packet may hold headers that no later one repeats
         stream.codec_context.flush_buffers()
         packets = itertools.islice(packets, entry.packet - 1, None) if entry.pts is None else _sought(stream, entry.pts)
         for first in itertools.islice(packets, 1):
             first.opaque = entry
-            frames = _frames(itertools.chain([first], packets))
+            frames = (frame for packet in itertools.chain([first], packets) for frame in decode(stream, packet))
             yield from itertools.dropwhile(lambda frame: frame.opaque is None, frames)  # an open GOP's leading frames
     except av.FFmpegError:
         return
@@ -142,8 +146,3 @@ def _sought(stream: av.VideoStream, pts: int) -> Iterator[av.Packet]:
         if first is not None and first.pts == pts:
             return itertools.chain([first], packets)
     return iter(())
-
-
-def _frames(packets: Iterable[av.Packet]) -> Iterator[av.VideoFrame]:
-    for packet in packets:
-        yield from packet.decode()

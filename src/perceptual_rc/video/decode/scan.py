@@ -13,11 +13,14 @@ import numpy as np
 from perceptual_rc.base.decode_limits import check_frames
 from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.base.progress import Listener, Meter
+from perceptual_rc.video.decode.black_bars import BlackBars
 from perceptual_rc.video.decode.clip import FRAME, Clip, SeekPoint, Thumbnailer, fingerprint, video_stream
 from perceptual_rc.video.decode.demux import open_media
-from perceptual_rc.video.decode.integrity import require_as_declared
+from perceptual_rc.video.decode.filtered_clip import FilteredClip, checked, timed
+from perceptual_rc.video.decode.integrity import require_as_declared, require_whole
 from perceptual_rc.video.decode.media_info import MediaInfo, read_info
-from perceptual_rc.video.decode.source import Source, from_first_key
+from perceptual_rc.video.decode.source import Source, concealed, from_first_key
+from perceptual_rc.video.decode.user_filter import filtered_frames
 from perceptual_rc.video.filters import field_order_of
 
 _BLOCK_SAMPLES = 8  # a side, in the thumbnail
@@ -42,34 +45,90 @@ class ScanResult:
     warnings: tuple[str, ...]
 
 
-def scan(source: Source, threads: int, progress: Listener) -> ScanResult:
+def scan(source: Source, threads: int, progress: Listener, finds_bars: bool = False) -> ScanResult:
     """The clip's source has the frame rate and the interlacing of all frames, not only of the first."""
     info = read_info(source.path)
-    require_sound(source, info)
-    measure, checksum = Measurer(), _Checksum()
-    stamps: list[_Stamp] = []
-    measures: list[tuple[int, float, float]] = []
-    seek_points: list[SeekPoint] = []
-    field_order, meter = source.field_order, Meter(progress, source.expected_frames)
-    for number, frame in enumerate(_all_frames(source, threads, checksum)):
-        check_frames(number + 1)
-        require_same_format(source, frame, number)
-        measures.append(measure(frame))
-        stamps.append(_Stamp(frame.pts, frame.dts, frame.duration or 0))
-        if frame.opaque is not None:
-            seek_points.append(cast(SeekPoint, frame.opaque)._replace(frame=number))
-        field_order = field_order or field_order_of(frame, source.stored_format)
-        meter.report(f"reading frame {number + 1}", number + 1)
-
-    pts, ticks, moved = _timed(stamps, source)
-    records = np.array([(*time, *measured) for *time, measured in zip(pts, ticks, measures, strict=True)], FRAME)
-    source = replace(source, field_order=field_order, rate=_usual_rate(source, ticks))
-    warnings = [f"{moved} frames had times out of order, and were moved after the frame before"] if moved else []
-    return ScanResult(Clip(source, 0, records, seek_points), info, checksum.text(), tuple(warnings))
+    try:
+        if source.tolerates_damage:
+            require_whole(source.path)
+        require_as_declared(source.path, info)
+        scanned = _scan_decoded(source.decoded, info, threads, progress, finds_bars)
+    except InputError as error:
+        if not source.tolerates_damage or error.reason_code != "corrupt":
+            raise
+        scanned = _scan_decoded(replace(source.decoded, is_damaged=True), info, threads, progress, finds_bars)
+        scanned = replace(scanned, warnings=(f"{error}; it was encoded as a player shows it", *scanned.warnings))
+    return _scan_filtered(source, scanned, threads, progress) if source.filter_graph else scanned
 
 
 def require_sound(source: Source, info: MediaInfo) -> None:
-    require_as_declared(source.path, info)
+    if not source.tolerates_damage:
+        require_as_declared(source.path, info)
+
+
+def _scan_decoded(source: Source, info: MediaInfo, threads: int, progress: Listener, finds_bars: bool) -> ScanResult:
+    index, checksum, bars = _Index(source, progress, "reading"), _Checksum(), BlackBars(source)
+    seek_points: list[SeekPoint] = []
+    read = _frames_as_shown if source.is_damaged else _all_frames
+    for number, frame in enumerate(read(source, threads, checksum)):
+        index.add(frame)
+        if finds_bars:
+            bars.add(frame, number)
+        if frame.opaque is not None and not frame.is_corrupt:
+            seek_points.append(cast(SeekPoint, frame.opaque)._replace(frame=number))
+    source, records, warnings = index.finish()
+    return ScanResult(Clip(source, 0, records, seek_points), info, checksum.text(), (*warnings, *bars.hints()))
+
+
+def _scan_filtered(source: Source, scanned: ScanResult, threads: int, progress: Listener) -> ScanResult:
+    decoded = scanned.clip
+    source = replace(
+        source, unfiltered=replace(decoded.source, rate=source.decoded.rate), is_damaged=decoded.source.is_damaged
+    )
+    index = _Index(source, progress, "filtering")
+    latest_inputs: list[int] = []
+    latest = 0
+
+    def inputs() -> Iterator[av.VideoFrame]:
+        nonlocal latest
+        for number, frame in enumerate(timed(decoded, decoded.frames(threads))):
+            latest = number
+            yield frame
+
+    for frame in filtered_frames(source, inputs()):
+        index.add(frame)
+        latest_inputs.append(latest)
+    source, records, warnings = index.finish()
+    clip = FilteredClip(source, 0, records, (), decoded, np.array(latest_inputs))
+    clip, more_warnings = checked(clip, threads)
+    return replace(scanned, clip=clip, warnings=(*scanned.warnings, *warnings, *more_warnings))
+
+
+class _Index:
+    """Gathers the records of a clip."""
+
+    def __init__(self, source: Source, progress: Listener, activity: str) -> None:
+        self._source, self._field_order, self._measure = source, source.field_order, Measurer()
+        self._meter, self._activity = Meter(progress, source.expected_frames), activity
+        self._stamps: list[_Stamp] = []
+        self._measures: list[tuple[int, float, float]] = []
+
+    def add(self, frame: av.VideoFrame) -> None:
+        count = len(self._stamps) + 1
+        check_frames(count)
+        require_same_format(self._source, frame, count - 1)
+        self._measures.append(self._measure(frame))
+        self._stamps.append(_Stamp(frame.pts, None if self._source.filter_graph else frame.dts, frame.duration or 0))
+        self._field_order = self._field_order or field_order_of(frame, self._source.stored_format)
+        self._meter.report(f"{self._activity} frame {count}", count)
+
+    def finish(self) -> tuple[Source, np.ndarray, tuple[str, ...]]:
+        """The source, the records and warnings."""
+        pts, ticks, moved = _timed(self._stamps, self._source)
+        rows = [(*time, *measured) for *time, measured in zip(pts, ticks, self._measures, strict=True)]
+        source = replace(self._source, field_order=self._field_order, rate=_usual_rate(self._source, ticks))
+        warning = f"{moved} frames had times out of order, and were moved after the frame before"
+        return source, np.array(rows, FRAME), (warning,) * bool(moved)
 
 
 class Measurer:
@@ -112,7 +171,7 @@ def _all_frames(source: Source, threads: int, checksum: _Checksum) -> Iterator[a
                 if packet.size:
                     checksum.add(packet)
                 if packet.is_keyframe:
-                    packet.opaque = SeekPoint(0, number, None if source.container in ("avi", "mpeg") else packet.pts)
+                    packet.opaque = _seek_point(source, packet, number)
                     key_pts = packet.pts or 0
                 is_shown = packet.pts is not None and packet.pts >= key_pts and not packet.is_discard
                 if is_shown and packet.size > _MOST_HEADER_BYTES and (count or not source.starts_open):
@@ -129,6 +188,23 @@ def _all_frames(source: Source, threads: int, checksum: _Checksum) -> Iterator[a
     if awaited and source.codec in _A_FRAME_A_PACKET and not has_fields:
         seconds = float(min(awaited) * source.time_base)
         raise InputError(f"the video is damaged: its frame at {seconds:.2f} s can't be decoded", "corrupt")
+
+
+def _frames_as_shown(source: Source, threads: int, checksum: _Checksum) -> Iterator[av.VideoFrame]:
+    """Of a damaged video. A frame that is lost leaves a gap in time, in which the one before stays."""
+    with open_media(source.path) as container:
+        stream = video_stream(container, source, threads)
+        for number, packet in enumerate(from_first_key(container, stream)):
+            if packet.size:
+                checksum.add(packet)
+            if packet.is_keyframe and not packet.is_corrupt:
+                packet.opaque = _seek_point(source, packet, number)
+            yield from concealed(stream, packet)
+
+
+def _seek_point(source: Source, packet: av.Packet, number: int) -> SeekPoint:
+    """Its frame's number is known only once that is decoded."""
+    return SeekPoint(0, number, None if source.container in ("avi", "mpeg") else packet.pts)
 
 
 def _damaged(frames: int) -> InputError:

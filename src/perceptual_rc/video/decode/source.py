@@ -43,7 +43,7 @@ _USUAL_RATE = Fraction(25)
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """`extras` names what no new encode carries, as `--allow-loss` does."""
+    """`extras` names what no new encode carries, as `--allow-loss` does. With a filter, it is of what comes out."""
 
     path: Path = Path()
     container: str = ""
@@ -68,6 +68,15 @@ class Source:
     is_ours: bool = False
     xmp: bytes | None = None
     capture_time: str | None = None  # if only the stream has it
+    tolerates_damage: bool = False
+    is_damaged: bool = False  # as far as is known: only a scan finds all damage
+    filter_graph: str | None = None
+    unfiltered: "Source | None" = None
+
+    @property
+    def decoded(self) -> "Source":
+        """Before the user's filter."""
+        return self.unfiltered or self
 
     @property
     def is_interlaced(self) -> bool:
@@ -103,9 +112,15 @@ class Source:
         return max(1, round(width)), max(1, round(height))
 
 
-def describe(path: StrPath, colour_tags: Mapping[str, int] | None = None, stream_index: int | None = None) -> Source:
+def describe(
+    path: StrPath,
+    colour_tags: Mapping[str, int] | None = None,
+    stream_index: int | None = None,
+    tolerates_damage: bool = False,
+) -> Source:
     """Raises `InputError` if the file is missing, damaged or not a video, and `SkippedError` for unknown colour."""
-    require_whole(path)
+    if not tolerates_damage:
+        require_whole(path)
     with open_media(path) as container:
         stream = _main_stream(container, stream_index)
         siting, hidden_edges = siting_and_crop(stream)
@@ -115,8 +130,8 @@ def describe(path: StrPath, colour_tags: Mapping[str, int] | None = None, stream
         stream.codec_context.thread_count = 1
         try:
             packets = from_first_key(container, stream)
-            first = next(packets, av.Packet())
-            frames = (frame for packet in itertools.chain([first], packets) for frame in stream.decode(packet))
+            first, decode = next(packets, av.Packet()), concealed if tolerates_damage else av.VideoStream.decode
+            frames = (frame for packet in itertools.chain([first], packets) for frame in decode(stream, packet))
             frame = next(frames, None)
         except av.FFmpegError as error:
             raise InputError(f"the video's first frame can't be decoded: {error.strerror}", "corrupt") from error
@@ -147,6 +162,7 @@ def describe(path: StrPath, colour_tags: Mapping[str, int] | None = None, stream
             xmp=read_xmp(Path(path)) if is_mov else None,
             capture_time=avchd_capture_time(bytes(first)),
             is_ours=OUR_TAG in (stream.metadata.get("encoder"), stream.metadata.get("ENCODER")),
+            tolerates_damage=tolerates_damage,
         )
 
 
@@ -187,6 +203,14 @@ def with_siting(source: Source, siting: str | None, demuxer: str) -> Source:
 def from_first_key(container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
     """A recording may start between keyframes, with packets that no player can show."""
     return itertools.dropwhile(lambda packet: packet.size and not packet.is_keyframe, container.demux(stream))
+
+
+def concealed(stream: av.VideoStream, packet: av.Packet) -> list[av.VideoFrame]:
+    """What a player shows of a packet that may be damaged."""
+    try:
+        return stream.decode(packet)
+    except av.FFmpegError:
+        return []
 
 
 def _main_stream(container: InputContainer, index: int | None) -> av.VideoStream:

@@ -1,5 +1,6 @@
 """Find one chunk's setting: guess on the hardest part, then encode all of it until what was written passes."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -53,6 +54,12 @@ class Chunk:
     exact: bool
     threads: int
     deadline: Deadline = NO_DEADLINE
+    min_vmaf: float | None = None
+
+    def limit_ratio(self, score: ShotScore) -> float:
+        """By the stricter of the target and the least VMAF."""
+        by_vmaf = (100 - score.vmaf) / (100 - self.min_vmaf) if self.min_vmaf and score.vmaf is not None else 0
+        return max(limit_ratio(self.target, score.jnd, score.worst_patch_jnd), by_vmaf)
 
 
 class _OutOfTime(Exception):
@@ -103,7 +110,7 @@ class _ChunkSearch:
         chosen = self._attempts[step]
         chunk_result = ChunkResult(
             setting=float(self._grid[step]),
-            scores=[ShotScore(score.jnd, score.worst_patch_jnd) for score in chosen.probe_result.scores],
+            scores=_shot_scores(chosen.probe_result),
             stop_reason=stop_reason,
             is_capped=is_capped,
             probes=self._part_probes + len(self._attempts),
@@ -139,6 +146,7 @@ class _ChunkSearch:
                 conditions=chunk.target._conditions,
                 threads=chunk.threads,
                 on_packet=lambda packet: self._on_packet(),
+                measures_vmaf=chunk.min_vmaf is not None,
             )
             self._part_probes += 1
             ideal = self._ideal_setting(setting, self._limit_ratio(probe_result))
@@ -232,6 +240,7 @@ class _ChunkSearch:
                 threads=chunk.threads,
                 keyframes=chunk.keyframes,
                 on_packet=keep,
+                measures_vmaf=chunk.min_vmaf is not None,
             )
         over_cap = vbv_ratio(vbv, sizes, chunk.clip.seconds.tolist()) if vbv else 0
         self._attempts[step] = _Attempt(
@@ -240,8 +249,13 @@ class _ChunkSearch:
         return self._attempts[step]
 
     def _limit_ratio(self, probe_result: Probe) -> float:
-        return max(limit_ratio(self._chunk.target, score.jnd, score.worst_patch_jnd) for score in probe_result.scores)
+        return max(map(self._chunk.limit_ratio, _shot_scores(probe_result)))
 
     def _ideal_setting(self, setting: float, ratio_there: float) -> float:
         """Where the typical curve through a measurement meets the limit."""
         return self._curve.moved(setting, -math.log(max(ratio_there, 0.05)))
+
+
+def _shot_scores(probe_result: Probe) -> list[ShotScore]:
+    pairs = itertools.zip_longest(probe_result.scores, probe_result.vmafs)
+    return [ShotScore(score.jnd, score.worst_patch_jnd, vmaf) for score, vmaf in pairs]

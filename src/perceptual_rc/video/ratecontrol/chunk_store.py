@@ -19,6 +19,7 @@ FORMAT_VERSION = 2
 class ShotScore(NamedTuple):
     jnd: float
     worst_patch_jnd: float
+    vmaf: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Encode frames at one setting, decode the packets, and score them against the source. Nothing piles up."""
 
+import contextlib
 import itertools
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.encoders.packets import Packet
+from perceptual_rc.video.libvmaf import video_vmaf
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.video_format import cropped, planes_of
 from perceptual_rc.vision.conditions import Conditions
@@ -26,6 +28,7 @@ _Item = TypeVar("_Item")
 class Probe:
     scores: list[ShotScores]  # one for each shot
     headers: bytes
+    vmafs: Sequence[float] = ()  # the mean of each shot, if it was measured
 
 
 def probe_setting(
@@ -38,8 +41,10 @@ def probe_setting(
     threads: int,
     keyframes: Collection[int] = (),
     on_packet: Callable[[Packet], object] = lambda packet: None,
+    measures_vmaf: bool = False,
 ) -> Probe:
     """One run of the encoder over shots that follow each other."""
+    vmaf = video_vmaf(config.reference, config.coded) if measures_vmaf else None
     run, start = config.encoder.start(config.encoder_config, setting, threads), shots[0].start
     decoder, waiting = config.codec.open_decoder(run.headers), deque[av.VideoFrame]()
 
@@ -49,16 +54,22 @@ def probe_setting(
             if packet is not None:
                 on_packet(packet._replace(frame=start + packet.frame))
             for copy in decoder.decode(packet and av.Packet(packet.data)):
-                yield planes_of(waiting.popleft()), cropped(planes_of(copy), *config.reference.size)
+                source = waiting.popleft()
+                if vmaf:
+                    vmaf.add(source, copy)
+                yield planes_of(source), cropped(planes_of(copy), *config.reference.size)
         if waiting:
             raise OutputError(f"{config.encoder.name} lost {len(waiting)} frames", "encoder-failed")
 
     codings = config.reference.coding(), config.coded.coding()
     try:
-        scores = score_shots(shots, pairs(), codings, config.ppd(conditions.viewing), conditions)
+        with vmaf or contextlib.nullcontext():
+            scores = score_shots(shots, pairs(), codings, config.ppd(conditions.viewing), conditions)
+            by_frame = [each["vmaf"] for each in vmaf.scores()] if vmaf else []
     except av.FFmpegError as error:
         raise OutputError(f"{config.encoder.name} failed: {error.strerror}", "encoder-failed") from error
-    return Probe(scores, run.headers)
+    vmafs = [float(np.mean(by_frame[shot.start - start : shot.stop - start])) for shot in shots if by_frame]
+    return Probe(scores, run.headers, vmafs)
 
 
 def score_shots(

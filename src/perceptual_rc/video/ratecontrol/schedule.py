@@ -40,7 +40,7 @@ def chunks_of(
     interval = config.encoder_config.keyframe_interval
     keyframes = on_grid(clip, interval) if interval else []
     versions = __version__, av.__version__, av.library_versions, target._version
-    source = astuple(replace(config.source, path=Path(), side_data=frozenset(), extras=frozenset()))
+    source = astuple(replace(config.source, path=Path(), side_data=frozenset(), extras=frozenset(), unfiltered=None))
     job = (
         versions,
         scanned.checksum,
@@ -50,6 +50,7 @@ def chunks_of(
         config.reference,
         config.coded,
         target,
+        options.min_vmaf,
     )
     chunks = []
     for group in groups:
@@ -58,10 +59,9 @@ def chunks_of(
         key = hashlib.sha256(repr((job, options.exact, span.start, own)).encode() + span.records.tobytes()).hexdigest()[
             :32
         ]
+        threads = max(1, cores // len(groups))
         chunks.append(
-            Chunk(
-                key, config, span, group, frozenset(own), target, options.exact, max(1, cores // len(groups)), deadline
-            )
+            Chunk(key, config, span, group, frozenset(own), target, options.exact, threads, deadline, options.min_vmaf)
         )
     return chunks
 
