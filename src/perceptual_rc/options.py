@@ -8,13 +8,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypedDict, get_args
 
 from perceptual_rc.base.choices import as_choice, as_choices
+from perceptual_rc.base.config_files import Config, read_config
 from perceptual_rc.base.deadline import NO_DEADLINE, Deadline, Flag, listener_of
 from perceptual_rc.base.decode_limits import DecodeLimits, limits_in_force
 from perceptual_rc.base.droppable import LOSSES, STRIPPABLE, stripped_kinds
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.numbers import as_positive, as_share, as_whole
 from perceptual_rc.base.progress import Listener, ignore
-from perceptual_rc.base.sizes import as_size
+from perceptual_rc.base.sizes import as_bytes, as_size
 from perceptual_rc.vision.viewing import Viewing
 
 if TYPE_CHECKING:  # it brings NumPy, which `--help` should not wait for
@@ -67,6 +68,9 @@ def _as_name(_: str, value: object) -> str:
 
 
 def _as_pairs(name: str, value: Any) -> tuple[tuple[str, Any], ...]:
+    pairs = [value] if isinstance(value, str) else value
+    if isinstance(pairs, list) and all(isinstance(pair, str) and "=" in pair for pair in pairs):  # as flags have them
+        value = dict(pair.split("=", 1) for pair in pairs)
     if not isinstance(value, Mapping):
         raise UsageError(f"{name} must be a dictionary, not {value!r}")
     return tuple(value.items())
@@ -168,23 +172,34 @@ class EncodeOptions:
         f"Keep a source that shrinks less.  [default: {DEFAULT_MIN_SAVING:.0%}, unless a conversion is asked for]",
         is_for_plans=False,
     )
+    max_size: int | None = _option(
+        as_bytes, "200kB|25MB", "A ceiling. If it breaks the limit, --on-miss decides.", is_for_plans=False
+    )
     encoder_option: tuple[tuple[str, Any], ...] = _option(
         _as_pairs, "KEY=VALUE", "Such as speed=8. Repeatable.", (), typed_as=dict
     )
     effort: Effort = _choice(get_args(Effort), "Time spent to save bytes.", "medium")
     uniform: bool = _switch("Keep to the stock encoder, at one setting a file.")
     exact: bool = _switch("Also prove that the next cheaper setting fails.")
-    named: frozenset[str] = field(default=frozenset(), compare=False)  # by the caller
+    named: frozenset[str] = field(default=frozenset(), compare=False)  # by the caller, and not by a config
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         """A keyword that is None counts as not given."""
         given = {name: value for name, value in keywords.items() if value is not None}
+        named = frozenset(given.keys() & DECLARATIONS)
+        if "config" in given:
+            given = _defaults_of(given.pop("config"), given) | given
         checked = {name: each.check(name, given.pop(name)) for name, each in DECLARATIONS.items() if name in given}
         if "buffer_size" in checked and "max_bitrate" not in checked:
             raise UsageError("buffer_size has no effect without max_bitrate")
         target = resolve_target(given.pop("target", None), given)
-        return cls(target=target, decode_limits=resolve_decode_limits(given), named=frozenset(checked), **checked)
+        return cls(target=target, decode_limits=resolve_decode_limits(given), named=named, **checked)
+
+    def without_source_file(self) -> Self:
+        """Pixels and pipes can't be kept. A config that would keep them is passed over, but a caller is not."""
+        on_miss = "fail" if self.on_miss == "keep" and "on_miss" not in self.named else self.on_miss
+        return replace(self, on_miss=on_miss, min_saving=self.min_saving if "min_saving" in self.named else None)
 
     def require_effect(self, medium: Medium) -> None:
         for name in sorted(self.named):
@@ -248,6 +263,24 @@ class TargetOptions(ViewerOptions, total=False):
     max_delta_mos: float | None
     max_level: int | None
     confidence: float | str | None
+
+
+# What a config file may hold: what decides a result, and how a command runs.
+CONFIG_KEYWORDS = frozenset({*DECLARATIONS, *TargetOptions.__annotations__})
+RUN_KEYWORDS = frozenset(
+    {"output", "yes", "jobs", "max_memory", "timeout", "scheduler", "journal", "dry_run", "report", "csv", "json"}
+)
+
+
+def _defaults_of(config: object, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The strictest limit wins, so a config's would overrule a laxer one that is given. A target replaces more."""
+    name, values = config if isinstance(config, Config) else read_config(config, CONFIG_KEYWORDS | RUN_KEYWORDS)
+    if idle := values.keys() & RUN_KEYWORDS - {"json", "yes"}:
+        raise UsageError(f"{name}: {min(idle)} says how a command runs, and a call takes it only as a keyword")
+    replaced = set(LIMITS) if given.keys() & LIMITS else set()
+    if "target" in given:
+        replaced = TargetOptions.__annotations__.keys() - DecodeLimitOptions.__annotations__.keys()
+    return {key: values[key] for key in (values.keys() & CONFIG_KEYWORDS) - replaced}
 
 
 def resolve_jobs(jobs: int | None) -> int:

@@ -20,15 +20,17 @@ def encode_image(
     *,
     format: formats.Format | None = None,
     target: Target | None = None,
-    on_miss: OnMiss = "fail",
+    config: StrPath | None = None,
+    on_miss: OnMiss | None = None,
     width: int | None = None,
     height: int | None = None,
-    strip: str | Iterable[str] = (),
-    allow_loss: str | Iterable[str] = (),
+    strip: str | Iterable[str] | None = None,
+    allow_loss: str | Iterable[str] | None = None,
     min_saving: float | str | None = None,
+    max_size: int | str | None = None,
     encoder_option: Mapping[str, Any] | None = None,
-    uniform: bool = False,
-    exact: bool = False,
+    uniform: bool | None = None,
+    exact: bool | None = None,
     effort: Effort | None = None,
     jobs: int | None = None,
     dry_run: bool = False,
@@ -39,6 +41,8 @@ def encode_image(
     **options: Unpack[TargetOptions],
 ) -> Result:
     """Encode a path, bytes, a binary file, an array or a PIL image. Keywords are named like the flags.
+
+    One that is None has the value that `config` gives it, or else the default of its flag.
 
     The file is `result.data`. With `output` it is written too, under the extension of the format that was delivered;
     `result.output` says where. It uses one thread, unless `jobs` allows more; the bytes are the same.

@@ -25,10 +25,11 @@ def encode_video(
     ffmpeg: StrPath | None = None,
     quality_option: str | None = None,
     target: Target | None = None,
-    on_miss: OnMiss = "fail",
+    config: StrPath | None = None,
+    on_miss: OnMiss | None = None,
     preset: str | int | None = None,
     pix_fmt: str | None = None,
-    rate_control: RateControl = "crf",
+    rate_control: RateControl | None = None,
     keyframe_interval: float | None = None,
     max_bitrate: str | float | None = None,
     buffer_size: str | float | None = None,
@@ -38,12 +39,13 @@ def encode_video(
     min_vmaf: float | None = None,
     width: int | None = None,
     height: int | None = None,
-    strip: str | Iterable[str] = (),
-    allow_loss: str | Iterable[str] = (),
+    strip: str | Iterable[str] | None = None,
+    allow_loss: str | Iterable[str] | None = None,
     min_saving: float | str | None = None,
+    max_size: int | str | None = None,
     encoder_option: Mapping[str, Any] | None = None,
-    uniform: bool = False,
-    exact: bool = False,
+    uniform: bool | None = None,
+    exact: bool | None = None,
     effort: Effort | None = None,
     dry_run: bool = False,
     overwrite: bool = False,
@@ -55,6 +57,8 @@ def encode_video(
     **options: Unpack[TargetOptions],
 ) -> Result:
     """Encode each shot at the cheapest setting that meets the limit. Keywords are named like the flags.
+
+    One that is None has the value that `config` gives it, or else the default of its flag.
 
     `source` is a path, or a binary stream of Y4M. `jobs` chunks run at a time, on threads or on `executor`. Finished
     chunks wait in a hidden folder beside `output`, so the same call resumes an interrupted encode. A kept source has

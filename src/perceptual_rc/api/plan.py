@@ -13,7 +13,7 @@ from perceptual_rc.options import DECLARATIONS, split_keywords
 from perceptual_rc.pipeline.encode import encode
 from perceptual_rc.pipeline.policy import with_growth_warning
 
-_ONLY_FOR_DELIVERY = {"output", "overwrite", "dry_run", "deadline"}.union(
+_ONLY_FOR_DELIVERY = {"output", "overwrite", "dry_run", "deadline", "config"}.union(
     name for name, declaration in DECLARATIONS.items() if not declaration.is_for_plans
 )
 

@@ -68,7 +68,8 @@ def encode_many(
         raise UsageError("max_memory has no effect on an executor's workers")
     settings, cores = EncodeOptions.of(options), resolve_jobs(jobs)
     codecs = named_codecs(settings.format, None)
-    if any(DECLARATIONS[name].medium == "video" for name in settings.named):
+    for_video = {name for name, each in DECLARATIONS.items() if each.medium == "video"}
+    if any(name in settings.named or getattr(settings, name) != getattr(EncodeOptions, name) for name in for_video):
         from perceptual_rc.video.choose_encoder import with_container_of
 
         with_container_of(None, settings)

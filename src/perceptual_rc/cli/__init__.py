@@ -7,6 +7,7 @@ import click
 from perceptual_rc import Error, LimitError, UsageError, __version__
 from perceptual_rc.cli.ambiguity import ambiguity
 from perceptual_rc.cli.compare import compare
+from perceptual_rc.cli.config import config
 from perceptual_rc.cli.encode import encode
 from perceptual_rc.cli.levels import levels
 from perceptual_rc.cli.output import Exit, complain
@@ -15,7 +16,8 @@ from perceptual_rc.cli.study import study
 
 
 @click.group(
-    commands=[encode, compare, levels, plan, study, ambiguity], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[encode, compare, levels, plan, config, study, ambiguity],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="perceptual-rc")
 def commands() -> None:

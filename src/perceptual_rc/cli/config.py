@@ -1,42 +1,52 @@
-"""Defaults for a command's flags, from a TOML file."""
+"""`--config`, and `perceptual-rc config`."""
 
-import difflib
-import tomllib
-from pathlib import Path
 from typing import Any
 
 import click
 
-# A file that one forgot about must never be what replaces another file.
-_ONLY_AS_FLAGS = ("in_place", "overwrite", "sources", "config")
+from perceptual_rc.base.config_files import BUILT_IN, Config, read_config
+from perceptual_rc.cli import flags
+from perceptual_rc.options import CONFIG_KEYWORDS, RUN_KEYWORDS
+
+_PARAMETER_OF = {"json": "as_json"}
 
 
-def load_defaults(context: click.Context, parameter: click.Parameter, path: str | None) -> None:
-    if path is None:
-        return
-    try:
-        data = Path(path).read_bytes()
-        table = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except OSError as error:
-        raise click.UsageError(f"can't read {path}: {error.strerror}") from error
-    except UnicodeDecodeError as error:
-        raise click.UsageError(f"{path} is not in UTF-8") from error
-    except tomllib.TOMLDecodeError as error:
-        raise click.UsageError(f"{path} is not valid TOML: {error}") from error
-    flags = {flag.name: flag for flag in context.command.params if flag.name}
-    defaults = {}
-    for key, value in table.items():
-        name = key.lower().replace("-", "_")
-        name = "as_json" if name == "json" else name
-        if name in _ONLY_AS_FLAGS:
-            raise click.UsageError(f"{path}: {key} can be given only on the command line")
-        if name not in flags:
-            near = difflib.get_close_matches(name, flags, 1)
-            raise click.UsageError(f"{path}: there is no flag {key}" + "".join(f"; is it {each}?" for each in near))
-        if name in defaults:
-            raise click.UsageError(f"{path}: {key} is given twice")
-        defaults[name] = _as_typed(value, flags[name], f"{path}: {key}")
-    context.default_map = defaults
+@click.command()
+@click.argument("name", type=flags.one_of(*BUILT_IN))
+def config(name: str) -> None:
+    """Print a built-in config file, to read it or to start your own from it."""
+    click.echo(BUILT_IN[name].read_text(), nl=False)
+
+
+def _load_defaults(context: click.Context, parameter: click.Parameter, name: str | None) -> Config | None:
+    """One file serves every command, and each takes the flags that it has."""
+    if name is None:
+        return None
+    loaded, own = (
+        read_config(name, CONFIG_KEYWORDS | RUN_KEYWORDS),
+        {each.name: each for each in context.command.params},
+    )
+    given = {_PARAMETER_OF.get(key, key): value for key, value in loaded.values.items()}
+    context.default_map = {key: _as_typed(given[key], own[key], f"{name}: {key}") for key in given if key in own}
+    return loaded
+
+
+config_flag = click.option(
+    "--config",
+    metavar="|".join([*BUILT_IN, "FILE.toml"]),
+    envvar="PERCEPTUAL_RC_CONFIG",
+    callback=_load_defaults,
+    is_eager=True,
+    help="Take defaults for these flags from here.",
+)
+
+
+def set_defaults_apart(options: dict[str, Any]) -> None:
+    """What a file gave goes to the API as a config, which yields to flags and is passed over where it has no effect."""
+    if loaded := options["config"]:
+        untyped = {name for name in options.keys() & CONFIG_KEYWORDS if not flags.was_typed(name)}
+        options["config"] = Config(loaded.name, {name: options[name] for name in untyped & loaded.values.keys()})
+        options.update(dict.fromkeys(untyped))
 
 
 def _as_typed(value: Any, flag: click.Parameter, place: str) -> str | list[str]:

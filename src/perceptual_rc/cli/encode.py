@@ -18,7 +18,7 @@ from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import LEFT_ALONE
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
-from perceptual_rc.cli.config import load_defaults
+from perceptual_rc.cli.config import config_flag, set_defaults_apart
 from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_json, warn
 from perceptual_rc.cli.progress import shown_progress
 from perceptual_rc.options import DECLARATIONS
@@ -50,15 +50,7 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
 @click.option("--report", metavar="FILE.html", help="Write a page about the run.")
 @click.option("--csv", metavar="FILE.csv", help="Write a row for each file.")
 @flags.as_json
-@click.option(
-    "--config",
-    metavar="FILE.toml",
-    envvar="PERCEPTUAL_RC_CONFIG",
-    callback=load_defaults,
-    is_eager=True,
-    expose_value=False,
-    help="Take defaults for these flags from here.",
-)
+@config_flag
 def encode(sources: tuple[str, ...], output: str | None, yes: bool, as_json: bool, **options: Any) -> Exit:
     """Encode pictures and videos at the cheapest setting that meets the limit.
 
@@ -66,13 +58,14 @@ def encode(sources: tuple[str, ...], output: str | None, yes: bool, as_json: boo
     """
     from perceptual_rc.report.summary import Summary
 
-    flags.prefer_typed_limits(options)
+    set_defaults_apart(options)
     standard_input = Pipe(sys.stdin.buffer if "-" in sources else io.BytesIO())
     pipe = standard_input if sources == ("-",) and standard_input.holds_y4m() else None
     paths = [
         path for source in sources for path in (_listed(standard_input) if source == "-" and not pipe else [source])
     ]
-    if options["in_place"] and output is None and not options["format"]:
+    has_format = options["format"] or (options["config"] and "format" in options["config"].values)
+    if options["in_place"] and output is None and not has_format:
         _warn_of_new_names(paths, may_ask=not (yes or options["dry_run"]))
     is_one_file = len(sources) == 1 and (pipe or Path(sources[0]).is_file())
     statuses, summary = {Exit.DONE}, Summary()
@@ -128,13 +121,6 @@ def _results(
         raise prc.UsageError("for Y4M on standard input, OUT must name a file")
     if list(sources) == ["-"] and not is_piped and output and not _is_folder(output):
         raise prc.UsageError("OUT names a file, but standard input is not Y4M; for a list of paths, name a folder")
-    if len(sources) == 1:  # a file of defaults may hold options for both kinds
-        from perceptual_rc.media_type import is_video
-
-        other = "still" if is_piped or is_video(sources[0]) else "video" if Path(sources[0]).is_file() else ""
-        options.update(
-            {name: None for name, each in DECLARATIONS.items() if each.medium == other and not flags.was_typed(name)}
-        )
     if output is None or not (is_piped or _names_one_file(sources, output)):
         yield from prc.encode_many(paths, output, progress=progress, **options)
         return

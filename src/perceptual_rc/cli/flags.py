@@ -11,7 +11,7 @@ from perceptual_rc.base.decode_limits import DecodeLimits
 from perceptual_rc.base.files import Destination
 from perceptual_rc.base.model_versions import NEWEST_MODEL
 from perceptual_rc.cli.output import complain
-from perceptual_rc.options import DECLARATIONS, LIMITS, EncodeOptions
+from perceptual_rc.options import DECLARATIONS, EncodeOptions
 from perceptual_rc.vision.viewing import PRESETS, ROOMS_LUX
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -77,12 +77,6 @@ def _profile(context: click.Context, parameter: click.Parameter, path: str | Non
 
 def was_typed(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
-
-
-def prefer_typed_limits(options: dict[str, Any]) -> None:
-    """The strictest limit wins, so one from a file of defaults would overrule a laxer one on the command line."""
-    if any(map(was_typed, LIMITS)):
-        options.update({name: None for name in LIMITS if not was_typed(name)})
 
 
 def png_output(*names: str, help: str) -> Decorator:

@@ -23,7 +23,7 @@ def check_options(options: Mapping[str, Any]) -> None:
     """So that a wrong option shows when a server starts, and not at its first picture."""
     if idle := options.keys() & _THE_HOSTS:
         raise prc.UsageError(f"{min(idle)} is not an option of a hook")
-    if split_keywords(options, "still")[0].on_miss == "keep":
+    if split_keywords(options, "still")[0].without_source_file().on_miss == "keep":
         raise prc.UsageError("on_miss must be fail or best in a hook, which has no file to keep")
 
 

@@ -19,7 +19,8 @@ def encode(
     started = time.perf_counter()
     with options.decode_limits.applied():
         if medium == "still":
-            result = deliver(ImageJob(source, destination, options, run), options)
+            job = ImageJob(source, destination, options, run)
+            result = deliver(job, options if job.kept_bytes else options.without_source_file())
         else:
             assert destination
             result = _encode_video(source, destination, options, run)
@@ -34,4 +35,4 @@ def _encode_video(source: Any, destination: Destination, options: EncodeOptions,
     options = with_container_of(destination.path if destination.is_named else None, options)
     if isinstance(source, str | os.PathLike):
         return deliver(VideoJob(source, destination, options, run), options)
-    return encode_piped(source, destination, options, run)
+    return encode_piped(source, destination, options.without_source_file(), run)
