@@ -13,7 +13,8 @@ from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.encoders import Encoder, EncoderConfig, Vbv
 from perceptual_rc.video.encoders.colour_tags import changed_colour_tags
 from perceptual_rc.video.output_config import OutputConfig
-from perceptual_rc.video.video_format import BT601, FCC, VideoFormat
+from perceptual_rc.video.tone_map import USUAL_PEAK_NITS
+from perceptual_rc.video.video_format import BT601, FCC, LIMITED, NAMED_COLOURS, VideoFormat
 
 
 def output_config_for(source: Source, options: EncodeOptions) -> OutputConfig:
@@ -32,12 +33,17 @@ def _config(source: Source, options: EncodeOptions, encoder: Encoder, container:
     is_tuned = not options.uniform and options.rate_control == "crf" and options.target._version > 1
     # Ten bits cost fewer bytes than eight, even for a source that has only eight.
     is_deep = source.video_format.bits > 8 or (is_tuned and encoder.codec.always_plays_10_bits)
-    pix_fmt = pix_fmt_for(encoder, options.pix_fmt, is_deep)
+    pix_fmt = pix_fmt_for(encoder, options.pix_fmt, is_deep and not _asks_for_sdr(source, options, encoder))
+    peak_nits = _peak_nits(source) if _is_tone_mapped(source, options, encoder, pix_fmt) else None
     # Matroska takes the pixel aspect from a field that PyAV can't set.
     squares = (
         source.pixel_aspect not in (None, 1) and not encoder.codec.holds_pixel_aspect and container in ("mkv", "webm")
     )
     reference = source.video_format.readable().resized(*_size(source, options, squares))
+    if peak_nits:
+        source = replace(source, mastering=None, content_light=None)
+        reference = reference.retagged(NAMED_COLOURS["bt709"] | {"range": LIMITED})
+        reference = replace(reference, pix_fmt=f"yuv{reference.chroma.replace(':', '')}p")
     if reference.matrix == FCC and not encoder.codec.holds_fcc_matrix:
         reference = replace(reference, matrix=BT601)
     keeps_fields = source.is_interlaced and encoder.holds_fields and reference.size == source.video_format.size
@@ -47,7 +53,7 @@ def _config(source: Source, options: EncodeOptions, encoder: Encoder, container:
     reference = reference.sited(coded.siting) if reference.chroma == coded.chroma else reference
 
     losses = set(source.extras).difference(options.strip)
-    if source.is_hdr and coded.bits < 10 <= source.video_format.bits:
+    if peak_nits:
         losses.add("hdr")
     if "A53_CC" in source.side_data and not encoder.holds_captions:
         losses.add("extra-tracks")
@@ -67,8 +73,26 @@ def _config(source: Source, options: EncodeOptions, encoder: Encoder, container:
     )
     encoder_config = encoder.with_user_options(encoder_config, dict(options.encoder_option))
     return OutputConfig(
-        source, encoder, container, encoder_config, reference, squares, options.strip, tuple(sorted(losses))
+        source, encoder, container, encoder_config, reference, squares, options.strip, tuple(sorted(losses)), peak_nits
     )
+
+
+def _asks_for_sdr(source: Source, options: EncodeOptions, encoder: Encoder) -> bool:
+    """Few players show HDR in H.264, so whoever names that codec and lets HDR go wants SDR in 8 bits."""
+    names_h264 = bool(options.codec or options.encoder) and encoder.codec.name == "h264"
+    return source.is_hdr and "hdr" in options.allow_loss and (names_h264 or options.pix_fmt is not None)
+
+
+def _is_tone_mapped(source: Source, options: EncodeOptions, encoder: Encoder, pix_fmt: str) -> bool:
+    """Eight bits can't hold HDR. A source that has it in eight all the same is left so, unless SDR is asked for."""
+    is_shallow = replace(source.video_format, pix_fmt=pix_fmt).bits == 8
+    return source.is_hdr and is_shallow and (source.video_format.bits > 8 or _asks_for_sdr(source, options, encoder))
+
+
+def _peak_nits(source: Source) -> float:
+    """MaxCLL is 0 where it is unknown."""
+    brightest = source.content_light and source.content_light[0]
+    return brightest or (source.mastering and source.mastering.peak_nits) or USUAL_PEAK_NITS
 
 
 def _vbv(options: EncodeOptions) -> Vbv | None:
@@ -112,15 +136,18 @@ def _with_changes(config: OutputConfig) -> OutputConfig:
         warnings.append(SECOND_GENERATION)
     if before.bits > after.bits or (before.bits < after.bits and not config.codec.always_plays_10_bits):
         warnings.append(f"the depth changed from {before.bits} to {after.bits} bits")
+    if config.tone_mapped_nits:
+        warnings.append("it was tone-mapped from HDR to SDR, and is judged against the tone-mapped source")
+    if source.is_damaged:
+        dropped.append("damage")
     if before.chroma != after.chroma:
         warnings.append(f"the chroma format changed from {before.chroma} to {after.chroma}")
     if source.is_interlaced and not config.encoder_config.keeps_fields:
         warnings.append("it was deinterlaced, one frame for each frame; only H.264 at full size keeps both fields")
         dropped.append("interlacing")
-    if source.crop:
-        warnings.append(
-            "it was cropped from {}×{} to {}×{}, as its container asks".format(*source.stored_size, *before.size)
-        )
+    if crop := source.decoded.crop:
+        sizes = "{}×{} to {}×{}".format(*source.decoded.stored_size, *crop[2:])
+        warnings.append(f"it was cropped from {sizes}, as its container asks")
     if config.has_square_pixels:
         warnings.append(f"it was resampled to square pixels, as {config.container} would lose its pixel aspect")
     if after.size != config.reference.size:

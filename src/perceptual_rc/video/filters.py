@@ -10,7 +10,8 @@ import av
 import av.filter
 import numpy as np
 
-from perceptual_rc.video.video_format import FULL, RGB, Crop, FieldOrder, VideoFormat, planes_of
+from perceptual_rc.video.tone_map import tone_map_filters
+from perceptual_rc.video.video_format import BT709, FULL, RGB, Crop, FieldOrder, VideoFormat, planes_of
 
 _TICK = Fraction(1, 1000)
 _SCALER_FLAGS = "lanczos+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
@@ -66,6 +67,12 @@ class FilterChain:
             f"format={after.pix_fmt}",
         ]
         return self._then(after, filters, [scale + ":out_color_matrix=bt709" * (before.matrix == RGB), filters[-1]])
+
+    def tone_mapped(self, peak_nits: float, size: tuple[int, int], keeps_fields: bool) -> Self:
+        """To BT.709, in RGB. It is resized first, as that is faster."""
+        hdr = replace(self.output.resized(*size), pix_fmt="gbrp16le", matrix=RGB, range=FULL, siting=None)
+        sdr = replace(hdr, primaries=BT709, transfer=BT709)
+        return self.converted(hdr, keeps_fields)._then(sdr, tone_map_filters(hdr, peak_nits))
 
     def padded(self, after: VideoFormat) -> Self:
         """With its last column and row repeated. FFmpeg's own filter would round an odd side of 4:2:0 down."""

@@ -15,7 +15,7 @@ from perceptual_rc.vision.viewing import Viewing
 
 @dataclass(frozen=True)
 class OutputConfig:
-    """`reference` is the source as it is measured: resized and deinterlaced, at its own depth and chroma."""
+    """`reference` is the source as it is measured: resized, deinterlaced and tone-mapped, at its own depth and chroma."""
 
     source: Source
     encoder: Encoder
@@ -25,6 +25,7 @@ class OutputConfig:
     has_square_pixels: bool  # where the source's were not
     strip: Collection[str]
     losses: tuple[str, ...]  # that the user must allow
+    tone_mapped_nits: float | None = None  # the peak of HDR that becomes SDR's white
     dropped: tuple[str, ...] = ()  # that are only reported
     warnings: tuple[str, ...] = ()
 
@@ -52,6 +53,8 @@ class OutputConfig:
         chain = source.filters
         if source.is_interlaced and not keeps_fields:
             chain = chain.converted(source.video_format.readable(), keeps_fields=True).deinterlaced()
+        if self.tone_mapped_nits:
+            chain = chain.tone_mapped(self.tone_mapped_nits, self.reference.size, keeps_fields)
         return chain.converted(self.reference, keeps_fields)
 
     @property

@@ -30,9 +30,8 @@ def miss_of(chunk: Chunk, chunk_result: ChunkResult) -> LimitError | None:
         remedy = _pix_fmt_remedy(config)
     else:
         text = f"no setting meets the limit min_vmaf {chunk.min_vmaf:g}: the nearest, {nearest}, has {score.vmaf:.2f}"
-        remedy = f"; where nothing moves, even a perfect copy has {_PERFECT_STILL_VMAF}" * (
-            (chunk.min_vmaf or 0) > _PERFECT_STILL_VMAF - 1
-        )
+        is_near_perfect = (chunk.min_vmaf or 0) > _PERFECT_STILL_VMAF - 1
+        remedy = f"; where nothing moves, even a perfect copy has {_PERFECT_STILL_VMAF}" * is_near_perfect
     cause = "the bitrate cap broke the limit; under it, " if chunk_result.is_capped else ""
     return LimitError(f"in the shot at {shot.times[0]:.2f} s, {cause}{text}{remedy * (not chunk_result.is_capped)}")
 
@@ -43,7 +42,7 @@ def _pix_fmt_remedy(config: OutputConfig) -> str:
     depth = "10le" * (source.bits > 8)
     if coded.chroma == "4:2:0" and source.chroma in ("RGB", "4:4:4", "4:2:2"):
         cause, pix_fmt = "4:2:0 blurs its colour", f"yuv{422 if source.chroma == '4:2:2' else 444}p{depth}"
-    elif coded.bits == 8:
+    elif coded.bits == 8 and not config.tone_mapped_nits:
         cause, pix_fmt = "8 bits may be too few for it", f"{coded.pix_fmt}10le"
     else:
         return ""
@@ -73,7 +72,9 @@ def encoded_result(
     result = Result(
         **vars(score_of(target, *worst, ppd)),
         warnings=(
-            *calibration_warnings(target, ppd, config.source, params=config.encoder_config.params),
+            *calibration_warnings(
+                target, ppd, replace(config.source, video_format=config.reference), params=config.encoder_config.params
+            ),
             *config.warnings,
         ),
         format=config.container,

@@ -11,7 +11,7 @@ from perceptual_rc.video.video_format import turned
 _EVERY_NTH_FRAME = 8
 _BRIGHTEST_BLACK = 24  # in 8-bit codes of full range, as ffmpeg's cropdetect has it
 _MOST_STRAY_SHARE = 0.005  # of a bar's row. More than that is a subtitle or a logo
-_LEAST_BAR_SHARE = 0.02  # of the side, for both bars together
+_LEAST_BAR_SHARE, _MOST_BAR_SHARE = 0.02, 0.75  # of the side, for both bars together
 _EDGE_PX = 4  # in which a compressed picture fades into its bar
 
 
@@ -45,7 +45,7 @@ def _inside_bars(is_lit: np.ndarray) -> tuple[int, int]:
     """The first row and the one after the last, both even for the sake of chroma. Bars come in pairs."""
     rows = np.flatnonzero(is_lit.mean(axis=1) > _MOST_STRAY_SHARE)
     bars = (rows[0], len(is_lit) - 1 - rows[-1]) if len(rows) else (0, 0)
-    if sum(bars) < _LEAST_BAR_SHARE * len(is_lit) or max(bars) > 2 * min(bars):
+    if not _LEAST_BAR_SHARE <= sum(bars) / len(is_lit) <= _MOST_BAR_SHARE or max(bars) > 2 * min(bars):
         return 0, len(is_lit)
     return int(rows[0]) // 2 * 2, min(len(is_lit), (int(rows[-1]) + 2) // 2 * 2)
 

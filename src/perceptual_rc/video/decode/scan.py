@@ -57,7 +57,9 @@ def scan(source: Source, threads: int, progress: Listener, finds_bars: bool = Fa
         if not source.tolerates_damage or error.reason_code != "corrupt":
             raise
         scanned = _scan_decoded(replace(source.decoded, is_damaged=True), info, threads, progress, finds_bars)
-        scanned = replace(scanned, warnings=(f"{error}; it was encoded as a player shows it", *scanned.warnings))
+        missing = round(scanned.clip.seconds.sum() * float(scanned.clip.source.rate)) - len(scanned.clip)
+        warning = f"{error}; it was encoded as a player shows it" + f", with {missing} frames missing" * (missing > 0)
+        scanned = replace(scanned, warnings=(warning, *scanned.warnings))
     return _scan_filtered(source, scanned, threads, progress) if source.filter_graph else scanned
 
 
@@ -67,7 +69,7 @@ def require_sound(source: Source, info: MediaInfo) -> None:
 
 
 def _scan_decoded(source: Source, info: MediaInfo, threads: int, progress: Listener, finds_bars: bool) -> ScanResult:
-    index, checksum, bars = _Index(source, progress, "reading"), _Checksum(), BlackBars(source)
+    index, checksum, bars = FrameIndex(source, progress, "reading"), _Checksum(), BlackBars(source)
     seek_points: list[SeekPoint] = []
     read = _frames_as_shown if source.is_damaged else _all_frames
     for number, frame in enumerate(read(source, threads, checksum)):
@@ -85,7 +87,7 @@ def _scan_filtered(source: Source, scanned: ScanResult, threads: int, progress: 
     source = replace(
         source, unfiltered=replace(decoded.source, rate=source.decoded.rate), is_damaged=decoded.source.is_damaged
     )
-    index = _Index(source, progress, "filtering")
+    index = FrameIndex(source, progress, "filtering")
     latest_inputs: list[int] = []
     latest = 0
 
@@ -104,7 +106,7 @@ def _scan_filtered(source: Source, scanned: ScanResult, threads: int, progress: 
     return replace(scanned, clip=clip, warnings=(*scanned.warnings, *warnings, *more_warnings))
 
 
-class _Index:
+class FrameIndex:
     """Gathers the records of a clip."""
 
     def __init__(self, source: Source, progress: Listener, activity: str) -> None:
@@ -171,7 +173,7 @@ def _all_frames(source: Source, threads: int, checksum: _Checksum) -> Iterator[a
                 if packet.size:
                     checksum.add(packet)
                 if packet.is_keyframe:
-                    packet.opaque = _seek_point(source, packet, number)
+                    packet.opaque = seek_point(source, packet, number)
                     key_pts = packet.pts or 0
                 is_shown = packet.pts is not None and packet.pts >= key_pts and not packet.is_discard
                 if is_shown and packet.size > _MOST_HEADER_BYTES and (count or not source.starts_open):
@@ -198,11 +200,11 @@ def _frames_as_shown(source: Source, threads: int, checksum: _Checksum) -> Itera
             if packet.size:
                 checksum.add(packet)
             if packet.is_keyframe and not packet.is_corrupt:
-                packet.opaque = _seek_point(source, packet, number)
+                packet.opaque = seek_point(source, packet, number)
             yield from concealed(stream, packet)
 
 
-def _seek_point(source: Source, packet: av.Packet, number: int) -> SeekPoint:
+def seek_point(source: Source, packet: av.Packet, number: int) -> SeekPoint:
     """Its frame's number is known only once that is decoded."""
     return SeekPoint(0, number, None if source.container in ("avi", "mpeg") else packet.pts)
 
