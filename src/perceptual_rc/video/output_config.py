@@ -15,7 +15,7 @@ from perceptual_rc.vision.viewing import Viewing
 
 @dataclass(frozen=True)
 class OutputConfig:
-    """`reference` is the source as it is measured: resized, deinterlaced and tone-mapped, at its own depth and chroma."""
+    """`reference` is the source as it is measured: resized, deinterlaced and tone-mapped, with its own chroma."""
 
     source: Source
     encoder: Encoder
