@@ -145,6 +145,9 @@ def test_an_encoder_need_not_be_pyavs_nor_the_only_one_of_its_codec(codec, three
         name, version, curve, pix_fmts = "other", "other 1.0", inner.curve, ("yuv420p",)
         codec, grid, options, with_user_options = inner.codec, inner.grid, inner.options, inner.with_user_options
 
+        def add_stream(self, output, config, setting, threads):
+            return inner.add_stream(output, dataclasses.replace(config, preset="ultrafast"), setting, threads)
+
         def start(self, config, setting, threads):
             return inner.start(dataclasses.replace(config, preset="ultrafast"), setting, threads)
 

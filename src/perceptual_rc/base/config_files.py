@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from perceptual_rc.base.errors import UsageError
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("configs").glob("*.toml"))}
-# A file that one forgot about must never be what replaces another file.
-_NEVER_DEFAULTS = ("in_place", "overwrite", "sources", "config")
+# A file that one forgot about must never be what replaces another file, or what runs a program.
+_NEVER_DEFAULTS = ("in_place", "overwrite", "sources", "config", "ffmpeg")
 
 
 class Config(NamedTuple):
@@ -20,7 +20,7 @@ class Config(NamedTuple):
 
 
 def read_config(name: object, keywords: Collection[str]) -> Config:
-    """A file of that name comes before a built-in one. A folder does not, and is often called `library` or `archive`."""
+    """A file of that name comes before a built-in one. A folder, which may well be called `library`, does not."""
     if not isinstance(name, str | os.PathLike):
         raise UsageError(f"config must be {', '.join(BUILT_IN)} or the path of a file, not {name!r}")
     name, values = os.fsdecode(name), dict[str, Any]()

@@ -1,8 +1,11 @@
 """A caller's deadline, and their wish to stop."""
 
+import contextlib
 import math
 import numbers
 import time
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Protocol
 
 from perceptual_rc.base.errors import CancelledError, LimitError, UsageError
@@ -39,6 +42,19 @@ class Deadline:
 
 
 NO_DEADLINE = Deadline()
+
+
+# For work that waits on another program, and so has no progress to report.
+CANCEL_IN_FORCE: ContextVar[Flag | None] = ContextVar("cancel", default=None)
+
+
+@contextlib.contextmanager
+def cancelled_by(cancel: Flag | None) -> Iterator[None]:
+    token = CANCEL_IN_FORCE.set(cancel)
+    try:
+        yield
+    finally:
+        CANCEL_IN_FORCE.reset(token)
 
 
 def stop_if_cancelled(cancel: Flag | None) -> None:

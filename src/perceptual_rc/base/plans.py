@@ -30,16 +30,17 @@ _SHOT_KEYS = {
     **dict.fromkeys(["start_time", "setting", "jnd", "worst_patch_jnd"], _NUMBER),
     **dict.fromkeys(["start_frame", "frames"], int),
 }
+_OUR_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "vp9": "libvpx-vp9"}
 # Av1an's name for the encoder, and how that encoder's own command takes a setting and a preset.
 _AV1AN = {
-    ("h264", "crf"): "x264 --crf {setting:g} --preset {preset}",
-    ("h264", "qp"): "x264 reset --qp {setting:g} --preset {preset}",
-    ("hevc", "crf"): "x265 --crf {setting:g} --preset {preset}",
-    ("hevc", "qp"): "x265 reset --qp {setting:g} --preset {preset}",
-    ("av1", "crf"): "svt-av1 --crf {whole} --preset {preset}",
-    ("av1", "qp"): "svt-av1 reset --rc 0 --aq-mode 0 --qp {whole} --preset {preset}",
-    ("vp9", "crf"): "vpx --end-usage=q --cq-level={whole} --cpu-used={preset}",
-    ("vp9", "qp"): "vpx --end-usage=q --cq-level={whole} --min-q={whole} --max-q={whole} --cpu-used={preset}",
+    ("libx264", "crf"): "x264 --crf {setting:g} --preset {preset}",
+    ("libx264", "qp"): "x264 reset --qp {setting:g} --preset {preset}",
+    ("libx265", "crf"): "x265 --crf {setting:g} --preset {preset}",
+    ("libx265", "qp"): "x265 reset --qp {setting:g} --preset {preset}",
+    ("libsvtav1", "crf"): "svt-av1 --crf {whole} --preset {preset}",
+    ("libsvtav1", "qp"): "svt-av1 reset --rc 0 --aq-mode 0 --qp {whole} --preset {preset}",
+    ("libvpx-vp9", "crf"): "vpx --end-usage=q --cq-level={whole} --cpu-used={preset}",
+    ("libvpx-vp9", "qp"): "vpx --end-usage=q --cq-level={whole} --min-q={whole} --max-q={whole} --cpu-used={preset}",
 }
 
 
@@ -56,7 +57,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         """SVT-AV1 before version 4 takes only a whole CRF, and ffmpeg then encodes at its default without an error."""
-        if self.expected.codec == "av1" and self._ffmpeg_arguments:
+        if self._encoder == "libsvtav1" and self._ffmpeg_arguments:
             whole = [re.sub(r"\b(crf=\d+)\.\d+", r"\1", str(argument)) for argument in self._ffmpeg_arguments]
             object.__setattr__(self, "_ffmpeg_arguments", whole)
 
@@ -88,29 +89,31 @@ class Plan:
         """Quoted for a POSIX shell. It copies the other tracks, and never replaces a file."""
         self._require_video("an ffmpeg command")
         if self._ffmpeg_arguments is None:
-            raise UsageError(
-                f"{self._encoding} has no zones, so for ffmpeg its plan must be uniform; Av1an can take this one"
-            )
+            other = "; Av1an can take this one" * ((self._encoder, self.expected.setting_name) in _AV1AN)
+            raise UsageError(f"{self._encoding} has no zones, so for ffmpeg its plan must be uniform{other}")
         if (named := Path(output).suffix.lower()[1:]) in _CONTAINERS and named != self.expected.format:
             raise UsageError(
                 f"the plan is for {self.expected.format}; for this output, plan with {option_text('container', named)}"
             )
         # The protocol keeps a name from being read as an option or an address.
         reading = ["-n", "-nostdin", "-noautorotate", "-i", f"file:{self.expected.source}"]
-        return shlex.join(["ffmpeg", *reading, *map(str, self._ffmpeg_arguments), f"file:{os.fspath(output)}"])
+        program = str(self.expected.encoder).removesuffix(")").partition(" at ")[2] or "ffmpeg"  # that it was made with
+        return shlex.join([program, *reading, *map(str, self._ffmpeg_arguments), f"file:{os.fspath(output)}"])
 
     def zones(self) -> str:
         """Arguments for the x264 or x265 command: a setting, and zones against it."""
         self._require_video("zones")
         codec, name, shots = self.expected.codec, self.expected.setting_name, self.expected.shots
-        if not has_zones(str(codec), str(name)):
-            raise UsageError(f"{self._encoding} has no zones; h264 by CRF and hevc do")
+        if not has_zones(self._encoder, str(name)):
+            raise UsageError(f"{self._encoding} has no zones; h264 by CRF and hevc do, with x264 and x265")
         return f"--{name} {shots[0].setting:g} --zones {zones_text(shots, str(codec), str(name), shots[0].setting)}"
 
     def av1an_zones(self) -> str:
         """A file for Av1an's `--zones`. Settings are rounded down where an encoder's command takes only whole ones."""
         self._require_video("Av1an zones")
-        line, options = _AV1AN[str(self.expected.codec), str(self.expected.setting_name)], self.expected.encoder_options
+        line, options = _AV1AN.get((self._encoder, str(self.expected.setting_name))), self.expected.encoder_options
+        if line is None:
+            raise UsageError(f"Av1an zones can't be written for {self._encoding}; export a uniform plan for ffmpeg")
         preset = options.get("preset", options.get("cpu-used"))
         return "".join(
             f"{shot.start_frame} {shot.start_frame + shot.frames} "
@@ -119,8 +122,13 @@ class Plan:
         )
 
     @property
+    def _encoder(self) -> str:
+        return str(self.expected.encoder).partition(" ")[0]
+
+    @property
     def _encoding(self) -> str:
-        return f"{self.expected.codec}{' at a fixed QP' * (self.expected.setting_name == 'qp')}"
+        name = self.expected.codec if self._encoder in _OUR_ENCODERS.values() else self._encoder
+        return f"{name}{' at a fixed QP' * (self.expected.setting_name == 'qp')}"
 
     def _require_video(self, export: str) -> None:
         if not self.expected.shots:
@@ -138,15 +146,16 @@ def _wrong_keys(values: Mapping[str, Any]) -> Iterator[str]:
         yield "shots"
     for number, shot in enumerate(shots):
         yield from (f"shots[{number}].{key}" for key in wrong(shot if isinstance(shot, Mapping) else {}, _SHOT_KEYS))
-    if shots and values.get("codec") not in [codec for codec, _ in _AV1AN]:
-        yield "codec"
-    if shots and values.get("setting_name") not in ("crf", "qp"):
-        yield "setting_name"
+    if shots:
+        yield from wrong(values, dict.fromkeys(["codec", "setting_name", "encoder"], str))
+        encoder = values["encoder"].partition(" ")[0]
+        if encoder in _OUR_ENCODERS.values() and _OUR_ENCODERS.get(values["codec"]) != encoder:
+            yield "codec"
 
 
-def has_zones(codec: str, rate_control: str) -> bool:
+def has_zones(encoder: str, setting_name: str) -> bool:
     """At a fixed QP, x264 holds every zone to within a few steps of that QP."""
-    return codec == "hevc" or (codec, rate_control) == ("h264", "crf")
+    return (encoder, setting_name) in (("libx264", "crf"), ("libx265", "crf"), ("libx265", "qp"))
 
 
 def zones_text(shots: Sequence[Shot], codec: str, rate_control: str, base_setting: float) -> str:

@@ -70,9 +70,11 @@ def encode_many(
     codecs = named_codecs(settings.format, None)
     for_video = {name for name, each in DECLARATIONS.items() if each.medium == "video"}
     if any(name in settings.named or getattr(settings, name) != getattr(EncodeOptions, name) for name in for_video):
-        from perceptual_rc.video.choose_encoder import with_container_of
+        from perceptual_rc.video.choose_encoder import require_working_encoder, with_container_of
 
         with_container_of(None, settings)
+        if not (executor or scheduler):  # whose workers may have a device that this machine lacks
+            require_working_encoder(settings)
     else:
         check_encoder_options(codecs, settings)
     memory_bytes = usable_memory_bytes() if max_memory is None else as_size("max_memory", max_memory, math.inf)

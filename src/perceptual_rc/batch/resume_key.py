@@ -16,7 +16,7 @@ from perceptual_rc.vision.viewing import Viewing
 
 _LIBRARIES = ("av", "imagecodecs", "pillow", "pillow-heif")
 # Fields that released journals were written without. The names of the models stand for the version.
-_NOT_IN_KEY = re.compile(r", (audience|room|ambient_lux)=None|, model_version=\w+")
+_NOT_IN_KEY = re.compile(r", (audience|room|ambient_lux|dpr)=None|, model_version=\w+")
 
 
 def resume_key(options: EncodeOptions, codecs: Sequence[Codec]) -> str:
@@ -28,6 +28,10 @@ def resume_key(options: EncodeOptions, codecs: Sequence[Codec]) -> str:
     chosen = {name: value for name in DECLARATIONS if (value := getattr(options, name)) not in (None, defaults[name])}
     video = {name: value for name, value in chosen.items() if DECLARATIONS[name].medium == "video"}
     video |= {name: _short(video[name]) for name in video.keys() & {"max_bitrate", "buffer_size"}}
+    if options.ffmpeg:
+        from perceptual_rc.video.encoders.ffmpeg_program import find_ffmpeg  # stills don't pay for importing PyAV
+
+        video["ffmpeg"] = find_ffmpeg(options.ffmpeg).build
     shared = {name: value for name, value in chosen.items() if DECLARATIONS[name].medium is None}
     shared |= {
         **vars(options.decode_limits),

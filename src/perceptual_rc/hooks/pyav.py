@@ -20,6 +20,8 @@ from perceptual_rc.options import Effort, TargetOptions, resolve_target, split_k
 if TYPE_CHECKING:
     import av
 
+    from perceptual_rc.base.files import StrPath
+
 __all__ = ["Writer"]
 
 _THE_WRITERS_OWN = ("self", "container", "rate", "pixel_aspect", "chunk_seconds", "max_memory")
@@ -42,6 +44,9 @@ class Writer:
         rate: Fraction | float,
         *,
         codec: str | None = None,
+        encoder: str | None = None,
+        ffmpeg: "StrPath | None" = None,
+        quality_option: str | None = None,
         target: "prc.Target | None" = None,
         on_miss: Literal["fail", "best"] = "fail",
         exact: bool = False,

@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from perceptual_rc.base.deadline import cancelled_by
 from perceptual_rc.base.files import Destination, path_text
 from perceptual_rc.base.results import Result
 from perceptual_rc.image.job import ImageJob
@@ -17,7 +18,7 @@ def encode(
 ) -> Result:
     """A still is anything that `read_picture` takes. A video is a path or a stream of Y4M, and needs a destination."""
     started = time.perf_counter()
-    with options.decode_limits.applied():
+    with options.decode_limits.applied(), cancelled_by(run.cancel):
         if medium == "still":
             job = ImageJob(source, destination, options, run)
             result = deliver(job, options if job.kept_bytes else options.without_source_file())

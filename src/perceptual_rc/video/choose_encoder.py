@@ -1,13 +1,18 @@
 """Which encoder, container, pixel format and preset the options and a source lead to."""
 
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.options import EncodeOptions
 from perceptual_rc.video.containers import MUXERS, container_of_extension
 from perceptual_rc.video.decode.source import Source
-from perceptual_rc.video.encoders import CODECS, PRESETS, Encoder, default_encoder
+from perceptual_rc.video.encoders import CODECS, PRESETS, Encoder, EncoderConfig
+from perceptual_rc.video.encoders.ffmpeg_program import find_ffmpeg
+from perceptual_rc.video.encoders.lookup import encoder_for
+from perceptual_rc.video.encoders.trial import SMALL_SIZE
+from perceptual_rc.video.video_format import BT709, LIMITED, VideoFormat
 
 _PRESET_OF_EFFORT = {"fast": "veryfast", "medium": "medium", "slow": "slow"}
 
@@ -21,8 +26,15 @@ def with_container_of(output: Path | None, options: EncodeOptions) -> EncodeOpti
     if container and by_extension not in (None, container):
         raise UsageError(f"the container is {container}, but the output is named {suffix}")
     container = container or by_extension
-    if options.codec and container and container not in (fitting := CODECS[options.codec].containers):
-        raise UsageError(f"{container} can't hold {options.codec}, which goes in {', '.join(fitting)}")
+    codec = CODECS.get(options.codec or "")
+    if options.encoder:
+        codec = encoder_for(None, options).codec
+        if options.codec not in (None, codec.name):
+            raise UsageError(f"the codec is {options.codec}, but {options.encoder} writes {codec.name}")
+    elif options.ffmpeg:
+        find_ffmpeg(options.ffmpeg)
+    if codec and container and container not in codec.containers:
+        raise UsageError(f"{container} can't hold {codec.name}, which goes in {', '.join(codec.containers)}")
     return replace(options, container=container)
 
 
@@ -31,18 +43,29 @@ def encoder_and_container(source: Source, options: EncodeOptions) -> tuple[Encod
     codec, container = options.codec, options.container
     if not codec and source.codec in CODECS and (container or source.container) in CODECS[source.codec].containers:
         codec = source.codec
-    if not codec:
+    if not codec and not options.encoder:
         is_deep = source.video_format.bits > 8 or source.is_hdr
-        return default_encoder("vp9" if container == "webm" else "hevc" if is_deep else "h264"), container or "mp4"
-    return default_encoder(codec), container or (
-        source.container if source.container in CODECS[codec].containers else "mp4"
-    )
+        codec, container = "vp9" if container == "webm" else "hevc" if is_deep else "h264", container or "mp4"
+    encoder = encoder_for(codec, options)
+    fitting = encoder.codec.containers
+    return encoder, container or (source.container if source.container in fitting else fitting[0])
+
+
+def require_working_encoder(options: EncodeOptions) -> None:
+    """For many files: try the encoder once, where it does not depend on the file which one it is."""
+    if options.encoder or (options.codec and (options.ffmpeg or options.quality_option)):
+        encoder = encoder_for(options.codec, options)
+        coded = VideoFormat(*SMALL_SIZE, pix_fmt_for(encoder, options.pix_fmt, False), BT709, LIMITED, BT709, BT709)
+        preset = preset_for(encoder, options)
+        config = EncoderConfig(coded, Fraction(25), preset=preset, rate_control=options.rate_control)
+        encoder.with_user_options(config, dict(options.encoder_option))
 
 
 def pix_fmt_for(encoder: Encoder, named: str | None, is_deep: bool) -> str:
     offered = encoder.pix_fmts
     if named is None:
-        return "yuv420p10le" if is_deep and "yuv420p10le" in offered else "yuv420p"
+        preferred = ("yuv420p10le", "yuv420p") if is_deep else ("yuv420p", "yuv420p10le")
+        return next((name for name in preferred if name in offered), offered[0])
     for name in (named, f"{named}le"):
         if name in offered:
             return name
@@ -53,7 +76,8 @@ def preset_for(encoder: Encoder, options: EncodeOptions) -> str:
     named = options.preset or _PRESET_OF_EFFORT[options.effort]
     numbers = [name for name in encoder.presets if name.isdecimal()]
     own = [str(number) for number in range(max(map(int, numbers)) + 2)] if numbers else []
-    if named not in (*PRESETS, *own):
-        choices = ", ".join(PRESETS) + (f", or a number up to {own[-1]}" if own else "")
+    names = dict.fromkeys([*PRESETS, *(name for name in encoder.presets if name not in numbers)])
+    if named not in (*names, *own):
+        choices = ", ".join(names) + (f", or a number up to {own[-1]}" if own else "")
         raise UsageError(f"preset for {encoder.codec.name} must be one of {choices}, not {named!r}")
     return named

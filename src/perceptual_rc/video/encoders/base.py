@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import av
 import numpy as np
+from av.container import OutputContainer
 from numpy.typing import ArrayLike
 
 from perceptual_rc.options import RateControl
@@ -18,7 +19,6 @@ from perceptual_rc.video.encoders.packets import Packet
 from perceptual_rc.video.video_format import FieldOrder, VideoFormat
 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
-TYPICAL_SETTING = 30  # for an encode whose quality does not matter
 
 
 class Vbv(NamedTuple):
@@ -41,8 +41,11 @@ class EncoderConfig:
     mastering: Mastering | None = None
     content_light: tuple[int, ...] | None = None
     field_order: FieldOrder | None = None  # if it is coded interlaced
-    options: Mapping[str, str] = field(default_factory=dict)  # the user's, for FFmpeg's wrapper
-    params: Mapping[str, str] = field(default_factory=dict)  # the user's, for the library itself
+    options: Mapping[str, str] = field(default_factory=dict, hash=False)  # the user's, for FFmpeg's wrapper
+    params: Mapping[str, str] = field(default_factory=dict, hash=False)  # the user's, for the library itself
+    # What a trial found, for an encoder or a build that we don't ship:
+    omitted: tuple[str, ...] = ()  # our own options that it refuses
+    has_headers_by_setting: bool = False
 
     @property
     def keeps_fields(self) -> bool:
@@ -50,13 +53,14 @@ class EncoderConfig:
 
 
 class Curve(NamedTuple):
-    """How a typical shot's log JND grows with the setting, at 38 px/deg. Probes correct it."""
+    """How a typical shot's log JND goes with the setting, at 38 px/deg and from the best on. Probes correct it."""
 
     settings: Sequence[float]
     log_jnds: Sequence[float]
 
     def at(self, setting: ArrayLike) -> np.ndarray:
-        return np.asarray(np.interp(np.asarray(setting, float), self.settings, self.log_jnds))
+        rising = slice(None, None, 1 if self.settings[0] < self.settings[-1] else -1)
+        return np.asarray(np.interp(np.asarray(setting, float), self.settings[rising], self.log_jnds[rising]))
 
     def moved(self, setting: float, log_jnd_change: float) -> float:
         return float(np.interp(self.at(setting) + log_jnd_change, self.log_jnds, self.settings))
@@ -74,7 +78,7 @@ class EncoderRun(NamedTuple):
 
     headers: bytes
     # It takes frames, and the numbers of those that must be keyframes. Packets have their frame's number, from 0.
-    encode: Callable[[Iterable[av.VideoFrame], Collection[int]], Iterator[Packet]]
+    encode: Callable[[Iterable[av.VideoFrame], Collection[int]], Generator[Packet, None, None]]
 
 
 class Encoder(ABC):
@@ -113,6 +117,17 @@ class Encoder(ABC):
     @abstractmethod
     def start(self, config: EncoderConfig, setting: float, threads: int) -> EncoderRun: ...
 
+    @abstractmethod
+    def add_stream(
+        self, output: OutputContainer, config: EncoderConfig, setting: float, threads: int
+    ) -> av.VideoStream:
+        """For the packets of runs at any setting that joins this one."""
+
+    @property
+    def typical_setting(self) -> float:
+        """For an encode whose quality does not matter."""
+        return round(self.curve.setting_for(1, 38))
+
     def setting_name(self, config: EncoderConfig) -> str:
         """What results call the setting that is searched."""
         return config.rate_control
@@ -134,7 +149,7 @@ class Encoder(ABC):
         return first_packet
 
     def own_preset(self, preset: str) -> str:
-        return self.presets[PRESETS.index(preset)] if preset in PRESETS else preset
+        return self.presets[PRESETS.index(preset)] if preset in PRESETS and self.presets else preset
 
 
 def steps_down(cheapest: float, best: float, stride: float = 1) -> list[float]:

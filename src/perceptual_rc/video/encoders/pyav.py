@@ -5,9 +5,8 @@ import re
 import threading
 import warnings
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import av
@@ -15,11 +14,13 @@ import av.logging
 from av.container import OutputContainer
 
 from perceptual_rc.base.errors import OutputError, UsageError
-from perceptual_rc.video.encoders.base import TYPICAL_SETTING, Encoder, EncoderConfig, EncoderRun
+from perceptual_rc.video.encoders.base import Encoder, EncoderConfig, EncoderRun
 from perceptual_rc.video.encoders.packets import Packet
+from perceptual_rc.video.encoders.pixel_formats import input_format, planar_formats
 
 _FIELD_ORDERS = {"tff": 2, "bff": 3}
 _SET_BY_THE_SEARCH = {"crf", "qp", "b", "bitrate", "tbr", "rc", "lossless", "stitchable", "pass", "stats"}
+_LAMBDA_A_QP = 118  # FFmpeg's FF_QP2LAMBDA
 _REFUSAL = re.compile(r"error parsing option|unknown option|invalid value", re.IGNORECASE)
 _log_lock = threading.Lock()
 
@@ -37,22 +38,37 @@ class PyavEncoder(Encoder):
 
     @property
     def pix_fmts(self) -> list[str]:
-        names = (format.name for format in av.Codec(self.name, "w").video_formats or ())
-        return [name for name in names if name.startswith("yuv4") and not name.endswith("be")]
+        return planar_formats(self.offered_pix_fmts)
+
+    @property
+    def offered_pix_fmts(self) -> list[str]:
+        return [format.name for format in av.Codec(self.name, "w").video_formats or ()]
+
+    @property
+    def searched_options(self) -> Collection[str]:
+        return _SET_BY_THE_SEARCH
 
     def options(self, setting: float, config: EncoderConfig, threads: int) -> dict[str, str]:
-        options, params = self.own_options(setting, config, threads)
+        options, params = (
+            {name: value for name, value in own.items() if name not in config.omitted}
+            for own in self.own_options(setting, config, threads)
+        )
         if self.params_option and (joined := ":".join(map("=".join, {**params, **config.params}.items()))):
             options[self.params_option] = joined
         return {**options, **config.options}
 
-    def with_user_options(self, config: EncoderConfig, given: Mapping[str, Any]) -> EncoderConfig:
-        """A key that FFmpeg's wrapper doesn't know goes to the library, as if it stood in `x264-params` or its like."""
-        options = {key: str(int(value) if isinstance(value, bool) else value) for key, value in given.items()}
+    def split_user_options(self, given: Mapping[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
+        """Those that stand alone, and those within `x264-params` or its like."""
+        options = as_text(given)
         pairs = (part.partition("=") for part in options.pop(self.params_option or "", "").split(":") if part)
         params = {key: value or "1" for key, _, value in pairs}  # a key alone is a switch
-        if taken := _SET_BY_THE_SEARCH.intersection([*options, *params]):
+        if taken := {*options, *params}.intersection(self.searched_options):
             raise UsageError(f"the search sets {min(taken)}, so it can't be an encoder option")
+        return options, params
+
+    def with_user_options(self, config: EncoderConfig, given: Mapping[str, Any]) -> EncoderConfig:
+        """A key that FFmpeg's wrapper doesn't know goes to the library, as if it stood in `x264-params` or its like."""
+        options, params = self.split_user_options(given)
         unknown = self._unused_options(config, options, params)
         if unknown and self.params_option:
             params |= {key: options.pop(key) for key in unknown}
@@ -64,7 +80,7 @@ class PyavEncoder(Encoder):
     def start(self, config: EncoderConfig, setting: float, threads: int) -> EncoderRun:
         context = self._opened(config, setting, threads)
 
-        def encode(frames: Iterable[av.VideoFrame], keyframes: Collection[int]) -> Iterator[Packet]:
+        def encode(frames: Iterable[av.VideoFrame], keyframes: Collection[int]) -> Generator[Packet, None, None]:
             for number, frame in enumerate(frames):
                 frame.pts, frame.duration, frame.time_base = number, 1, context.time_base
                 frame.pict_type = int(number in keyframes)  # or the encoder would obey the source's frame types
@@ -74,20 +90,11 @@ class PyavEncoder(Encoder):
         return EncoderRun(context.extradata or b"", encode)
 
     def add_stream(
-        self,
-        output: OutputContainer,
-        config: EncoderConfig,
-        setting: float,
-        threads: int,
-        time_base: Fraction,
-        tag: str | None,
+        self, output: OutputContainer, config: EncoderConfig, setting: float, threads: int
     ) -> av.VideoStream:
-        """For packets that are encoded elsewhere. Its own encoder is opened only for the headers."""
+        """The stream's own encoder is opened only for the headers."""
         stream = output.add_stream(self.name, rate=config.rate)
         assert isinstance(stream, av.VideoStream)
-        stream.time_base = time_base
-        if tag:
-            stream.codec_context.codec_tag = tag
         self._configure(stream.codec_context, config, setting, threads)
         return stream
 
@@ -107,29 +114,29 @@ class PyavEncoder(Encoder):
     def _configure(self, context: av.VideoCodecContext, config: EncoderConfig, setting: float, threads: int) -> None:
         """Frames are numbered for the encoder, and get their own times back when they are muxed."""
         coded = config.video_format
-        context.width, context.height, context.pix_fmt = coded.width, coded.height, coded.pix_fmt
-        context.colorspace, context.color_range = coded.matrix, coded.range
-        context.color_primaries, context.color_trc = coded.primaries, coded.transfer
-        context.framerate, context.time_base = config.rate, 1 / config.rate
-        if config.pixel_aspect:
-            context.sample_aspect_ratio = config.pixel_aspect
-        if config.field_order:
-            context.field_order = _FIELD_ORDERS[config.field_order]
+        describe_frames(context, config)
+        context.width, context.height = coded.size
+        context.pix_fmt, context.time_base = input_format(coded.pix_fmt, self.offered_pix_fmts), 1 / config.rate
         context.thread_type, context.thread_count = "FRAME", threads  # PyAV's default, slices, costs bytes
         context.flags |= av.codec.context.Flags.global_header
         siting = {"chroma_sample_location": coded.siting} if coded.siting else {}
-        context.options = siting | self.options(setting, config, threads)
+        options = siting | self.options(setting, config, threads)
+        if "q" in options:  # which only the ffmpeg program knows
+            context.flags |= av.codec.context.Flags.qscale
+            options["global_quality"] = f"{options.pop('q')}*{_LAMBDA_A_QP}"
+        context.options = options
         self.open(context)
 
     def _unused_options(self, config: EncoderConfig, options: dict[str, str], params: dict[str, str]) -> list[str]:
         """FFmpeg passes over an option that it doesn't know, and only logs one that the library refuses."""
         if not options and not params:
             return []
-        with _logged() as lines:
+        setting = self.typical_setting
+        with logged() as lines:
             try:
-                unused = list(self._opened(replace(config, options=options, params=params), TYPICAL_SETTING, 1).options)
+                unused = list(self._opened(replace(config, options=options, params=params), setting, 1).options)
             except OutputError as error:
-                self._opened(config, TYPICAL_SETTING, 1)  # if this fails too, the options are not to blame
+                self._opened(config, setting, 1)  # if this fails too, the options are not to blame
                 cause = lines[0][2].strip() if lines else "a value is wrong"
                 raise UsageError(f"{self.name} refuses its options: {cause}") from error
         for _, _, line in lines:
@@ -138,12 +145,27 @@ class PyavEncoder(Encoder):
         return unused
 
 
+def describe_frames(context: av.VideoCodecContext, config: EncoderConfig) -> None:
+    """How they are to be shown."""
+    coded, context.framerate = config.video_format, config.rate
+    context.colorspace, context.color_range = coded.matrix, coded.range
+    context.color_primaries, context.color_trc = coded.primaries, coded.transfer
+    if config.pixel_aspect:
+        context.sample_aspect_ratio = config.pixel_aspect
+    if config.field_order:
+        context.field_order = _FIELD_ORDERS[config.field_order]
+
+
+def as_text(options: Mapping[str, Any]) -> dict[str, str]:
+    return {key: str(int(value) if isinstance(value, bool) else value) for key, value in options.items()}
+
+
 def _plain(packet: av.Packet) -> Packet:
     return Packet(packet.pts or 0, packet.is_keyframe, bytes(packet))
 
 
 @contextlib.contextmanager
-def _logged() -> Iterator[list[tuple[int, str, str]]]:
+def logged() -> Iterator[list[tuple[int, str, str]]]:
     with _log_lock, av.logging.Capture() as lines, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* did not use these options")  # PyAV 19 says what is asked here
         level, skips = av.logging.get_level(), av.logging.get_skip_repeated()

@@ -1,7 +1,6 @@
 """The encoded video as a stream of the output: its headers, and its packets at their times."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,24 +14,16 @@ from perceptual_rc.metadata.video_tags import carried_tags
 from perceptual_rc.video.containers.stream_headers import add_with_hdr10
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.source import OUR_TAG
-from perceptual_rc.video.encoders import ENCODERS
-from perceptual_rc.video.encoders.base import TYPICAL_SETTING
 from perceptual_rc.video.encoders.packets import Packet, read_packets
-from perceptual_rc.video.encoders.pyav import PyavEncoder
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 
 
 def add_video(output: OutputContainer, config: OutputConfig, setting: float, threads: int) -> av.VideoStream:
-    """PyAV describes a stream to its muxer only through an encoder of its own, which stands in for any other."""
-    encoder, encoder_config, headers = config.encoder, config.encoder_config, None
-    if not isinstance(encoder, PyavEncoder):
-        headers = encoder.start(encoder_config, setting, threads).headers
-        encoder = next(each for each in ENCODERS if isinstance(each, PyavEncoder) and each.codec == config.codec)
-        encoder_config, setting = replace(encoder_config, options={}, params={}), TYPICAL_SETTING
-    stream = encoder.add_stream(output, encoder_config, setting, threads, config.source.time_base, config.codec_tag)
-    if headers is not None:
-        stream.codec_context.extradata = headers
+    stream = config.encoder.add_stream(output, config.encoder_config, setting, threads)
+    stream.time_base = config.source.time_base
+    if config.codec_tag:
+        stream.codec_context.codec_tag = config.codec_tag
     stream.metadata["encoder"] = OUR_TAG
     stream.set_display_matrix(config.source.display_matrix)
     return stream

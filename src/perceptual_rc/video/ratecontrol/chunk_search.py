@@ -129,8 +129,9 @@ class _ChunkSearch:
         parts = [hardest_part(shot, frames) for shot in self._chunk.shots if len(shot) >= _LEAST_PARTS_A_SHOT * frames]
         found: list[float] = []
         for part in parts:
-            found.append(self._probe_part(part, min(found, default=hint.setting), is_bound=bool(found)))
-        return min(found, default=None)
+            found.append(self._probe_part(part, found[0] if found else hint.setting, is_bound=bool(found)))
+            found.sort(key=lambda setting: float(self._curve.at(setting)))  # the highest quality first
+        return found[0] if found else None
 
     def _probe_part(self, part: Clip, start: float, is_bound: bool) -> float:
         """With `is_bound`, an answer cheaper than `start` is of no use."""
@@ -151,7 +152,7 @@ class _ChunkSearch:
             self._part_probes += 1
             ideal = self._ideal_setting(setting, self._limit_ratio(probe_result))
             is_near = abs(self._curve.at(ideal) - self._curve.at(setting)) < _TRUSTED_LOG_RATIO
-            if is_near or (is_bound and ideal > start):
+            if is_near or (is_bound and self._curve.at(ideal) > self._curve.at(start)):
                 break
         return ideal
 

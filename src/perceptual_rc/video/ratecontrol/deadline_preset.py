@@ -11,7 +11,7 @@ from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.probe import probe_setting
 from perceptual_rc.vision.conditions import Conditions
 
-_TIMED_FRAMES, _TIMED_SETTING = 12, 24
+_TIMED_FRAMES = 12
 _PASSES = 2.2  # more than most shots take, since a miss costs the whole file
 _LADDER = ("ultrafast", "veryfast", "medium", "slow")
 
@@ -20,7 +20,7 @@ def with_preset_for_deadline(
     config: OutputConfig, clip: Clip, conditions: Conditions, cores: int, deadline: Deadline
 ) -> OutputConfig:
     """It is never slower than the one that was asked for."""
-    if deadline.seconds_left == math.inf:
+    if deadline.seconds_left == math.inf or not config.encoder.presets:
         return config
     start = max(0, len(clip) - _TIMED_FRAMES) // 2
     part = clip.between(start, min(start + _TIMED_FRAMES, len(clip)))
@@ -29,7 +29,7 @@ def with_preset_for_deadline(
     ladder = [*(replace(config, encoder_config=replace(config.encoder_config, preset=name)) for name in faster), config]
     for step, candidate in enumerate(ladder):
         started = time.perf_counter()
-        probe_setting(candidate, [part], reference, _TIMED_SETTING, conditions=conditions, threads=1)
+        probe_setting(candidate, [part], reference, config.encoder.typical_setting, conditions=conditions, threads=1)
         seconds = _PASSES * (time.perf_counter() - started) * len(clip) / len(part) / cores
         if seconds > deadline.seconds_left:
             return ladder[max(0, step - 1)]

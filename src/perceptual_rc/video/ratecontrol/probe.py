@@ -47,9 +47,9 @@ def probe_setting(
     vmaf = video_vmaf(config.reference, config.coded) if measures_vmaf else None
     run, start = config.encoder.start(config.encoder_config, setting, threads), shots[0].start
     decoder, waiting = config.codec.open_decoder(run.headers), deque[av.VideoFrame]()
+    packets = run.encode(config.to_coded.run(_noted(reference, waiting)), {frame - start for frame in keyframes})
 
     def pairs() -> Iterator[tuple[Planes, Planes]]:
-        packets = run.encode(config.to_coded.run(_noted(reference, waiting)), {frame - start for frame in keyframes})
         for packet in itertools.chain(packets, [None]):
             if packet is not None:
                 on_packet(packet._replace(frame=start + packet.frame))
@@ -63,7 +63,7 @@ def probe_setting(
 
     codings = config.reference.coding(), config.coded.coding()
     try:
-        with vmaf or contextlib.nullcontext():
+        with contextlib.closing(packets), vmaf or contextlib.nullcontext():
             scores = score_shots(shots, pairs(), codings, config.ppd(conditions.viewing), conditions)
             by_frame = [each["vmaf"] for each in vmaf.scores()] if vmaf else []
     except av.FFmpegError as error:

@@ -14,7 +14,7 @@ from typing import TypeVar
 import av
 
 from perceptual_rc.audience import Target
-from perceptual_rc.base.deadline import Deadline
+from perceptual_rc.base.deadline import CANCEL_IN_FORCE, Deadline
 from perceptual_rc.base.progress import Listener, Meter
 from perceptual_rc.base.version import __version__
 from perceptual_rc.options import EncodeOptions
@@ -77,7 +77,7 @@ def search_chunks(
     chunk_progress = _ChunkProgress(chunks, set(stored), progress)
     done: list[ChunkResult] = []
     pending: deque[Future[ChunkResult]] = deque()
-    pool = executor or ThreadPoolExecutor(workers)
+    pool = executor or ThreadPoolExecutor(workers, initializer=partial(CANCEL_IN_FORCE.set, chunk_progress.stopped))
 
     def start(chunk: Chunk) -> Future[ChunkResult]:
         if chunk.key not in stored:
