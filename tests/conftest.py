@@ -18,6 +18,11 @@ def run(tmp_path, monkeypatch, capfd):
     return call
 
 
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
 @pytest.fixture
 def data():
     """Public files that are not part of the project."""

@@ -58,8 +58,12 @@ def _choice(choices: Collection[str], help: str, default: str | None = None, **m
     return _option(partial(as_choice, choices=choices), "|".join(choices), help, default, **more)
 
 
-def _switch(help: str) -> Any:
-    return _option(lambda _, value: bool(value), "", help, False)
+def _switch(help: str, **more: Any) -> Any:
+    return _option(lambda _, value: bool(value), "", help, False, **more)
+
+
+def is_same(format: object) -> bool:
+    return isinstance(format, str) and format.strip().lower() == "same"
 
 
 def _as_name(_: str, value: object) -> str:
@@ -115,7 +119,7 @@ class EncodeOptions:
     format: Any = _option(
         lambda _, value: value,  # names or `Codec`s, which `image.format_names` looks up
         "F[,F]",
-        "jpeg, webp, avif, jxl, jpeg2000, heic or auto. A list takes the smallest.",
+        "jpeg, webp, avif, jxl, jpeg2000, heic, png, gif, auto or same. A list takes the smallest.",
         medium="still",
     )
     codec: str | None = _choice(("h264", "hevc", "av1", "vp9"), "[default: the source's, or h264]", medium="video")
@@ -125,7 +129,7 @@ class EncodeOptions:
     ffmpeg: str | None = _option(_as_text, "PATH", "Encode by running this program.", medium="video")
     quality_option: str | None = _option(
         _as_text,
-        "NAME=CHEAPEST:BEST",
+        "NAME=CHEAPEST:BEST[:STEP]",
         "The option to search, for an encoder that is not known: such as qp=51:1.",
         medium="video",
     )
@@ -160,6 +164,7 @@ class EncodeOptions:
     )
     width: int | None = _option(as_whole, "PX", "Shrink to fit this width.", typed_as=int)
     height: int | None = _option(as_whole, "PX", "Shrink to fit this height.", typed_as=int)
+    cover: bool = _switch("Fill --width × --height, and crop what is over.", medium="still")
     strip: frozenset[str] = _option(
         stripped_kinds, "KIND,...", f"What to remove, of {', '.join(STRIPPABLE)}.", frozenset(), is_for_plans=False
     )
@@ -181,6 +186,7 @@ class EncodeOptions:
     effort: Effort = _choice(get_args(Effort), "Time spent to save bytes.", "medium")
     uniform: bool = _switch("Keep to the stock encoder, at one setting a file.")
     exact: bool = _switch("Also prove that the next cheaper setting fails.")
+    private_journal: bool = _switch("Keep a run's journal in your cache folder, not in OUT.", is_for_plans=False)
     named: frozenset[str] = field(default=frozenset(), compare=False)  # by the caller, and not by a config
 
     @classmethod
@@ -193,8 +199,18 @@ class EncodeOptions:
         checked = {name: each.check(name, given.pop(name)) for name, each in DECLARATIONS.items() if name in given}
         if "buffer_size" in checked and "max_bitrate" not in checked:
             raise UsageError("buffer_size has no effect without max_bitrate")
+        if checked.get("cover") and not {"width", "height"} <= checked.keys():
+            raise UsageError("cover needs both a width and a height")
         target = resolve_target(given.pop("target", None), given)
-        return cls(target=target, decode_limits=resolve_decode_limits(given), named=named, **checked)
+        options = cls(target=target, decode_limits=resolve_decode_limits(given), named=named, **checked)
+        if options.keeps_names and options.container:
+            raise UsageError("container would change names, which the format same never does")
+        return options
+
+    @property
+    def keeps_names(self) -> bool:
+        """Is each source, still or video, to keep its own format and its name?"""
+        return is_same(self.format)
 
     def without_source_file(self) -> Self:
         """Pixels and pipes can't be kept. A config that would keep them is passed over, but a caller is not."""
@@ -202,7 +218,7 @@ class EncodeOptions:
         return replace(self, on_miss=on_miss, min_saving=self.min_saving if "min_saving" in self.named else None)
 
     def require_effect(self, medium: Medium) -> None:
-        for name in sorted(self.named):
+        for name in sorted(self.named - {"format"} if self.keeps_names else self.named):
             if DECLARATIONS[name].medium not in (None, medium):
                 raise UsageError(f"{name} has no effect on a {medium}")
 
@@ -253,6 +269,7 @@ class ViewerOptions(DecodeLimitOptions, total=False):
     viewing: Viewing | str | None
     ppd: float | None
     shown_width: int | Literal["fit"] | None
+    dpr: float | None
     room: str | None
     model_version: int | None
 
@@ -268,7 +285,20 @@ class TargetOptions(ViewerOptions, total=False):
 # What a config file may hold: what decides a result, and how a command runs.
 CONFIG_KEYWORDS = frozenset({*DECLARATIONS, *TargetOptions.__annotations__})
 RUN_KEYWORDS = frozenset(
-    {"output", "yes", "jobs", "max_memory", "timeout", "scheduler", "journal", "dry_run", "report", "csv", "json"}
+    {
+        "output",
+        "yes",
+        "jobs",
+        "max_memory",
+        "timeout",
+        "scheduler",
+        "journal",
+        "beside",
+        "dry_run",
+        "report",
+        "csv",
+        "json",
+    }
 )
 
 
@@ -309,7 +339,7 @@ def resolve_target(target: "Target | None", options: Mapping[str, Any]) -> "Targ
         raise UsageError(f"{min(limits)} belongs inside the target, not beside it")
     if "audience" in given:
         given.setdefault("task", None)
-    screen: dict[str, Any] = {name: given.pop(name) for name in ("ppd", "shown_width", "room") if name in given}
+    screen: dict[str, Any] = {name: given.pop(name) for name in ("ppd", "shown_width", "dpr", "room") if name in given}
     if "room" in screen:
         screen["ambient_lux"] = None
     resolved = Target(**given) if target is None else replace(target, **given)

@@ -24,6 +24,7 @@ def encode_image(
     on_miss: OnMiss | None = None,
     width: int | None = None,
     height: int | None = None,
+    cover: bool | None = None,
     strip: str | Iterable[str] | None = None,
     allow_loss: str | Iterable[str] | None = None,
     min_saving: float | str | None = None,

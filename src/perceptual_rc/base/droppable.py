@@ -23,7 +23,7 @@ LOSSES = {
 }
 _METADATA = ("gps", "exif", "xmp", "iptc", "thumbnail", "all")
 ATTACHMENTS = frozenset(["gain-map", "depth", "motion"])  # no metadata, so `all` leaves them
-STRIPPABLE = (*_METADATA, *sorted(ATTACHMENTS))
+STRIPPABLE = (*_METADATA, *sorted(ATTACHMENTS), "srgb")
 _MOST_NAMED = 3
 
 

@@ -16,7 +16,7 @@ from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Result
 from perceptual_rc.base.sizes import as_size
 from perceptual_rc.batch.file_types import is_media_extension, kind_of
-from perceptual_rc.batch.journal import DEFAULT_NAME
+from perceptual_rc.batch.journal import default_path
 from perceptual_rc.batch.local_workers import LocalWorkers
 from perceptual_rc.batch.output_tree import OutputTree
 from perceptual_rc.batch.remote_workers import RemoteWorkers, dask_executor
@@ -37,6 +37,7 @@ def encode_many(
     output: StrPath | None = None,
     *,
     in_place: bool = False,
+    beside: bool = False,
     overwrite: bool = False,
     dry_run: bool = False,
     jobs: int | None = None,
@@ -56,18 +57,23 @@ def encode_many(
     It yields a result for every file, as each finishes, and works only while it is read. A file that is skipped or
     fails raises nothing, and is copied. Other keywords are those of `encode_image` and `encode_video`.
 
+    With `beside`, no source changes: `a.png.webp` is written next to `a.png`, or next to its copy in `output`.
+
     Raises:
         UsageError: An option is wrong.
         OutputError: The output folder or the journal can't be used.
         CancelledError: `cancel` was set. What is finished stays.
     """
-    _require_one_place(output, in_place, overwrite)
+    in_place = in_place or (beside and output is None)
+    _require_one_place(output, in_place, overwrite and not beside)
     if executor is not None and scheduler is not None:
         raise UsageError("give an executor or a scheduler, not both")
     if max_memory is not None and (executor or scheduler):
         raise UsageError("max_memory has no effect on an executor's workers")
     settings, cores = EncodeOptions.of(options), resolve_jobs(jobs)
     codecs = named_codecs(settings.format, None)
+    if beside and not codecs:
+        raise UsageError("beside needs a format to write, such as webp")
     for_video = {name for name, each in DECLARATIONS.items() if each.medium == "video"}
     if any(name in settings.named or getattr(settings, name) != getattr(EncodeOptions, name) for name in for_video):
         from perceptual_rc.video.choose_encoder import require_working_encoder, with_container_of
@@ -84,8 +90,8 @@ def encode_many(
     tree = SourceTree([sources] if isinstance(sources, str | os.PathLike) else sources, output)
     if tree.only_file and (kind := kind_of(tree.only_file)) != "other":
         settings.require_effect(kind)
-    has_journal = journal or tree.folders or (tree.has_files and not in_place and not tree.only_file)
-    journal_path = Path(journal or tree.output / DEFAULT_NAME) if has_journal else None
+    has_journal = journal or tree.folders or (tree.has_files and (beside or not in_place) and not tree.only_file)
+    journal_path = Path(journal or default_path(tree.output, settings.private_journal)) if has_journal else None
     if dry_run and journal_path and not journal_path.exists():
         journal_path = None
 
@@ -96,9 +102,8 @@ def encode_many(
             with write_errors(tree.output):
                 if journal_path:
                     journal_path.parent.mkdir(parents=True, exist_ok=True)
-                output_tree = OutputTree(
-                    tree, journal_path, resume_key(settings, codecs), in_place=in_place, overwrite=overwrite
-                )
+                key = resume_key(settings, codecs) + "-beside" * beside
+                output_tree = OutputTree(tree, journal_path, key, in_place=in_place, beside=beside, overwrite=overwrite)
                 stack.callback(output_tree.journal.close, keeps_changes=not dry_run)
                 if not dry_run:
                     output_tree.journal.recover()
@@ -112,6 +117,7 @@ def encode_many(
                 codecs=codecs,
                 video_jobs=threads if pool or tree.only_file else min(cores, _MOST_CORES_A_VIDEO),
                 in_place=in_place,
+                beside=beside,
                 dry_run=dry_run,
                 progress=listener,
                 before_replacing=records.preview_now,

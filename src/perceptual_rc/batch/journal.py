@@ -1,6 +1,7 @@
 """What a run has delivered, in SQLite. A file is written down before it takes its final name."""
 
 import contextlib
+import hashlib
 import json
 import os
 import sqlite3
@@ -8,6 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import platformdirs
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.base.files import OWN_PREFIX, StrPath
@@ -27,6 +30,14 @@ COMMIT;
 """
 
 Stamp = list[int]  # size, and times of modification and of change, in nanoseconds
+
+
+def default_path(output: Path, is_private: bool) -> Path:
+    """A journal holds local paths, so that of a folder which is published is kept in the user's cache."""
+    if not is_private:
+        return output / DEFAULT_NAME
+    name = hashlib.sha256(os.fsencode(output.resolve())).hexdigest()[:16]
+    return platformdirs.user_cache_path("perceptual-rc") / f"{name}.sqlite"
 
 
 def stamp_of(path: StrPath) -> Stamp | None:

@@ -16,7 +16,7 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.batch.file_types import names_for
 from perceptual_rc.batch.journal import Entry, Journal, Stamp, stamp_of
 from perceptual_rc.batch.source_tree import Folder, SourceTree
-from perceptual_rc.batch.task import TaskResult, is_broken
+from perceptual_rc.batch.task import BESIDE, TaskResult, is_broken, plain_result
 from perceptual_rc.image.formats import Codec
 
 # Failures that the same file and options would meet again.
@@ -39,10 +39,10 @@ class SourceFile:
 
 class OutputTree:
     def __init__(
-        self, tree: SourceTree, journal_path: Path | None, key: str, *, in_place: bool, overwrite: bool
+        self, tree: SourceTree, journal_path: Path | None, key: str, *, in_place: bool, beside: bool, overwrite: bool
     ) -> None:
         self._tree, self._root, self._key = tree, absolute(tree.output), key
-        self._in_place, self._overwrite = in_place, overwrite
+        self._in_place, self._beside, self._overwrite = in_place, beside, overwrite
         self.journal = Journal(journal_path, self._root)
         # Whoever holds a journal owns the unfinished files that are named after it.
         owner = os.fsencode(absolute(journal_path)) if journal_path else secrets.token_bytes()
@@ -52,6 +52,10 @@ class OutputTree:
     def items(self, folder: Folder, codecs: Sequence[Codec]) -> Iterator[SourceFile]:
         mirror, output = self._tree.mirror(folder.path), self._tree.output_folder(folder.path)
         prefix = f"{mirror}/" if mirror.parts else ""
+        if self._beside:  # a whole name is the stem, so no two meet
+            for name in folder.names:
+                yield SourceFile(folder.path / name, output / name, prefix + name, name, stamp_of(folder.path / name))
+            return
         taken, files = {name: name for name in folder.folders}, []
         with contextlib.suppress(OSError), os.scandir(output) as entries:
             for entry in entries:
@@ -82,11 +86,12 @@ class OutputTree:
 
     def destination(self, item: SourceFile) -> Destination:
         source, copy = absolute(item.source), absolute(item.copy)
+        own = [] if self._in_place and not self._beside else [self._root / entry.output for entry in self._own(item)]
         return Destination(
             copy,
             self._overwrite,
             protected=[] if self._in_place else [source],
-            replaceable=[source] if self._in_place else [self._root / entry.output for entry in self._own(item)],
+            replaceable=[*own, *[source] * self._in_place],
             is_among_sources=self._tree.holds_output,
             is_named=False,
             stem=item.stem,
@@ -103,6 +108,8 @@ class OutputTree:
         """Of a file in place that no worker reads."""
         sizes: dict[str, Any] = {"bytes_in": item.size_bytes, "bytes_out": item.size_bytes}
         result = replace(result, source=str(item.source), output=str(item.source), **sizes)
+        if self._beside:  # the file may be a result, whose entry must stay
+            return result
         if any(entry.line["reason"] == result.reason for entry in self.journal.entries(item.name)):
             return replace(result, resumed=True)
         source = str(absolute(item.source))
@@ -123,6 +130,8 @@ class OutputTree:
             item = replace(item, stamp=stamp)
         if self._in_place and result.status != "encoded":
             stage.unlink(missing_ok=True)
+        if self._beside and result.status == "encoded" and not self._in_place:
+            self._copy_source(item, destination, task_result.source_digest)
         is_staged, displaced = stage.exists(), {}
         if is_staged:
             self._require_free(replace(destination, path=output))
@@ -148,10 +157,30 @@ class OutputTree:
         with write_errors(output):
             if not self.journal.deliver(entry):
                 raise InputError("a file changed while it was being replaced", "source-changed")
-        if self._in_place and is_staged:  # the result is the next run's source
+        if self._beside and not is_broken(entry.line):
+            self._remove_stale(item)
+        elif self._in_place and is_staged:  # the result is the next run's source
             now = {"name": entry.output, "source_stamp": stamp_of(output), "source_digest": None}
             self.journal.write(replace(entry, staged=None, displaced={}, **now))  # type: ignore[arg-type]
         return warnings
+
+    def _copy_source(self, item: SourceFile, destination: Destination, digest: str | None) -> None:
+        """For a result to stand beside. The entry has no key, so that it never counts as the result."""
+        copy = replace(destination, stage=None)
+        self._require_free(copy)
+        copy.copy(item.source)
+        line = plain_result("kept", "its result is beside it", BESIDE).to_dict()
+        stamps = item.stamp, digest, stamp_of(copy.path)
+        self.journal.write(
+            Entry(self._relative(copy.path), item.name, str(absolute(item.source)), None, *stamps, line, None, {})
+        )
+
+    def _remove_stale(self, item: SourceFile) -> None:
+        """A server would go on preferring the results of what the source was before."""
+        for entry in self._own(item):
+            if entry.output != item.name and not self._has_content_of(item, entry):
+                with write_errors(self._root / entry.output):
+                    (self._root / entry.output).unlink()
 
     def _require_free(self, destination: Destination) -> None:
         """With what only the whole tree can tell."""
@@ -185,6 +214,8 @@ class OutputTree:
 
     def _outdated(self, item: SourceFile) -> dict[str, Stamp | None]:
         """What a new result makes needless: its source if in place, or else a copy that stood in for it."""
+        if self._beside:
+            return {}
         if self._in_place:
             return {item.name: item.stamp}
         copies = [entry.output for entry in self._own(item) if entry.line["status"] != "encoded"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from perceptual_rc.base.errors import Error, InputError, SkippedError
 from perceptual_rc.base.files import absolute, write_errors
 from perceptual_rc.base.progress import Listener
-from perceptual_rc.base.results import Result
+from perceptual_rc.base.results import LEFT_ALONE, Result
 from perceptual_rc.batch import in_place
 from perceptual_rc.batch.file_types import is_media_extension, kind_of
 from perceptual_rc.batch.forecast import Forecast
@@ -18,7 +18,7 @@ from perceptual_rc.batch.output_tree import OutputTree, SourceFile
 from perceptual_rc.batch.progress import RunProgress
 from perceptual_rc.batch.remote_workers import RemoteWorkers
 from perceptual_rc.batch.source_tree import SourceTree
-from perceptual_rc.batch.task import NOT_MEDIA, Task, TaskResult, plain_result, undelivered
+from perceptual_rc.batch.task import NOT_MEDIA, Task, TaskResult, nothing_beside, plain_result, undelivered
 from perceptual_rc.image.formats import Codec
 from perceptual_rc.options import EncodeOptions
 
@@ -34,6 +34,7 @@ class Run:
     codecs: list[Codec]  # that the options name
     video_jobs: int
     in_place: bool
+    beside: bool
     dry_run: bool
     progress: Listener | None
     before_replacing: Callable[[Result, Path], object]  # gets a result and its staged file, while the source is there
@@ -70,6 +71,9 @@ class Run:
             return self.output_tree.note_untouched(item, result)
         if finished := self.output_tree.finished(item):
             return finished
+        if self.in_place and self.beside:
+            reason = nothing_beside(item.source, self.options)
+            return self.output_tree.note_untouched(item, plain_result("kept", reason, LEFT_ALONE)) if reason else None
         if self.in_place and (result := in_place.irreplaceable(item.source)) and kind_of(item.source) != "other":
             return self.output_tree.note_untouched(item, result)
         return None
@@ -89,7 +93,8 @@ class Run:
                     item.copy.symlink_to(self.tree.link_target(item.source))
         except Error as error:
             return replace(undelivered(error), source=str(item.source))
-        may_break = self.in_place and is_media_extension(item.source.readlink().suffix)
+        may_rename = self.in_place and not (self.beside or self.options.keeps_names)
+        may_break = may_rename and is_media_extension(item.source.readlink().suffix)
         result = replace(
             plain_result("kept", "it is a link", NOT_MEDIA), source=str(item.source), output=str(item.copy)
         )
@@ -114,7 +119,7 @@ class Run:
                     continue
                 destination = self.output_tree.destination(item)
                 folders.add(item.copy.parent)
-                work = self.options, self.video_jobs, self.in_place, self.dry_run
+                work = self.options, self.video_jobs, self.in_place, self.beside, self.dry_run
                 task = Task(absolute(item.source), destination, *work, self.output_tree.earlier_results(item))
                 self._pending[threads.submit(self._attempt, task, run_progress.listener(item))] = item, task
                 yield from self._finished(2 * self.workers.slots, run_progress)

@@ -1,6 +1,7 @@
 """One file's work, as any worker does it: paths in, paths out, and safe to run twice."""
 
 import hashlib
+import re
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from dataclasses import dataclass, field, replace
@@ -12,13 +13,15 @@ from perceptual_rc.base.errors import Error, InputError, LimitError, OutputError
 from perceptual_rc.base.files import Destination, digest_of
 from perceptual_rc.base.progress import Listener, ignore
 from perceptual_rc.base.results import Result
-from perceptual_rc.batch.file_types import kind_of
+from perceptual_rc.batch.file_types import is_media_extension, kind_of
 from perceptual_rc.batch.resources import Resources, still_resources, video_resources
 from perceptual_rc.batch.similarity import is_edit_of
+from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.options import EncodeOptions, Medium, RunOptions
 from perceptual_rc.pipeline.encode import encode
 
-NOT_MEDIA = "not-media"
+NOT_MEDIA, BESIDE = "not-media", "beside"
+_PART_OF_A_PAGE = re.compile(r"\.(html?|css|m?js|json|map|svg|txt|ico|woff2?|[ot]tf)", re.IGNORECASE)
 _METADATA = ("exif", "xmp", "iptc", "icc", "c2pa", "resolution", "other-metadata")
 
 
@@ -29,6 +32,7 @@ class Task:
     options: EncodeOptions
     jobs: int  # for a video
     in_place: bool
+    beside: bool
     dry_run: bool
     earlier: Mapping[Path, str | None] = field(default_factory=dict)  # results, and the digests of their sources
     failure: Error | None = None  # of an earlier try, so that this one only copies
@@ -55,8 +59,12 @@ def run(
         kind = kind_of(task.source)
         if kind == "other":
             result = _copied(task, plain_result("kept", "it is no picture or video to encode", NOT_MEDIA))
+        elif task.beside and (reason := nothing_beside(task.source, task.options)):
+            result = _copied(task, plain_result("kept", reason, BESIDE))
         else:
             result = _encoded(task, kind, progress, admit, executor)
+        if task.beside and result.status == "encoded" and Path(str(result.output)).name == task.source.name:
+            result = _copied(task, plain_result("kept", "no other format is smaller within the limit", "no-gain"))
     except (BrokenExecutor, CancelledError):
         raise
     except Exception as error:
@@ -65,6 +73,17 @@ def run(
         return TaskResult(result, digest)
     changed = [path for path, earlier_digest in task.earlier.items() if earlier_digest != digest]
     return TaskResult(result, digest, frozenset(path for path in changed if not is_edit_of(stage, path)))
+
+
+def nothing_beside(source: Path, options: EncodeOptions) -> str | None:
+    """Why `--beside` passes a file over, if it does."""
+    if kind_of(source) != "still":
+        return "it is no picture"
+    if is_media_extension(Path(source.stem).suffix) and source.with_name(source.stem).is_file():
+        return f"it stands beside {source.stem}"
+    if all(source.suffix.lower() in codec.extensions for codec in named_codecs(options.format, None)):
+        return "it is in that format already"
+    return None
 
 
 def is_broken(line: Mapping[str, Any]) -> bool:
@@ -113,7 +132,7 @@ def _encoded(
         if admit:
             admit(video_resources(task.source, run.jobs) if kind == "video" else still_resources(task.source, options))
         result = encode(task.source, task.destination, kind, options, run)
-        if task.in_place and (lost := [kind for kind in result.dropped if kind in _METADATA]):
+        if task.in_place and not task.beside and (lost := [kind for kind in result.dropped if kind in _METADATA]):
             require_allowed(["metadata"], options.allow_loss, "the only copy", lost)
         if task.in_place and not task.dry_run and result.status == "encoded":
             _verify(task, result, progress)
@@ -141,6 +160,6 @@ def _copied(task: Task, result: Result) -> Result:
         destination.stage.unlink(missing_ok=True)
     if not task.dry_run:
         destination.copy(task.source)
-    is_unstripped = bool(task.options.strip)
+    is_unstripped = bool(task.options.strip) and not _PART_OF_A_PAGE.fullmatch(task.source.suffix)
     warnings = ("it is delivered as it was, so nothing was stripped from it",) * is_unstripped
     return replace(result, output=str(destination.path), bytes_in=size, bytes_out=size, warnings=warnings)

@@ -23,7 +23,7 @@ from perceptual_rc.cli.output import Exit, audience_text, complain, say, say_jso
 from perceptual_rc.cli.progress import shown_progress
 from perceptual_rc.options import DECLARATIONS
 
-_FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
+_FOR_MANY = ("in_place", "beside", "max_memory", "timeout", "journal")
 
 
 @click.command(cls=flags.Command)
@@ -35,6 +35,7 @@ _FOR_MANY = ("in_place", "max_memory", "timeout", "journal")
     help="Replace each source by its result, once that is verified. A new format brings a new name: a.png becomes"
     " a.webp, which breaks links and URLs to it.",
 )
+@click.option("--beside", is_flag=True, help="Leave a.png as it is, and write a.png.webp next to it. Needs a format.")
 @click.option("--yes", is_flag=True, help="Don't ask before files in place get new names.")
 @flags.limit
 @flags.viewers

@@ -108,6 +108,7 @@ viewers = together(
     click.option("--audience", metavar="PROFILE.json", callback=_profile, help="Your viewers, from `study calibrate`."),
     click.option("--viewing", metavar="|".join(PRESETS), help="The screen.  [default: desktop]"),
     click.option("--shown-width", metavar="PX|fit", callback=_shown_width, help="Width on screen, in device pixels."),
+    click.option("--dpr", type=float, metavar="N", help="A still's pixels to a CSS pixel, as 2 in a srcset's 2x."),
     click.option("--ppd", type=float, metavar="N", help="Picture pixels per degree, in place of a screen."),
     room,
     model_version,

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from perceptual_rc.base.choices import split_list
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.base.files import Destination
 from perceptual_rc.image.formats import CODECS, Codec, resolve_options
 from perceptual_rc.image.formats.plugins import plugin_named, plugin_names, plugins
 from perceptual_rc.image.picture import Picture
-from perceptual_rc.options import EncodeOptions
+from perceptual_rc.options import EncodeOptions, is_same
 
 Format = str | Codec | Sequence[str | Codec]
 
@@ -19,6 +20,8 @@ AUTO = ("avif", "webp", "jpeg")
 def named_codecs(format: Format | None, output: Path | None) -> list[Codec]:
     """Those that the user asked for, by `format` or by the output's extension. Empty if neither says."""
     suffix = output.suffix.lower() if output else ""
+    if is_same(format):
+        return []
     if format is None:
         if not suffix:
             return []
@@ -64,11 +67,20 @@ def own_extensions(source_name: str | None, format: str) -> list[str]:
     return [*own, *(CODECS[format].extensions if format in CODECS else [f".{format}"])]
 
 
+def named_for(destination: Destination, extensions: Sequence[str], format: Format | None) -> Destination:
+    """A file is never left under another format's extension, unless it had that and is to keep its name."""
+    suffix = destination.path.suffix.lower()
+    stands = not is_picture_extension(suffix) if destination.is_named else is_same(format)
+    return destination if stands or suffix in map(str.lower, extensions) else destination.with_extension(extensions[0])
+
+
 def is_picture_extension(suffix: str) -> bool:
     return codec_for_extension(suffix) is not None or mime_type_of(suffix[1:]).startswith("image/")
 
 
 def _named(name: str) -> Codec:
+    if is_same(name):
+        raise UsageError("the format same can't be in a list")
     if (codec := codec_named(name) or plugin_named(name.lower())) is None:
         raise UsageError(f"unknown format {name!r}; {_formats_text()}")
     return codec

@@ -7,7 +7,7 @@ from dataclasses import replace
 from perceptual_rc.audience.verdict import kept_result
 from perceptual_rc.base.deadline import stop_if_cancelled
 from perceptual_rc.base.droppable import ATTACHMENTS
-from perceptual_rc.base.errors import option_text
+from perceptual_rc.base.errors import UsageError, option_text
 from perceptual_rc.base.files import Destination, path_text
 from perceptual_rc.base.results import Result
 from perceptual_rc.image import format_names
@@ -18,6 +18,7 @@ from perceptual_rc.image.read import Source, read_bytes, read_picture
 from perceptual_rc.image.resize import fit_inside
 from perceptual_rc.image.result import encoded_result
 from perceptual_rc.image.strip import stripped
+from perceptual_rc.image.strip_chunks import only_picture_chunks
 from perceptual_rc.options import EncodeOptions, RunOptions
 from perceptual_rc.search import OverBudget
 
@@ -37,14 +38,21 @@ class ImageJob:
         format_names.check_encoder_options(named, options)
         self._stored = read_bytes(source)
         self._original = original = read_picture(source if self._stored is None else self._stored)
+        if options.keeps_names and self._stored is None:
+            raise UsageError("the format same needs a file, and this source is only pixels")
+        if options.keeps_names and (own := format_names.codec_named(str(original.format))):
+            named = [own]
+        self.is_unwritable = options.keeps_names and not named
         self._codecs, self._probes = named or [format_names.default_codec(original)], 0
-        if destination and len(self._codecs) == 1:
-            _named_for(destination, self._codecs[0].extensions).require_free()  # before the long work
+        if destination and len(self._codecs) == 1 and not self.is_unwritable:
+            self._named_for(destination, self._codecs[0].extensions).require_free()  # before the long work
 
-        resized = fit_inside(original, options.width, options.height)
+        resized = fit_inside(original, options.width, options.height, options.cover)
         self._is_resized = resized is not original
-        scale = max(resized.width, resized.height) / max(original.width, original.height)
-        self._dropped = resized.extras & {*ATTACHMENTS, *_UNSCALED} & options.allow_loss if scale < 1 else frozenset()
+        scale = max(resized.width / original.width, resized.height / original.height)
+        self._dropped = (
+            resized.extras & {*ATTACHMENTS, *_UNSCALED} & options.allow_loss if self._is_resized else frozenset()
+        )
         gone = self._dropped | (ATTACHMENTS & options.strip)
         self._wanted = stripped(without_attachments(resized, gone, scale), options.strip)
 
@@ -71,7 +79,7 @@ class ImageJob:
         result = replace(
             result, dropped=(*sorted(self._dropped), *result.dropped), warnings=(*result.warnings, *warnings)
         )
-        destination = self._destination and _named_for(self._destination, choice.search.codec.extensions)
+        destination = self._destination and self._named_for(self._destination, choice.search.codec.extensions)
         yield replace(result, output=str(destination.path) if destination else None)
         self._write(destination, result.data)
 
@@ -100,7 +108,7 @@ class ImageJob:
             reason = f"only its metadata changed: {reason}"
             result = replace(result, status="encoded", reason=reason, bytes_in=len(self._stored))
             extensions = format_names.own_extensions(None, result.format)
-        destination = self._destination and _named_for(self._destination, extensions)
+        destination = self._destination and self._named_for(self._destination, extensions)
         if (
             destination
             and self._name
@@ -115,8 +123,12 @@ class ImageJob:
     def _with_wanted_metadata(self) -> bytes | None:
         """The source's own coded pixels, if they can be delivered with the metadata that is wanted."""
         wanted = self._wanted
-        if not self._options.strip or (wanted is self._original and wanted.passthrough.is_ours):
+        is_settled = wanted.passthrough.is_ours or self._options.min_saving is not None
+        if not self._options.strip or (wanted is self._original and is_settled):
             return self._stored
+        if self._stored and "all" in self._options.strip and wanted.format != "jpeg":
+            data = only_picture_chunks(self._stored, self._original, keeps_profile=wanted.icc is not None)
+            return self._stored if data == self._stored else data
         if self._stored and wanted.format == "jpeg" and not wanted.passthrough.is_converted:
             return wrapped(self._stored, wanted, is_marked=wanted.passthrough.is_ours)
         return None
@@ -126,10 +138,5 @@ class ImageJob:
         if destination and not self._run.dry_run:
             destination.write(data)
 
-
-def _named_for(destination: Destination, extensions: Sequence[str]) -> Destination:
-    """A file is never left under another format's extension."""
-    suffix = destination.path.suffix.lower()
-    if suffix in map(str.lower, extensions) or (destination.is_named and not format_names.is_picture_extension(suffix)):
-        return destination
-    return destination.with_extension(extensions[0])
+    def _named_for(self, destination: Destination, extensions: Sequence[str]) -> Destination:
+        return format_names.named_for(destination, extensions, self._options.format)

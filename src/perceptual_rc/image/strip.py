@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.picture import Passthrough, Picture
-from perceptual_rc.metadata import exif, photoshop, xmp
+from perceptual_rc.metadata import exif, icc, photoshop, xmp
+from perceptual_rc.vision.signal import SRGB
 
 _DAMAGE = (*exif.DAMAGE, *xmp.DAMAGE, *photoshop.DAMAGE)
 _STRUCTURAL_SEGMENTS = (jpeg.MPF, b"urn:iso:std:iso:ts:21496", b"AMPF")
@@ -31,6 +32,7 @@ def stripped(picture: Picture, kinds: Collection[str]) -> Picture:
         "iptc": None if "iptc" in kinds else _edited(picture.iptc, lambda block: photoshop.without(block, kinds)),
         "passthrough": _passthrough(picture, kinds),
         "dpi": None if "exif" in kinds else picture.dpi,
+        "icc": None if "srgb" in kinds and icc.colour_space(picture.icc) is SRGB else picture.icc,
     }
     is_same = all(getattr(picture, name) == value for name, value in changes.items())
     return picture if is_same else replace(picture, **changes)  # type: ignore[arg-type]

@@ -10,7 +10,9 @@ from perceptual_rc.base.files import Destination, path_text
 from perceptual_rc.base.results import Result
 from perceptual_rc.image.job import ImageJob
 from perceptual_rc.options import EncodeOptions, Medium, RunOptions
-from perceptual_rc.pipeline.policy import deliver
+from perceptual_rc.pipeline.policy import deliver, keep
+
+_WOULD_BE_RENAMED = "its format is not one that is written, and another would change its name", "would-be-renamed"
 
 
 def encode(
@@ -18,10 +20,13 @@ def encode(
 ) -> Result:
     """A still is anything that `read_picture` takes. A video is a path or a stream of Y4M, and needs a destination."""
     started = time.perf_counter()
+    if destination and destination.is_named and options.keeps_names and "format" not in options.named:
+        options = replace(options, format=None)  # a config yields to OUT's extension
     with options.decode_limits.applied(), cancelled_by(run.cancel):
         if medium == "still":
             job = ImageJob(source, destination, options, run)
-            result = deliver(job, options if job.kept_bytes else options.without_source_file())
+            options = options if job.kept_bytes else options.without_source_file()
+            result = keep(job, options, *_WOULD_BE_RENAMED) if job.is_unwritable else deliver(job, options)
         else:
             assert destination
             result = _encode_video(source, destination, options, run)
@@ -30,9 +35,14 @@ def encode(
 
 def _encode_video(source: Any, destination: Destination, options: EncodeOptions, run: RunOptions) -> Result:
     from perceptual_rc.video.choose_encoder import with_container_of  # stills don't pay for importing PyAV
+    from perceptual_rc.video.containers import container_of_extension
     from perceptual_rc.video.job import VideoJob
     from perceptual_rc.video.y4m_pipe import encode_piped
 
+    if options.keeps_names and not destination.is_named:
+        if (container := container_of_extension(destination.path.suffix)) is None:
+            return keep(VideoJob(source, destination, options, run), options, *_WOULD_BE_RENAMED)
+        options = replace(options, container=container)
     options = with_container_of(destination.path if destination.is_named else None, options)
     if isinstance(source, str | os.PathLike):
         return deliver(VideoJob(source, destination, options, run), options)

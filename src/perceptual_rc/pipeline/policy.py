@@ -51,14 +51,17 @@ def deliver(job: Job, options: EncodeOptions) -> Result:
             if is_too_large:
                 raise OverBudget
     except OverBudget:
-        kept = job.keep("it would not shrink enough within the limit", "no-gain")
+        return keep(job, options, "it would not shrink enough within the limit", "no-gain")
     except LimitError as miss:
         if options.on_miss == "fail" or miss.reason_code not in MISSES:
             raise
-        kept = job.keep(str(miss), miss.reason_code)
-    else:
-        return with_growth_warning(result)
-    is_unstripped = kept.status == "kept" and bool(options.strip)
+        return keep(job, options, str(miss), miss.reason_code)
+    return with_growth_warning(result)
+
+
+def keep(job: Job, options: EncodeOptions, reason: str, reason_code: str) -> Result:
+    kept = job.keep(reason, reason_code)
+    is_unstripped = kept.status == "kept" and bool(options.strip) and job.is_conversion
     return replace(kept, warnings=("the kept source has all its metadata",) * is_unstripped)
 
 

@@ -13,7 +13,7 @@ MODEL_RANGE_PPD = (8.0, 160.0)
 CALIBRATED_PEAK_NITS, OFFICE_LUX = 200.0, 250.0
 ROOMS_LUX = {"office": OFFICE_LUX, "dim": 10.0}  # the dim one is that of ITU-R BT.2035
 _CM_PER_INCH = 2.54
-_GEOMETRY = ("shown_width", "diagonal_inches", "resolution", "distance_cm")
+_GEOMETRY = ("shown_width", "dpr", "diagonal_inches", "resolution", "distance_cm")
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,14 @@ class _Screen:
     turns: bool = False
     room: str = "office"
     follows_bt1886: bool = False
+    dpr: float = 1  # its own pixels to a CSS pixel
 
 
 PRESETS = {
     "desktop": _Screen(24, (1920, 1080), 60),
-    "laptop": _Screen(14, (2880, 1800), 50),
-    "phone": _Screen(6.1, (2532, 1170), 30, enlarges_small_stills=True, turns=True, room="dim"),
-    "tv": _Screen(55, (3840, 2160), 200, enlarges_small_stills=True, room="dim", follows_bt1886=True),
+    "laptop": _Screen(14, (2880, 1800), 50, dpr=2),
+    "phone": _Screen(6.1, (2532, 1170), 30, enlarges_small_stills=True, turns=True, room="dim", dpr=3),
+    "tv": _Screen(55, (3840, 2160), 200, enlarges_small_stills=True, room="dim", follows_bt1886=True, dpr=2),
 }
 
 
@@ -39,9 +40,9 @@ PRESETS = {
 class Viewing:
     """A preset screen, with any of its measures replaced.
 
-    `shown_width` is in device pixels, or "fit"; it resizes nothing. `ppd` is picture pixels per degree, and stands
-    in for all the geometry. The light that falls on the screen is that of a `room`, "office" or "dim", or else
-    `ambient_lux`; by default, `phone` and `tv` are in a dim room.
+    `shown_width` is in device pixels, or "fit"; it resizes nothing. Nor does `dpr`, a still's pixels to a CSS pixel.
+    `ppd` is picture pixels per degree, and stands in for all the geometry. The light that falls on the screen is that
+    of a `room`, "office" or "dim", or else `ambient_lux`; by default, `phone` and `tv` are in a dim room.
     """
 
     preset: str = "desktop"
@@ -54,12 +55,13 @@ class Viewing:
     peak_nits: float = CALIBRATED_PEAK_NITS
     room: str | None = None
     ambient_lux: float | None = None
+    dpr: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "preset", as_choice("viewing", self.preset, PRESETS))
         if isinstance(self.shown_width, str):
             object.__setattr__(self, "shown_width", self.shown_width.strip().lower())
-        for name in ("ppd", "diagonal_inches", "distance_cm"):
+        for name in ("ppd", "diagonal_inches", "distance_cm", "dpr"):
             if getattr(self, name) is not None:
                 _require_positive(name, getattr(self, name))
         _require_positive("peak_nits", self.peak_nits)
@@ -73,6 +75,8 @@ class Viewing:
             object.__setattr__(self, "resolution", tuple(self.resolution))
         if self.ppd is not None and (unused := [name for name in _GEOMETRY if getattr(self, name) is not None]):
             raise UsageError(f"ppd replaces the screen's geometry, so {unused[0]} would have no effect")
+        if self.dpr is not None and self.shown_width is not None:
+            raise UsageError("dpr and shown_width both say how large a picture is shown; give one of them")
         if self.room is not None:
             object.__setattr__(self, "room", as_choice("room", self.room, ROOMS_LUX))
         if self.ambient_lux is not None:
@@ -92,6 +96,8 @@ class Viewing:
         fit_zoom = min(across / width, down / height)
         if screen.turns:
             fit_zoom = max(fit_zoom, min(down / width, across / height))
+        if self.dpr is not None:
+            return device_ppd * self.dpr / screen.dpr
         if self.shown_width == "fit":
             return device_ppd / fit_zoom
         if self.shown_width is not None:
@@ -101,7 +107,9 @@ class Viewing:
     def video_ppd(self, width: int, height: int) -> float:
         """A video is fitted inside the screen, unless `ppd` or `shown_width` says otherwise."""
         is_placed = self.ppd is not None or self.shown_width is not None
-        return (self if is_placed else dataclasses.replace(self, shown_width="fit")).picture_ppd(width, height)
+        return (self if is_placed else dataclasses.replace(self, shown_width="fit", dpr=None)).picture_ppd(
+            width, height
+        )
 
 
 def at_ppd(viewing: Viewing, ppd: float) -> Viewing:
