@@ -193,7 +193,7 @@ class EncodeOptions:
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         """A keyword that is None counts as not given."""
         given = {name: value for name, value in keywords.items() if value is not None}
-        named = frozenset(given.keys() & DECLARATIONS)
+        named = frozenset(name for name in given.keys() & DECLARATIONS if given[name] is not False)
         if "config" in given:
             given = _defaults_of(given.pop("config"), given) | given
         checked = {name: each.check(name, given.pop(name)) for name, each in DECLARATIONS.items() if name in given}
