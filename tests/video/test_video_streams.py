@@ -146,9 +146,9 @@ def test_every_stream_flag_and_chapter_survives(film, tmp_path):
 
 def test_what_a_container_cannot_hold_is_refused_up_front(film, tmp_path):
     events = []
-    with pytest.raises(prc.SkippedError, match=r"ass subtitle.*attachment.*--allow-loss extra-tracks"):
+    with pytest.raises(prc.SkippedError, match=r"attachment.*--allow-loss extra-tracks"):
         prc.encode_video(film, tmp_path / "out.mp4", progress=events.append)
-    with pytest.raises(prc.SkippedError, match="webm can't hold its aac audio"):
+    with pytest.raises(prc.SkippedError, match=r"webm can't hold its aac audio.*--audio auto"):
         prc.encode_video(film, tmp_path / "out.webm", allow_loss="extra-tracks", progress=events.append)
     assert not events
     assert prc.encode_video(film, tmp_path / "out.mp4", allow_loss="extra-tracks").dropped == ("extra-tracks",)

@@ -73,7 +73,8 @@ def add_acm_audio(output: OutputContainer, stream: av.AudioStream) -> Stream:
 
     So the track is written as PCM with that header, and `name_acm_tracks` corrects its codec afterwards.
     """
-    copy = output.add_stream("pcm_s16le", rate=stream.rate, layout=stream.layout.name)
+    copy = output.add_stream("pcm_s16le", rate=stream.codec_context.sample_rate)
+    copy.codec_context.layout = stream.codec_context.layout.name
     copy.codec_context.open()
     copy.codec_context.extradata = wave_format(stream)
     return copy

@@ -1,79 +1,117 @@
-"""Which of a source's other tracks a container can hold. Each is tried, since muxers refuse late and tersely."""
+"""What becomes of each of a source's other tracks: it is copied, converted or dropped."""
 
-import io
-import mimetypes
+import itertools
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import av
-from av.container import InputContainer, OutputContainer
+from av.container import InputContainer
 from av.stream import Stream
 
 from perceptual_rc.base.droppable import require_allowed
-from perceptual_rc.base.errors import SkippedError, option_text
+from perceptual_rc.base.errors import SkippedError, UsageError, option_text
 from perceptual_rc.metadata.video_tags import carried_tags
 from perceptual_rc.options import Audio, EncodeOptions
-from perceptual_rc.video.containers import MUXERS
-from perceptual_rc.video.containers.stream_headers import add_acm_audio
+from perceptual_rc.video.containers import AUDIO_CONTAINERS, MUXERS
 from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp
-from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
+from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.media_info import track_of
 from perceptual_rc.video.decode.source import Source
+from perceptual_rc.video.mux.audio_config import AudioConfig, audio_config_for, survey_audio
+from perceptual_rc.video.mux.stream_copy import holds, is_cover, packets_of
+from perceptual_rc.video.mux.subtitles import TEXT_CODECS, Subtitles, converted_subtitles, subtitle_warnings
 from perceptual_rc.video.output_config import OutputConfig
 
 _TRIED_PACKETS = 500
 _PLACE = re.compile(rb"Exif\0\0|:GPS|GPS ?[(:]|latitude ?:")
+_LEAST_BITS_A_SECOND = 6000
+_MOST_OVERSHOOT = 1.3  # of a variable bitrate, over the one that was asked for
 
 
 @dataclass(frozen=True)
 class Tracks:
-    copied: tuple[int, ...]  # stream indexes
+    """Each is known by its index in the source."""
+
+    copied: tuple[int, ...]
     losses: tuple[str, ...]
     warnings: tuple[str, ...]
+    audio: Mapping[int, AudioConfig] = field(default_factory=dict)  # that is converted
+    subtitles: Mapping[int, Subtitles] = field(default_factory=dict)
+
+    @property
+    def carried(self) -> list[int]:
+        return sorted([*self.copied, *self.audio, *self.subtitles])
 
 
 def tracks_for(config: OutputConfig, options: EncodeOptions) -> Tracks:
-    """No track is converted, and the first audio track is never dropped. A refusal names the video's own losses too."""
-    source, container, copied, lost = config.source, config.container, [], {}
-    stripped, allowed_losses = [], options.allow_loss
+    """The first audio track is never dropped. A refusal names the video's own losses too."""
+    source, container = config.source, config.container
     with open_media(source.path) as media:
+        _require_fitting_audio(options, container, has_audio=bool(media.streams.audio))
         others = [stream for stream in media.streams if stream.index != source.stream_index]
-        first_packets = _first_packets(media, [stream for stream in others if stream.type != "attachment"])
+        first_packets = _first_packets(media, others, None if source.tolerates_damage else _TRIED_PACKETS)
+        copied, unfit, dropped = [], [], []
         for stream in others:
-            if stream.type == "data":
-                if not _is_written_anew(stream, media):
-                    lost[f"data track {stream.index}"] = "data-tracks"
-            elif _is_stripped(stream, first_packets.get(stream.index), config.strip):
-                stripped.append(_name(stream))
-            elif _holds(container, stream, first_packets.get(stream.index)):
-                copied.append(stream.index)
-            elif stream.type == "audio" and stream.index == media.streams.audio[0].index:
-                others_fit = [name for name in MUXERS if _holds(name, stream, first_packets.get(stream.index))]
-                hint = (
-                    f"; {' or '.join(others_fit)} can, by {option_text('container', others_fit[0])}"
-                    if others_fit
-                    else ""
-                )
-                raise SkippedError(f"{container} can't hold its {_name(stream)}{hint}", "audio")
+            first = first_packets.get(stream.index)
+            if stream.type == "data" and _is_written_anew(stream, media):
+                continue
+            if _is_stripped(stream, first, config.strip):
+                dropped.append(_name(stream))
+            elif source.tolerates_damage and first is None and stream.type != "attachment":
+                dropped.append(f"empty {_name(stream)}")
+            elif stream.type == "data" or _is_other_audio(stream, options.audio) or not holds(container, stream, first):
+                unfit.append(stream)
             else:
-                lost[_name(stream)] = "extra-tracks"
-    losses = sorted({*config.losses, *lost.values()})
-    refused = [name for name, kind in lost.items() if kind not in allowed_losses]
-    require_allowed(losses, allowed_losses, f"{config.codec.name} in {container}", refused)
-    return Tracks(tuple(copied), tuple(losses), tuple(f"its {name} was dropped" for name in [*lost, *stripped]))
+                copied.append(stream.index)
+
+        texts = [stream.index for stream in unfit if track_of(stream).codec in TEXT_CODECS]
+        subtitles = converted_subtitles(source.path, texts, container) if texts else {}
+        sounds = [stream.index for stream in unfit if stream.type == "audio" and options.audio.codec != "copy"]
+        surveys = survey_audio(source.path, sounds) if sounds else {}
+        audio, lost = {}, []
+        for stream in unfit:
+            index, survey = stream.index, surveys.get(stream.index)
+            if (survey and not survey.track.packets) or (index in subtitles and not subtitles[index].cues):
+                subtitles.pop(index, None)
+                dropped.append(f"empty {_name(stream)}")
+            elif survey and survey.formats:
+                audio[index] = audio_config_for(survey, options.audio, container)
+            elif source.tolerates_damage and _is_undescribed(stream):
+                dropped.append(f"undescribed {_name(stream)}")
+            elif stream.type == "audio" and not _has_audio_before(index, media, [*copied, *audio]):
+                if survey:
+                    raise SkippedError(f"its {_name(stream)} can't be decoded, so it can't be converted", "audio")
+                raise _first_audio_refusal(stream, first_packets.get(index), container)
+            elif index not in subtitles:
+                lost.append(stream)
+        losses = _allowed_losses(lost, config, options)
+        warnings = [f"its {name} was dropped" for name in [*map(_name, lost), *dropped]]
+    warnings += [each.warning for each in audio.values()] + subtitle_warnings(subtitles.values())
+    return Tracks(tuple(copied), losses, tuple(warnings), audio, subtitles)
 
 
 def changes_audio(config: OutputConfig, audio: Audio) -> bool:
-    return audio.codec not in ("copy", "auto")
+    """Was audio asked for that the source does not have? A file of ours may be at the named bitrate already."""
+    if audio.codec in ("copy", "auto"):
+        return False
+    with open_media(config.source.path) as media:
+        codecs = {stream.index: track_of(stream).codec for stream in media.streams.audio}
+    if set(codecs.values()) - {audio.codec}:
+        return True
+    if not (audio.bits_a_second and codecs and config.source.is_ours):
+        return bool(audio.bits_a_second and codecs)
+    tracks = (survey.track for survey in survey_audio(config.source.path, codecs).values())
+    return any(8 * track.size_bytes > _MOST_OVERSHOOT * audio.bits_a_second * track.seconds for track in tracks)
 
 
 def passthrough_bytes(source: Source, tracks: Tracks) -> int:
     """A forecast of the bytes of all tracks but the video. Nothing is decoded."""
     with open_media(source.path) as media:
         attached = sum(len(stream.data) for stream in media.streams.attachments if stream.index in tracks.copied)
-        return attached + sum(packet.size for packet in media.demux() if packet.stream.index in tracks.copied)
+        copied = sum(packet.size for packet in packets_of(media, tracks.copied))
+    cues = sum(len(cue.data) for subtitles in tracks.subtitles.values() for cue in subtitles.cues)
+    return attached + copied + cues + sum(audio.forecast_bytes for audio in tracks.audio.values())
 
 
 def has_stripped_tags(config: OutputConfig) -> bool:
@@ -83,44 +121,48 @@ def has_stripped_tags(config: OutputConfig) -> bool:
     return has_xmp or carried_tags(tags, config.strip) != carried_tags(tags, ())
 
 
-def add_copy(output: OutputContainer, stream: Stream, strip: Collection[str] = ()) -> Stream:
-    copy: Stream
-    if isinstance(stream, av.AudioStream) and is_acm(output.format.name, stream):
-        copy = add_acm_audio(output, stream)
-    else:
-        copy = output.add_stream_from_template(stream, opaque=True)
-    copy.metadata.clear()
-    copy.metadata.update(carried_tags(stream.metadata, strip))
-    copy.disposition = stream.disposition
-    return copy
+def _require_fitting_audio(options: EncodeOptions, container: str, has_audio: bool) -> None:
+    """It is a wrong call if the container was named. Otherwise the container is the source's, and others may fit."""
+    codec, bits_a_second = options.audio
+    if bits_a_second and bits_a_second < _LEAST_BITS_A_SECOND:
+        raise UsageError(f"the bitrate of audio must be at least 6k, such as {codec}:128k, not {bits_a_second}")
+    if container not in (fitting := AUDIO_CONTAINERS.get(codec, MUXERS)):
+        message = f"{container} can't hold {codec}, which goes in {', '.join(fitting)}"
+        if options.container:
+            raise UsageError(message)
+        if has_audio:
+            raise SkippedError(f"{message}; name one by {option_text('container')}", "audio")
 
 
-def is_acm(muxer: str, stream: Stream) -> bool:
-    """Is it audio that Matroska has no codec ID for?"""
-    if muxer != "matroska" or stream.type != "audio" or stream.codec_context is None:
-        return False
+def _is_other_audio(stream: Stream, audio: Audio) -> bool:
+    """Than what was named. A track that is in that codec already is encoded again only for a bitrate."""
+    is_named = stream.type == "audio" and audio.codec not in ("copy", "auto")
+    return is_named and (track_of(stream).codec != audio.codec or audio.bits_a_second is not None)
+
+
+def _has_audio_before(index: int, media: InputContainer, carried: Collection[int]) -> bool:
+    return any(stream.index < index and stream.index in carried for stream in media.streams.audio)
+
+
+def _first_audio_refusal(stream: Stream, first: av.Packet | None, container: str) -> SkippedError:
+    fitting = [name for name in MUXERS if holds(name, stream, first)]
+    hints = [f"{option_text('audio', 'auto')} converts it"] * bool(stream.codec_context)
+    hints += [f"{' or '.join(fitting)} can hold it, by {option_text('container', fitting[0])}"] if fitting else []
+    return SkippedError("; ".join([f"{container} can't hold its {_name(stream)}", *hints]), "audio")
+
+
+def _allowed_losses(lost: Sequence[Stream], config: OutputConfig, options: EncodeOptions) -> tuple[str, ...]:
+    kinds = {_name(stream): "data-tracks" if stream.type == "data" else "extra-tracks" for stream in lost}
+    losses = sorted({*config.losses, *kinds.values()})
+    refused = [name for name, kind in kinds.items() if kind not in options.allow_loss]
     try:
-        with av.open(io.BytesIO(), "w", muxer) as output:
-            output.add_stream_from_template(stream, opaque=True)
-    except ValueError:
-        return True
-    return False
-
-
-def add_cover(output: OutputContainer, source: Path, stream: Stream, strip: Collection[str]) -> Stream:
-    """FFmpeg reads a picture that is attached to Matroska as a video track, and would write it as one."""
-    with open_media(source) as media:
-        picture = bytes(next(media.demux(media.streams[stream.index])))
-    extension = "jpg" if stream.codec_context.name == "mjpeg" else stream.codec_context.name
-    name = stream.metadata.get("filename", f"cover.{extension}")
-    mime_type = stream.metadata.get("mimetype") or mimetypes.guess_type(f"cover.{extension}")[0] or f"image/{extension}"
-    cover = output.add_attachment(name, mime_type, picture)
-    cover.metadata.update(carried_tags(stream.metadata, strip))
-    return cover
-
-
-def is_cover(stream: Stream) -> bool:
-    return bool(stream.disposition & av.stream.Disposition.attached_pic)
+        require_allowed(losses, options.allow_loss, f"{config.codec.name} in {config.container}", refused)
+    except SkippedError as error:
+        if options.audio.codec == "copy" and any(each.type == "audio" and _name(each) in refused for each in lost):
+            hint = f"{option_text('audio', 'auto')} converts the audio"
+            raise SkippedError(f"{error}, and {hint}", error.reason_code) from None
+        raise
+    return tuple(losses)
 
 
 def _is_stripped(stream: Stream, first: av.Packet | None, strip: Collection[str]) -> bool:
@@ -129,31 +171,21 @@ def _is_stripped(stream: Stream, first: av.Packet | None, strip: Collection[str]
     return ("thumbnail" in strip and is_cover(stream)) or ("gps" in strip and bool(has_place))
 
 
-def _first_packets(media: InputContainer, streams: list[Stream]) -> dict[int, av.Packet]:
+def _is_undescribed(stream: Stream) -> bool:
+    """A broadcast may list a track whose headers never come."""
+    context = stream.codec_context if isinstance(stream, av.AudioStream) else None
+    return stream.type == "unknown" or (context is not None and not (context.sample_rate and context.channels))
+
+
+def _first_packets(media: InputContainer, streams: Sequence[Stream], most_packets: int | None) -> dict[int, av.Packet]:
     found: dict[int, av.Packet] = {}
-    for _, packet in zip(range(_TRIED_PACKETS * bool(streams)), media.demux(), strict=False):
-        if packet.size and packet.stream in streams:
+    indexes = {stream.index for stream in streams if stream.type != "attachment"}
+    for packet in itertools.islice(media.demux(), most_packets if indexes else 0):
+        if packet.size and packet.stream.index in indexes:
             found.setdefault(packet.stream.index, packet)
-            if len(found) == len(streams):
+            if len(found) == len(indexes):
                 break
     return found
-
-
-def _holds(container: str, stream: Stream, first: av.Packet | None) -> bool:
-    if stream.type == "attachment" or (is_cover(stream) and container != "mp4"):  # other muxers drop these unsaid
-        return container == "mkv"
-    try:
-        with av.open(io.BytesIO(), "w", MUXERS[container], **ANY_TEXT) as output:
-            copy = add_copy(output, stream)
-            output.start_encoding()
-            if first is not None:
-                packet = av.Packet(bytes(first))
-                packet.pts, packet.dts, packet.duration, packet.is_keyframe = 0, 0, first.duration or 0, True
-                packet.time_base, packet.stream = first.time_base, copy
-                output.mux(packet)
-    except (ValueError, av.FFmpegError):
-        return False
-    return True
 
 
 def _is_written_anew(stream: Stream, media: InputContainer) -> bool:
@@ -163,4 +195,4 @@ def _is_written_anew(stream: Stream, media: InputContainer) -> bool:
 
 
 def _name(stream: Stream) -> str:
-    return track_of(stream).name
+    return f"data track {stream.index}" if stream.type == "data" else track_of(stream).name

@@ -1,29 +1,47 @@
 """Compare a written video with its source. What differs was asked for, is reported, or is a failure."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
+import av
 import numpy as np
+from av.stream import Disposition
 
 from perceptual_rc.base.errors import InputError, OutputError
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.media_info import MediaInfo, TrackInfo, read_info
+from perceptual_rc.video.decode.scan import ScanResult
 from perceptual_rc.video.decode.source import Source, describe
+from perceptual_rc.video.mux.audio_config import AudioConfig
+from perceptual_rc.video.mux.audio_damage import AudioDamage
+from perceptual_rc.video.mux.passthrough import Tracks
+from perceptual_rc.video.mux.stream_copy import packets_of
+from perceptual_rc.video.mux.subtitles import EMPTY_MOV_TEXT, Subtitles
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.video_format import FULL, VideoFormat
 
 _MPEG_AUDIO = {"mp1", "mp2", "mp3"}  # MP4 has one name for them all
+# Those that a player chooses a track by. Every container holds `default`.
+_FLAGS = Disposition.forced | Disposition.hearing_impaired | Disposition.visual_impaired | Disposition.comment
 _SLACK_SECONDS = 0.1  # an audio codec's priming shows in some containers
 
 
 def verify(
-    path: Path, config: OutputConfig, clip: Clip, source: MediaInfo, carried: Sequence[int], tags: Collection[str]
+    path: Path,
+    config: OutputConfig,
+    scanned: ScanResult,
+    tracks: Tracks,
+    damage: Mapping[int, AudioDamage],
+    tags: Collection[str],
 ) -> list[str]:
-    """`carried` has the source's tracks in the order in which they were written. Returns warnings."""
+    """Returns warnings. The video is compared with the clip, which is the source's after any filter."""
+    clip, source = scanned.clip, scanned.info
     try:
         written = read_info(path)
-        wanted = [source.tracks[index] for index in carried]
+        wanted = [source.tracks[index] for index in sorted([config.source.stream_index, *tracks.carried])]
         empty = [track for track in wanted if track.kind != "attachment" and not track.packets]  # MP4 leaves these out
         pairs = _paired([track for track in wanted if track not in empty], written)
         video = next(after for before, after in pairs if before.index == config.source.stream_index)
@@ -31,12 +49,17 @@ def verify(
     except InputError as error:
         raise _failure(f"can't be read back: {error}") from error
     for before, after in pairs:
-        if after is not video and before.kind != "attachment":
-            _require_same_track(before, after)
+        if before.index in tracks.audio:
+            _require_converted_audio(path, tracks.audio[before.index], before, after, damage[before.index])
+        elif before.index in tracks.subtitles:
+            _require_cues(path, tracks.subtitles[before.index], after)
+        elif after is not video and before.kind != "attachment":
+            _require_same_track(before, after, damage[before.index])
     _require_times(path, video.index, clip)
     _require_same_picture(config, picture)
     lost = list(_lost_from_picture(config, picture))
     lost += [f"the language of {before.name}" for before, after in pairs if before.language and not after.language]
+    lost += _lost_flags(config.source.path, path, pairs)
     lost += [f"the empty {track.name}" for track in empty if len(written.tracks) < len(wanted)]
     lost += ["all of the chapters"] * (written.chapters < source.chapters)
     if lost_tags := {key.lower() for key in tags} - written.tags:
@@ -55,16 +78,43 @@ def _paired(wanted: Sequence[TrackInfo], written: MediaInfo) -> list[tuple[Track
     return pairs
 
 
-def _require_same_track(before: TrackInfo, after: TrackInfo) -> None:
+def _require_same_track(before: TrackInfo, after: TrackInfo, damage: AudioDamage) -> None:
     """Containers frame the same samples in other packets, or with other headers, but not both."""
     is_same_codec = after.codec == before.codec or _MPEG_AUDIO.issuperset([after.codec, before.codec])
     if not is_same_codec or (
-        after.all_packets < before.packets - before.has_cut_start and after.size_bytes < before.size_bytes
+        after.all_packets < before.packets - before.has_cut_start - damage.packets
+        and after.size_bytes < before.size_bytes - damage.size_bytes
     ):
         raise _failure(f"does not have all of the {before.name}")
-    slack = _SLACK_SECONDS + 2 * before.longest_gap_seconds
-    if before.kind == "audio" and before.seconds and abs(after.seconds - before.seconds) > slack:
+    if before.kind == "audio":
+        _require_length(before, after, damage.seconds)
+
+
+def _require_converted_audio(
+    path: Path, audio: AudioConfig, before: TrackInfo, after: TrackInfo, damage: AudioDamage
+) -> None:
+    with open_media(path) as written:
+        context = cast(av.AudioStream, written.streams[after.index]).codec_context
+        found = after.codec, context.channels, context.sample_rate
+    if found != (audio.codec, audio.channel_count, audio.sample_rate):
+        raise _failure(f"does not have the codec, channels and sample rate that its {before.name} should have")
+    hidden_seconds = max(0, min(0, after.start_seconds) - before.start_seconds)  # what lay before the video's clock
+    packet_seconds = after.seconds / after.all_packets
+    _require_length(before, after, damage.seconds + hidden_seconds + 2 * packet_seconds)
+
+
+def _require_length(before: TrackInfo, after: TrackInfo, more_slack_seconds: float) -> None:
+    slack = _SLACK_SECONDS + 2 * before.longest_gap_seconds + more_slack_seconds
+    if before.seconds and abs(after.seconds - before.seconds) > slack:
         raise _failure(f"has {after.seconds:.2f} s of the {before.name}, where the source has {before.seconds:.2f} s")
+
+
+def _require_cues(path: Path, subtitles: Subtitles, after: TrackInfo) -> None:
+    with open_media(path) as written:
+        shown = (packet for packet in packets_of(written, [after.index]) if bytes(packet) != EMPTY_MOV_TEXT)
+        found = Counter((round(1000 * (packet.pts or 0) * packet.time_base), bytes(packet)) for packet in shown)
+    if missing := Counter((cue.start_ms, cue.data) for cue in subtitles.cues) - found:
+        raise _failure(f"lacks {missing.total()} of the {len(subtitles.cues)} cues of the {subtitles.track.name}")
 
 
 def _require_times(path: Path, index: int, clip: Clip) -> None:
@@ -85,6 +135,15 @@ def _require_same_picture(config: OutputConfig, written: Source) -> None:
     ):
         if found != wanted:
             raise _failure(f"does not have the {what} that it should")
+
+
+def _lost_flags(source_path: Path, path: Path, pairs: Sequence[tuple[TrackInfo, TrackInfo]]) -> list[str]:
+    with open_media(source_path) as source, open_media(path) as written:
+        return [
+            f"the {str(flag.name).replace('_', ' ')} flag of {before.name}"
+            for before, after in pairs
+            for flag in _FLAGS & source.streams[before.index].disposition & ~written.streams[after.index].disposition
+        ]
 
 
 def _lost_from_picture(config: OutputConfig, written: Source) -> Iterator[str]:

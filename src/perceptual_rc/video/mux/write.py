@@ -4,29 +4,32 @@ import heapq
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
 from pathlib import Path
+from typing import cast
 
 import av
-from av.container import InputContainer
-from av.stream import Discard, Stream
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.metadata.video_tags import carried_tags
 from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.containers.stream_headers import name_acm_tracks, wave_format
 from perceptual_rc.video.containers.xmp_and_avchd import append_xmp, carried_xmp
+from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
-from perceptual_rc.video.decode.media_info import is_cut_frame
 from perceptual_rc.video.decode.scan import ScanResult
 from perceptual_rc.video.encoders.packets import read_packets
-from perceptual_rc.video.mux.passthrough import Tracks, add_copy, add_cover, is_acm, is_cover
+from perceptual_rc.video.mux.audio_damage import AudioDamage
+from perceptual_rc.video.mux.audio_stream import add_audio, converted_packets
+from perceptual_rc.video.mux.passthrough import Tracks
+from perceptual_rc.video.mux.stream_copy import add_copy, add_cover, copied_packets, decode_time, is_acm, is_cover
+from perceptual_rc.video.mux.subtitles import add_subtitles, subtitle_packets
 from perceptual_rc.video.mux.verify import verify
 from perceptual_rc.video.mux.video_stream import Timeline, add_in_place_of
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 
-_MOST_PRIMING_SECONDS = 0.075  # an audio decoder's own lead-in, which is silent
 # Tags that MP4 has atoms for, which more players read than free-form keys.
 _MP4_TAG = re.compile(
     r"title|artist|album|album_artist|composer|date|comment|genre|copyright|grouping|lyrics|description|synopsis|show"
@@ -46,28 +49,28 @@ def write_video(
 ) -> list[str]:
     """Write the file and compare it with its source. Returns warnings."""
     muxer, main = MUXERS[config.container], config.source.stream_index
+    damage = {track.index: AudioDamage(track.name, config.source.tolerates_damage) for track in scanned.info.tracks}
     try:
         with open_media(config.source.path) as source:
             noted = {"creation_time": config.source.capture_time} if config.source.capture_time else {}
             tags = carried_tags(noted | source.metadata, config.strip)
-            carried = [stream for stream in source.streams if stream.index in (main, *tracks.copied)]
-            wave_formats = [wave_format(stream) for stream in carried if is_acm(muxer, stream)]
+            wave_formats = [wave_format(source.streams[i]) for i in tracks.copied if is_acm(muxer, source.streams[i])]
             options = _muxer_options(config, source, tags) | ({"write_crc32": "0"} if wave_formats else {})
             with av.open(f"file:{path}", "w", muxer, container_options=options, **ANY_TEXT) as output:
                 output.metadata.update(tags)
                 output.set_chapters(source.chapters())
-                copies = {}
-                for stream in carried:
-                    if stream.index == main:
-                        video = add_in_place_of(stream, output, config, chunks, packet_files[0], threads)
-                    elif is_cover(stream) and muxer == "matroska":
-                        add_cover(output, config.source.path, stream, config.strip)
+                streams = {}
+                for old in (source.streams[index] for index in sorted([main, *tracks.carried])):
+                    if old.index == main:
+                        video = add_in_place_of(old, output, config, chunks, packet_files[0], threads)
+                    elif is_cover(old) and muxer == "matroska":
+                        add_cover(output, config.source.path, old, config.strip)
                     else:
-                        copies[stream.index] = add_copy(output, stream, config.strip)
+                        streams[old.index] = _add_other(output, old, tracks, config)
                 timeline = Timeline(video, config, max(chunk.reorder_depth for chunk in chunks))
                 timed = timeline.timed(map(read_packets, packet_files), scanned.clip)
-                copied = _copied(source, copies, is_mp4=config.container in ("mp4", "mov"))
-                for packet in heapq.merge(timed, copied, key=_decode_time):
+                others = _other_packets(source, streams, tracks, config, scanned.clip, damage)
+                for packet in heapq.merge(timed, *others, key=decode_time):
                     output.mux(packet)
     except av.FFmpegError as error:
         if isinstance(error, OSError):
@@ -77,7 +80,51 @@ def write_video(
         name_acm_tracks(path, wave_formats)
     if config.container in ("mp4", "mov") and (xmp := carried_xmp(config.source.xmp, config.strip)):
         append_xmp(path, xmp)
-    return verify(path, config, scanned.clip, scanned.info, sorted([main, *tracks.copied]), tags)
+    warnings = [warning for each in damage.values() for warning in each.warnings]
+    return warnings + verify(path, config, scanned, tracks, damage, tags)
+
+
+def _add_other(output: OutputContainer, old: Stream, tracks: Tracks, config: OutputConfig) -> Stream:
+    stream: Stream
+    if old.index in tracks.audio:
+        stream = add_audio(output, tracks.audio[old.index])
+    elif old.index in tracks.subtitles:
+        stream = add_subtitles(output, tracks.subtitles[old.index])
+    else:
+        stream = add_copy(output, old)
+    stream.metadata.clear()
+    stream.metadata.update(_with_title(carried_tags(old.metadata, config.strip), config))
+    stream.disposition = old.disposition
+    return stream
+
+
+def _with_title(tags: dict[str, str], config: OutputConfig) -> dict[str, str]:
+    """FFmpeg reads an MP4 track's title as its name, and many players show the name of its handler instead."""
+    title = tags.get("title") or (tags.pop("name", None) if config.source.container in ("mp4", "mov") else None)
+    if not title:
+        return tags
+    return tags | {"title": title} | ({"handler_name": title} if config.container in ("mp4", "mov") else {})
+
+
+def _other_packets(
+    source: InputContainer,
+    streams: Mapping[int, Stream],
+    tracks: Tracks,
+    config: OutputConfig,
+    clip: Clip,
+    damage: Mapping[int, AudioDamage],
+) -> Iterator[Iterator[av.Packet]]:
+    """Those of all copied tracks, and then those of each converted one."""
+    copies = {index: stream for index, stream in streams.items() if index in tracks.copied}
+    # Each audio packet of an MPEG stream has its own header, and a damaged one can stop a muxer.
+    is_screened = config.source.tolerates_damage and config.source.container in ("mpeg", "mpegts")
+    screened = {stream.index: damage[stream.index] for stream in source.streams.audio if is_screened}
+    yield copied_packets(source, copies, config.container in ("mp4", "mov"), screened)
+    for index, audio in tracks.audio.items():
+        stream = cast(av.AudioStream, streams[index])
+        yield converted_packets(config.source.path, audio, stream, min(0, clip.times[0]), damage[index])
+    for index, subtitles in tracks.subtitles.items():
+        yield subtitle_packets(subtitles, streams[index])
 
 
 def _muxer_options(config: OutputConfig, source: InputContainer, tags: Mapping[str, str]) -> dict[str, str]:
@@ -91,37 +138,3 @@ def _muxer_options(config: OutputConfig, source: InputContainer, tags: Mapping[s
         "movflags": "+faststart" + "+use_metadata_tags" * needs_keys,
         "movie_timescale": str(ticks_a_second * math.ceil(10000 / ticks_a_second)),  # or a late start is rounded
     }
-
-
-def _copied(source: InputContainer, copies: Mapping[int, Stream], is_mp4: bool) -> Iterator[av.Packet]:
-    if not copies:
-        return
-    for stream in source.streams:
-        if stream.index not in copies:
-            stream.discard = Discard.all
-    last_dts: dict[int, int] = {}
-    seen, trimmed, started = set[int](), set[int](), set[int]()
-    for packet in source.demux(*(source.streams[index] for index in copies)):
-        if not packet.size and packet.pts is None:  # PyAV's mark for the end of a stream
-            continue
-        index = packet.stream.index
-        is_first, seen = index not in seen, seen | {index}
-        if is_first and is_cut_frame(packet):
-            continue
-        if not packet.is_discard:
-            started.add(index)
-        elif packet.stream.type != "video":  # an edit list hides it, and only a lead-in can be hidden again
-            if not is_mp4 and -_decode_time(packet) > _MOST_PRIMING_SECONDS:
-                trimmed.add(index)
-            if index in started or index in trimmed:
-                continue
-        if isinstance(packet.stream, av.AudioStream):  # coarse clocks give two packets one time, which MP4 refuses
-            step = math.ceil(1 / (packet.stream.sample_rate * packet.time_base)) if is_mp4 else 0
-            stamp = next((stamp for stamp in (packet.pts, packet.dts) if stamp is not None), last_dts.get(index, 0))
-            packet.pts = packet.dts = last_dts[index] = max(stamp, last_dts.get(index, stamp - step) + step)
-        packet.stream = copies[index]
-        yield packet
-
-
-def _decode_time(packet: av.Packet) -> Fraction:
-    return ((packet.pts or 0) if packet.dts is None else packet.dts) * packet.time_base
