@@ -127,7 +127,7 @@ def _padded(video_format: VideoFormat, encoder: Encoder, keeps_fields: bool) -> 
 
 def _with_changes(config: OutputConfig) -> OutputConfig:
     """Say each thing that differs from the source unasked."""
-    source, before, after = config.source, config.source.video_format, config.coded
+    source, before, after = config.source, config.source.decoded.video_format, config.coded
     loses_xmp = config.container not in ("mp4", "mov") and carried_xmp(source.xmp, config.strip) is not None
     dropped = ["icc"] * ("ICC_PROFILE" in source.side_data) + ["xmp"] * loses_xmp
     warnings = [f"its {kind.upper()} metadata is not carried" for kind in dropped]
