@@ -35,8 +35,8 @@ def deliver(source: Path, codec: str) -> list[tuple[float, float, float]]:
     fps = float(copy.source.rate)
     for shot in shots(judge.clip):
         one = replace(judge, clip=shot)
-        seen, moment = one.compare(copy.between(shot.start, shot.stop), False, ignore)
-        window, crop = max(seen.timeline, key=lambda window: window.jnd), worst_crop(moment().patches)
+        seen, moments = one.compare(copy.between(shot.start, shot.stop), False, ignore)
+        window, crop = max(seen.timeline, key=lambda window: window.jnd), worst_crop(moments.worst_window_patches)
         start, stop = (round(time * fps) for time in (window.start_time, window.end_time))
         ref, dist = (np.array([to_rgb(f)[crop] for f in read_frames(path, start, stop)]) for path in (source, output))
         bridge = cvvdp_jnd(ref, dist, seen.ppd, fps)

@@ -1,7 +1,7 @@
 from . import audience
 from . import hooks as hooks
 from . import lab as lab
-from .api.compare import Reference, compare
+from .api.compare import Reference
 from .api.encode_image import encode_image
 from .api.encode_video import encode_video
 from .api.levels import levels
@@ -11,10 +11,13 @@ from .base.errors import CancelledError, Error, InputError, LimitError, OutputEr
 from .base.plans import Plan
 from .base.progress import Progress
 from .base.results import Comparison, Result, Staircase
+from .base.tradeoffs import Tradeoff, TradeoffPoint
 from .base.version import __version__ as __version__
 from .batch.encode_many import encode_many
+from .batch.tradeoff import tradeoff
 from .image.formats import Codec, Step
 from .image.picture import Picture
+from .report.compare import compare
 from .vision.viewing import Viewing
 
 __all__ = [
@@ -34,6 +37,8 @@ __all__ = [
     "Staircase",
     "Step",
     "Target",
+    "Tradeoff",
+    "TradeoffPoint",
     "UsageError",
     "Viewing",
     "audience",
@@ -43,4 +48,5 @@ __all__ = [
     "encode_video",
     "levels",
     "plan",
+    "tradeoff",
 ]

@@ -6,11 +6,13 @@ import numpy as np
 
 from perceptual_rc import audience
 from perceptual_rc.audience.video_target import VideoTarget
-from perceptual_rc.base.errors import InputError, UsageError
+from perceptual_rc.base.deadline import Flag, listener_of
+from perceptual_rc.base.errors import InputError, UsageError, option_text
 from perceptual_rc.base.files import StrPath
-from perceptual_rc.base.progress import Listener, ignore
+from perceptual_rc.base.numbers import as_whole
+from perceptual_rc.base.progress import Listener, Progress, stage
 from perceptual_rc.base.results import Comparison
-from perceptual_rc.image.metric import ImageMetric
+from perceptual_rc.image.metric import ImageMetric, worst_patches
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import Source, read_picture
 from perceptual_rc.image.resize import resize
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from perceptual_rc.video.compare import VideoMetric
     from perceptual_rc.video.decode.clip import Clip
 
+READING_SHARE = 0.1  # of the progress, for each video
+_USUAL_WORST = 5
 _DETECTION_JND = np.linspace(0, 8, 401)
 
 
@@ -30,24 +34,63 @@ class Reference:
     It holds its own copy of a still, and only an index of a video. Takes the same target and keywords as `compare`.
     """
 
-    def __init__(self, ref: Source, *, target: audience.Target | None = None, **options: Unpack[TargetOptions]) -> None:
+    def __init__(
+        self,
+        ref: Source,
+        *,
+        target: audience.Target | None = None,
+        progress: Listener | None = None,
+        cancel: Flag | None = None,
+        **options: Unpack[TargetOptions],
+    ) -> None:
         self._target = resolve_target(target, options)
         self._decode_limits = resolve_decode_limits(options)
         self._metric: ImageMetric | VideoMetric
+        listener = listener_of(progress, cancel)
         with self._decode_limits.applied():
             if is_video(ref):
-                self._metric = video_metric(ref, self._target, ignore)
+                self._metric = video_metric(ref, self._target, listener)
             else:
+                listener(Progress(message="reading", done=0))
                 picture = read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref)
                 self._metric = ImageMetric(picture, self._target._conditions)
 
-    def compare(self, dist: Source, *, scale: bool = False) -> Comparison:
-        """With `scale`, `dist` is first brought to the source's size."""
-        metric = self._metric
-        if not isinstance(metric, ImageMetric):
+    def compare(
+        self,
+        dist: Source,
+        *,
+        scale: bool = False,
+        align: bool = False,
+        worst: int | None = None,
+        progress: Listener | None = None,
+        cancel: Flag | None = None,
+    ) -> Comparison:
+        """The keywords are those of `compare`."""
+        metric, listener, count = self._metric, listener_of(progress, cancel), worst_count(worst, align)
+        if isinstance(metric, ImageMetric):
+            comparison = self._compare_still(metric, dist, scale, align, count, listener)
+        else:
             with self._decode_limits.applied():
-                return metric.compare(video_copy(dist, ignore), scale, ignore)[0]
+                copy = video_copy(dist, stage(listener, 0, READING_SHARE))
+                comparison, _ = metric.compare(copy, scale, stage(listener, READING_SHARE, 1), align, count)
+        listener(Progress(message="compared", done=1))
+        return comparison
+
+    def detection_map(self, dist: Source, *, scale: bool = False) -> np.ndarray:
+        """For each pixel, the share of viewers who would notice a patch that was damaged like its surroundings."""
+        if not isinstance(self._metric, ImageMetric):
+            raise UsageError("only stills have a detection map")
+        shares = [self._target._viewers.noticed_by(jnd) for jnd in _DETECTION_JND]
+        jnd = self._metric.pixel_jnd(self._fitted(dist, self._metric.picture, scale))
+        return np.asarray(np.interp(jnd, _DETECTION_JND, shares), np.float32)
+
+    def _compare_still(
+        self, metric: ImageMetric, dist: Source, scale: bool, align: bool, worst: int, progress: Listener
+    ) -> Comparison:
         source, copy = metric.picture, self._fitted(dist, metric.picture, scale)
+        if align:
+            raise UsageError(f"{option_text('align')} pairs the frames of videos, and these are stills")
+        progress(Progress(message="comparing", done=0.5))
         distance = metric.distance(copy)
         unseen = sorted(source.extras | copy.extras)
         return Comparison(
@@ -59,16 +102,9 @@ class Reference:
                 *self._target._warnings,
                 *(f"the comparison leaves out {kind}" for kind in unseen),
             ),
+            worst=worst_patches(distance.patches, (source.width, source.height), worst),
             patches=distance.patches,
         )
-
-    def detection_map(self, dist: Source, *, scale: bool = False) -> np.ndarray:
-        """For each pixel, the share of viewers who would notice a patch that was damaged like its surroundings."""
-        if not isinstance(self._metric, ImageMetric):
-            raise UsageError("only stills have a detection map")
-        shares = [self._target._viewers.noticed_by(jnd) for jnd in _DETECTION_JND]
-        jnd = self._metric.pixel_jnd(self._fitted(dist, self._metric.picture, scale))
-        return np.asarray(np.interp(jnd, _DETECTION_JND, shares), np.float32)
 
     def _fitted(self, dist: Source, source: Picture, scale: bool) -> Picture:
         with self._decode_limits.applied():
@@ -76,25 +112,8 @@ class Reference:
         return resize(copy, source.width, source.height) if scale else copy
 
 
-def compare(
-    ref: Source,
-    dist: Source,
-    *,
-    scale: bool = False,
-    target: audience.Target | None = None,
-    **options: Unpack[TargetOptions],
-) -> Comparison:
-    """Measure `dist` against `ref`: paths, or for stills also bytes, binary files, arrays or PIL images.
-
-    The limit, viewers and screen come from `target`, or from keywords named like the flags: `viewing="phone"`.
-
-    Raises:
-        InputError: A file can't be read, the frame counts differ, or the sizes differ and `scale` is off.
-        UsageError: An option is wrong.
-    """
-    with resolve_decode_limits(options).applied():
-        uncopied = read_picture(ref) if isinstance(ref, np.ndarray) else ref
-    return Reference(uncopied, target=target, **options).compare(dist, scale=scale)
+def worst_count(worst: int | None, is_implied: bool) -> int:
+    return _USUAL_WORST * bool(is_implied) if worst is None else as_whole("worst", worst)
 
 
 def video_metric(ref: StrPath, target: audience.Target, progress: Listener) -> "VideoMetric":

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _LEAST_SHARE_FOR_A_FORECAST = 0.02
 
@@ -15,6 +15,7 @@ class Progress:
     done: float | None = None
     seconds_left: float | None = None
     saved_bytes: int | None = None  # so far, among many files
+    warning: str | None = None  # that should not wait for the result
 
 
 Listener = Callable[[Progress], object]
@@ -22,6 +23,29 @@ Listener = Callable[[Progress], object]
 
 def ignore(event: Progress) -> None:
     """The listener of a caller who gave none."""
+
+
+class WarningListener:
+    """For a caller who shows no progress, so that work need not measure it."""
+
+    def __init__(self, show: Callable[[str], object]) -> None:
+        self._show = show
+
+    def __call__(self, event: Progress) -> None:
+        if event.warning:
+            self._show(event.warning)
+
+
+def stage(listener: Listener, start: float, end: float) -> Listener:
+    """For a part of the work, which takes the whole from `start` to `end` at that part's own speed."""
+
+    def listen(event: Progress) -> None:
+        share = event.done or 0
+        done, left_in_stage = min(end, start + share * (end - start)), (1 - share) * (end - start)
+        seconds_left = event.seconds_left * (1 - done) / left_in_stage if event.seconds_left and left_in_stage else None
+        listener(replace(event, done=done, seconds_left=seconds_left))
+
+    return listen
 
 
 class Meter:

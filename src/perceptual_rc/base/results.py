@@ -10,6 +10,8 @@ from perceptual_rc.base.errors import UsageError
 if TYPE_CHECKING:
     import numpy as np
 
+Box = tuple[int, int, int, int]  # left, top, width and height, in pixels of the upright picture
+
 LEFT_ALONE = "left-alone"  # the reason code of a backup, or of a file in a folder that a program owns
 _NOT_IN_JSON = {"json": False}
 
@@ -50,11 +52,38 @@ class Window(_Record):
     worst_patch_jnd: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Moment(_Record):
+    """A bad half second of a video, or a bad patch of a still, which has no time. `box` is the worst patch.
+
+    `time` and `frame` are the source's, at the frame that differs most there. Frames count from 0.
+    """
+
+    time: float | None = None
+    jnd: float
+    worst_patch_jnd: float
+    box: Box
+    frame: int = 0
+    dist_frame: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unmatched(_Record):
+    """A run of frames that only one video has. Times are on that video's clock."""
+
+    video: Literal["ref", "dist"]
+    start_frame: int
+    frames: int
+    start_time: float
+    end_time: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Comparison(Score):
     """`patches` holds the JND of each 128×128 patch, as (row, column); in a video, each at its own worst.
 
-    A still has one frame and no timeline.
+    A still has one frame and no timeline. With `align`, `frames` counts the pairs, `unmatched_frames` the other frames
+    of both videos, and `offset_frames` is the frame of the source that the copy starts with.
     """
 
     width: int
@@ -62,6 +91,10 @@ class Comparison(Score):
     warnings: tuple[str, ...]
     frames: int = 1
     timeline: tuple[Window, ...] = field(default=(), repr=False)
+    offset_frames: int | None = None
+    unmatched_frames: int = 0
+    unmatched: tuple[Unmatched, ...] = field(default=(), repr=False)
+    worst: tuple[Moment, ...] = ()
     patches: "np.ndarray" = field(repr=False, metadata=_NOT_IN_JSON)
 
 

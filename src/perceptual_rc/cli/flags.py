@@ -12,6 +12,7 @@ from perceptual_rc.base.files import Destination
 from perceptual_rc.base.model_versions import NEWEST_MODEL
 from perceptual_rc.cli.output import complain
 from perceptual_rc.options import DECLARATIONS, EncodeOptions
+from perceptual_rc.report.destinations import PLOT_SIGNATURE
 from perceptual_rc.vision.viewing import PRESETS, ROOMS_LUX
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -69,7 +70,7 @@ def _profile(context: click.Context, parameter: click.Parameter, path: str | Non
         return None
     from perceptual_rc.audience.profile import as_profile
 
-    profile = as_profile(path)
+    profile, context.meta["audience"] = as_profile(path), path
     if profile and profile.simulated:
         complain(f"warning: {path} was fitted to simulated observers, not to people")
     return profile
@@ -84,7 +85,7 @@ def png_output(*names: str, help: str) -> Decorator:
 
 
 def plot_destination(path: Path | None, *sources: str) -> Destination | None:
-    return Destination.of_report(path, [b"tEXtSoftware\0Matplotlib"], sources) if path else None
+    return Destination.of_report(path, [PLOT_SIGNATURE], sources) if path else None
 
 
 limit = together(

@@ -8,14 +8,17 @@ import numpy as np
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import score_of
-from perceptual_rc.base.results import Score
+from perceptual_rc.base.results import Moment, Score
 from perceptual_rc.image.colour import signals
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.analysis import Analysis, Distance
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.model import load_model
+from perceptual_rc.vision.pooling import patch_box, worst_patch
 from perceptual_rc.vision.signal import Signal
 from perceptual_rc.vision.viewing import range_warnings
+
+_FAINT_SHARE = 0.25
 
 
 class ImageMetric:
@@ -52,3 +55,14 @@ class ImageMetric:
         copy = self._as_shown(copy)
         either_has_alpha = self.picture.alpha is not None or copy.alpha is not None
         return zip(itertools.cycle(self.analyses), signals(copy, composite=either_has_alpha))
+
+
+def worst_patches(patches: np.ndarray, size: tuple[int, int], count: int) -> tuple[Moment, ...]:
+    """Worst first. Those that touch a worse one are taken only when the others are faint beside them."""
+    left, is_apart, found = patches.copy(), np.ones(patches.shape, bool), list[Moment]()
+    while len(found) < count and left.any():
+        row, column = worst_patch(left * is_apart if (left * is_apart).max() > _FAINT_SHARE * left.max() else left)
+        jnd = float(left[row, column])
+        found.append(Moment(jnd=jnd, worst_patch_jnd=jnd, box=patch_box(row, column, *size)))
+        left[row, column] = is_apart[max(0, row - 1) : row + 2, max(0, column - 1) : column + 2] = False
+    return tuple(sorted(found, key=lambda moment: -moment.jnd))

@@ -93,7 +93,7 @@ class Page:
         return rendered(
             "page.html",
             {"size": size_text, "files": lambda count: counted(count, "file")},
-            limit=_limit_text(self._target),
+            limit=limit_text(self._target),
             summary=self._summary,
             by_format=sorted(self._by_format.items()),
             settings={name: _bars(counts, 1) for name, counts in sorted(self._settings.items())},
@@ -117,7 +117,7 @@ class Page:
             return None
 
 
-def _limit_text(target: Target) -> str:
+def limit_text(target: Target) -> str:
     limit = _LIMITS[name := target.limited_by].format(getattr(target, name) * (100 if name == "noticed_by" else 1))
     sure = f", with {100 * target.confidence:.4g}% confidence" if target.confidence else ""
     who = "Viewers"

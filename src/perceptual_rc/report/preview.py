@@ -1,14 +1,12 @@
 """A close look at one result: a heat map, and its worst patch beside the source's."""
 
-import base64
-import io
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from perceptual_rc.api.compare import compare, video_copy, video_metric
+from perceptual_rc.api.compare import Reference, video_copy, video_metric
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import patch_limit_jnd
 from perceptual_rc.base.progress import ignore
@@ -18,7 +16,8 @@ from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import read_picture
 from perceptual_rc.image.resize import resize
 from perceptual_rc.report.heatmap import heat
-from perceptual_rc.vision.pooling import PATCH_PX
+from perceptual_rc.report.pictures import crop_around, data_url
+from perceptual_rc.vision.pooling import PATCH_PX, patch_box, worst_patch
 
 _MAP_PX = (480, 384)
 _CROP_PX = 3 * PATCH_PX
@@ -38,22 +37,21 @@ def preview(result: Result, file: Path, target: Target) -> Preview:
     source, time = result.source or "", None
     if result.shots:
         metric = video_metric(source, target, ignore)
-        moment = metric.compare(video_copy(file, ignore), True, ignore)[1]()
+        moment = metric.compare(video_copy(file, ignore), scale=True)[1].worst_frame()
         before, after, patches, time = Picture(moment.source), Picture(moment.copy), moment.patches, moment.time
     else:
         after = flatten(read_picture(file))
         before = flatten(resize(read_picture(source), after.width, after.height))
-        patches = compare(before, after, target=target).patches
-    row, column = np.unravel_index(patches.argmax(), patches.shape)
-    left, top = (
-        int(np.clip((at + 0.5) * PATCH_PX - _CROP_PX / 2, 0, max(0, side - _CROP_PX)))
-        for at, side in ((column, before.width), (row, before.height))
-    )
-    box = left, top, min(left + _CROP_PX, before.width), min(top + _CROP_PX, before.height)
+        patches = Reference(before, target=target).compare(after).patches
+    size = before.width, before.height
+    left, top, width, height = crop_around(patch_box(*worst_patch(patches), *size), (_CROP_PX, _CROP_PX), size)
+    box = left, top, left + width, top + height
     images = [Image.fromarray(picture.with_depth(8).pixels) for picture in (before, after)]
-    crops = (_url(image.crop(box), "png", icc_profile=p.icc) for image, p in zip(images, (before, after), strict=True))
+    crops = (
+        data_url(image.crop(box), "png", icc_profile=p.icc) for image, p in zip(images, (before, after), strict=True)
+    )
     heatmap = _heatmap(images[0], patches / patch_limit_jnd(target), box)
-    return Preview(_url(heatmap, "jpeg", quality=88), next(crops), next(crops), time)
+    return Preview(data_url(heatmap, "jpeg", quality=88), next(crops), next(crops), time)
 
 
 def _heatmap(source: Image.Image, loads: np.ndarray, box: tuple[int, int, int, int]) -> Image.Image:
@@ -65,9 +63,3 @@ def _heatmap(source: Image.Image, loads: np.ndarray, box: tuple[int, int, int, i
     zoom = backdrop.width / source.width
     ImageDraw.Draw(drawn).rectangle([side * zoom for side in box], outline="blue", width=2)
     return drawn
-
-
-def _url(image: Image.Image, format: str, **options: object) -> str:
-    file = io.BytesIO()
-    image.save(file, format, **options)
-    return f"data:image/{format};base64,{base64.b64encode(file.getvalue()).decode()}"

@@ -5,18 +5,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from perceptual_rc.audience import Target
-from perceptual_rc.base.errors import UsageError
-from perceptual_rc.base.files import Destination, StrPath
+from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.results import Result
+from perceptual_rc.report.destinations import destination_of
 from perceptual_rc.report.page import Page
 from perceptual_rc.report.table import CsvTable
-
-_SIGNATURES = (b"<title>perceptual-rc report</title>", b"source,output,status,reason,")
 
 
 class Records:
     def __init__(self, report: StrPath | None, csv: StrPath | None, target: Target) -> None:
-        self._report, self._csv = _destination("report", report, ".html"), _destination("csv", csv, ".csv")
+        self._report, self._csv = destination_of("report", report), destination_of("csv", csv)
         self._page = Page(target) if report else None
 
     def preview_now(self, result: Result, file: Path) -> None:
@@ -36,9 +34,3 @@ class Records:
                 yield result
         if self._report and self._page:
             self._report.write(self._page.html().encode())
-
-
-def _destination(name: str, path: StrPath | None, extension: str) -> Destination | None:
-    if path is not None and Path(path).suffix.lower() != extension:
-        raise UsageError(f"the name for {name} must end in {extension}")
-    return None if path is None else Destination.of_report(path, _SIGNATURES)

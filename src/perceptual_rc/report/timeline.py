@@ -13,10 +13,10 @@ from perceptual_rc.report.figures import new_figure, png_bytes
 from perceptual_rc.report.heatmap import draw_backdrop, draw_patches, headline
 
 if TYPE_CHECKING:
-    from perceptual_rc.video.compare import WorstMoment
+    from perceptual_rc.video.worst_moments import WorstFrame
 
 
-def draw_timeline(score: Comparison, worst: "WorstMoment", target: Target) -> bytes:
+def draw_timeline(score: Comparison, worst: "WorstFrame", target: Target) -> bytes:
     figure = new_figure(11, 10.5)
     figure.suptitle(headline(score))
     over_time, by_patch = figure.subplots(2, 1, height_ratios=[2, 5])

@@ -68,6 +68,7 @@ class WindowScore(NamedTuple):
     end_seconds: float
     jnd: float
     worst_patch_jnd: float
+    worst_patch: tuple[int, int]  # row and column
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ def score_shot(
     for start_seconds, end_seconds, energy, areas in _window_means(energies):
         patches = pooling.patch_jnd(model, energy, areas)
         jnd = float(model.jnd(pooling.worst_window_energy(model, energy, areas, patches)))
-        windows.append(WindowScore(start_seconds, end_seconds, jnd, float(patches.max())))
+        windows.append(WindowScore(start_seconds, end_seconds, jnd, float(patches.max()), pooling.worst_patch(patches)))
         worst_patches = np.maximum(worst_patches, patches)
         if jnd > worst_jnd:
             worst_jnd, worst_window_patches = jnd, patches

@@ -21,6 +21,17 @@ def patch_areas(width: int, height: int) -> np.ndarray:
     return np.outer(_patch_sides(height), _patch_sides(width))
 
 
+def patch_box(row: int, column: int, width: int, height: int) -> tuple[int, int, int, int]:
+    """Its left, top, width and height in a picture of this size."""
+    left, top = column * PATCH_PX, row * PATCH_PX
+    return left, top, min(PATCH_PX, width - left), min(PATCH_PX, height - top)
+
+
+def worst_patch(patches: np.ndarray) -> tuple[int, int]:
+    """Its row and column."""
+    return divmod(int(patches.argmax()), int(patches.shape[1]))
+
+
 def patch_energy(sums: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
     """(row, column, band and channel): each patch's mean squared visibility, times its area in pixels."""
     cell_px = 2 << np.arange(len(sums))

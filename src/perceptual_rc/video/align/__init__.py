@@ -1,0 +1,1 @@
+"""Find which frame of the source each frame of a copy shows."""
