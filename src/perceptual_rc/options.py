@@ -28,6 +28,7 @@ RateControl = Literal["crf", "qp"]
 Medium = Literal["still", "video"]
 
 LIMITS = ("noticed_by", "max_jnd", "max_delta_mos", "max_level")
+NOT_FOR_TRADEOFF = ("on_miss", "max_size", "private_journal")
 DEFAULT_MIN_SAVING = 0.05
 MOST_BITS = 2**31 - 1
 _AUDIO_CODECS = ("copy", "auto", "aac", "opus", "flac")
@@ -311,6 +312,11 @@ def _defaults_of(config: object, given: Mapping[str, Any]) -> dict[str, Any]:
     if "target" in given:
         replaced = TargetOptions.__annotations__.keys() - DecodeLimitOptions.__annotations__.keys()
     return {key: values[key] for key in (values.keys() & CONFIG_KEYWORDS) - replaced}
+
+
+def with_only_limit(target: "Target", **limit: Any) -> "Target":
+    """The same viewers and screen."""
+    return replace(target, **dict.fromkeys(LIMITS) | limit)
 
 
 def resolve_jobs(jobs: int | None) -> int:

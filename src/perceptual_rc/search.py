@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 # What is left to gain above this is about 1.5% of the bytes, on average.
 _NEAR_ENOUGH_RATIO = 0.95
@@ -12,12 +12,14 @@ _SLOPE_PRIOR_WEIGHT = 0.01
 _LEAST_SLOPE = 0.05
 _FLAT_LOG_RATIO = 0.05
 _MOST_PROXY_PROBES, _NEAR_LOG_RATIO = 3, 0.2
+_LOG_LIMIT_A_STEP, _LAXEST_JND, _LOG_SIZE_A_LOG_JND = 0.03, 40, 0.9
 
+_File = TypeVar("_File")
 StopReason = Literal["found", "plateau", "exhausted", "over-budget", "out-of-time"]
 
 
 class OverBudget(Exception):
-    """A file that meets the limit would be too large to be of use."""
+    """A file that meets the limit would be too large to be of use. Any message says how that is known."""
 
 
 class Reading(NamedTuple):
@@ -71,6 +73,34 @@ def search(
         if passing <= last and not exact and (guess == passing or ratios[passing] >= near_enough):
             return SearchResult(passing, "found")
         step = min(max(_with_longer_stride(guess, ratios, failing, passing), failing + 1), passing - 1)
+
+
+def laxer_limits(limit_jnd: float) -> list[float]:
+    """A grid of limits, from this one on."""
+    steps = max(2, math.ceil(math.log(_LAXEST_JND / limit_jnd) / _LOG_LIMIT_A_STEP))
+    return [limit_jnd * math.exp(_LOG_LIMIT_A_STEP * step) for step in range(steps)]
+
+
+def at_strictest_limit_that_fits(
+    encode: Callable[[float], _File],
+    share_of: Callable[[_File], float],
+    limit_jnd: float,
+    likely_jnd: float,
+    aim: float,
+) -> _File:
+    """Where a size ceiling breaks a limit. A file fits if its share of the ceiling is at most 1.
+
+    The answer is what `encode` made last. If none fits, that is the smallest.
+    """
+    limits, made = laxer_limits(limit_jnd), list[tuple[int, _File]]()
+
+    def probe(step: int) -> Reading:
+        made.append((step, encode(limits[step])))
+        return Reading(share_of(made[-1][1]), 0)
+
+    expected = [math.log(aim) - _LOG_SIZE_A_LOG_JND * math.log(limit / likely_jnd) for limit in limits]
+    step = search(expected, probe, aim=aim, near_enough=aim**2.5).step
+    return made[-1][1] if made[-1][0] == step else encode(limits[step])
 
 
 def corrected_by_proxy(expected: Sequence[float], estimate: Callable[[int], float]) -> list[float]:

@@ -11,6 +11,11 @@ from perceptual_rc.batch.task import plain_result
 _FIRST_FILES, _THEN_ONE_IN = 20, 25
 
 
+def is_sampled(place: int) -> bool:
+    """Among the files of one extension, counted from 1."""
+    return place <= _FIRST_FILES or place % _THEN_ONE_IN == 0
+
+
 class Forecast:
     def __init__(self) -> None:
         self._seen: Counter[str] = Counter()
@@ -21,7 +26,7 @@ class Forecast:
         """The same files in the same order give the same answers."""
         group = item.source.suffix.lower()
         self._seen[group] += 1
-        return self._seen[group] <= _FIRST_FILES or self._seen[group] % _THEN_ONE_IN == 0
+        return is_sampled(self._seen[group])
 
     def learn(self, result: Result) -> None:
         group = Path(result.source or "").suffix.lower()

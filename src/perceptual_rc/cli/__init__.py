@@ -13,10 +13,11 @@ from perceptual_rc.cli.levels import levels
 from perceptual_rc.cli.output import Exit, complain
 from perceptual_rc.cli.plan import plan
 from perceptual_rc.cli.study import study
+from perceptual_rc.cli.tradeoff import tradeoff
 
 
 @click.group(
-    commands=[encode, compare, levels, plan, config, study, ambiguity],
+    commands=[encode, tradeoff, compare, levels, plan, config, study, ambiguity],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="perceptual-rc")

@@ -193,6 +193,8 @@ def _report_trouble(result: "prc.Result", is_only_file: bool) -> None:
         complain(f"error: {result.source}: skipped, so {outcome}: {result.reason}")
     elif result.status in ("failed", "skipped"):
         hint = f"; --on-miss {'keep or ' * (result.source != '-')}best delivers anyway"
-        complain(f"{result.status}: {result.source}: {result.reason}{hint * is_miss}")
+        complain(
+            f"{result.status}: {result.source}: {result.reason}{hint * (is_miss and 'no setting fits' not in str(result.reason))}"
+        )
     elif result.status == "encoded" and is_miss:
         complain(f"warning: {result.source}: {result.reason}")

@@ -6,14 +6,17 @@ import sys
 from collections.abc import Iterator
 
 from perceptual_rc.base.errors import printable
-from perceptual_rc.base.progress import Listener, Progress, ignore
+from perceptual_rc.base.progress import Listener, Progress, WarningListener
 from perceptual_rc.base.sizes import size_text
+from perceptual_rc.cli.output import warn
 
 
 @contextlib.contextmanager
 def shown_progress() -> Iterator[Listener]:
+    """Early warnings are printed at once, on a terminal or not."""
+    show_warning = WarningListener(lambda warning: warn([warning]))
     if not sys.stderr.isatty():
-        yield ignore
+        yield show_warning
         return
     from rich import progress as columns
     from rich.console import Console
@@ -27,7 +30,13 @@ def shown_progress() -> Iterator[Listener]:
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
         task = bar.add_task("", total=1)
-        yield lambda event: bar.update(task, description=_text(event), completed=min(event.done or 0, 0.999))
+
+        def show(event: Progress) -> None:
+            show_warning(event)
+            if not event.warning:
+                bar.update(task, description=_text(event), completed=min(event.done or 0, 0.999))
+
+        yield show
 
 
 def _text(event: Progress) -> str:

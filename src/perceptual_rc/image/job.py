@@ -1,8 +1,10 @@
 """One still, from its source to the bytes that are delivered."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from perceptual_rc.audience.verdict import kept_result
 from perceptual_rc.base.deadline import stop_if_cancelled
@@ -12,15 +14,16 @@ from perceptual_rc.base.files import Destination, path_text
 from perceptual_rc.base.results import Result
 from perceptual_rc.image import format_names
 from perceptual_rc.image.attachments import without_attachments
-from perceptual_rc.image.choose_format import choose, open_searches
+from perceptual_rc.image.choose_format import Choice, choose, open_searches
 from perceptual_rc.image.formats.jpeg.write import wrapped
+from perceptual_rc.image.quality_search import QualitySearch
 from perceptual_rc.image.read import Source, read_bytes, read_picture
 from perceptual_rc.image.resize import fit_inside
 from perceptual_rc.image.result import encoded_result
 from perceptual_rc.image.strip import stripped
 from perceptual_rc.image.strip_chunks import only_picture_chunks
-from perceptual_rc.options import EncodeOptions, RunOptions
-from perceptual_rc.search import OverBudget
+from perceptual_rc.options import EncodeOptions, RunOptions, with_only_limit
+from perceptual_rc.search import OverBudget, at_strictest_limit_that_fits
 
 _UNSCALED = {"motion": "motion clip", "depth": "depth map", "animation": "other views"}
 
@@ -65,12 +68,32 @@ class ImageJob:
 
     @contextlib.contextmanager
     def encode(self, size_budget: float) -> Iterator[Result]:
-        stored = None if self._is_resized else self._stored
-        searches = open_searches(self._wanted, self._codecs, self._options, self._run, stored)
-        choice = choose(searches, self._options, size_budget)
+        choice = choose(self._searches, self._options, size_budget)
+        if choice.stop_reason == "found" and len(choice.candidate.data) > (self._options.max_size or math.inf):
+            choice = choose(self._searches, replace(self._options, exact=True), size_budget)  # a step or two may do
         self._probes = choice.probes
         if choice.stop_reason == "over-budget":
             raise OverBudget
+        yield from self._delivery(choice)
+
+    @contextlib.contextmanager
+    def encode_within(self, max_bytes: int) -> Iterator[Result]:
+        def attempt(limit_jnd: float) -> Choice:
+            laxer = with_only_limit(self._options.target, max_jnd=limit_jnd, confidence=None)
+            return choose(self._searches, replace(self._options, target=laxer, exact=True), math.inf)
+
+        def share_of(choice: Choice) -> float:
+            return len(choice.candidate.data) / max_bytes
+
+        limit_jnd = self._options.target.limit_jnd
+        yield from self._delivery(at_strictest_limit_that_fits(attempt, share_of, limit_jnd, 2 * limit_jnd, 0.99))
+
+    @cached_property
+    def _searches(self) -> list[QualitySearch]:
+        stored = None if self._is_resized else self._stored
+        return open_searches(self._wanted, self._codecs, self._options, self._run, stored)
+
+    def _delivery(self, choice: Choice) -> Iterator[Result]:
         result = encoded_result(choice, self._wanted, self._options, len(self._stored or b"") or None)
         warnings = [
             f"it still holds its {_UNSCALED[kind]} at full size; {option_text('allow_loss', kind)} drops that"

@@ -5,19 +5,21 @@ import math
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
 
+from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import kept_result
 from perceptual_rc.audience.video_target import VideoTarget
 from perceptual_rc.base.decode_limits import DecodeLimits
-from perceptual_rc.base.errors import CancelledError, LimitError, SkippedError
+from perceptual_rc.base.errors import CancelledError, InputError, LimitError, SkippedError, option_text
 from perceptual_rc.base.files import Destination, StrPath, write_errors
 from perceptual_rc.base.progress import Listener, Progress, ignore
 from perceptual_rc.base.results import Result
-from perceptual_rc.options import EncodeOptions, RunOptions
-from perceptual_rc.search import OverBudget
+from perceptual_rc.base.sizes import size_text
+from perceptual_rc.options import EncodeOptions, RunOptions, with_only_limit
+from perceptual_rc.search import OverBudget, at_strictest_limit_that_fits
 from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.containers import MIME_TYPES, container_of_extension
 from perceptual_rc.video.decode.media_info import read_info
@@ -26,9 +28,9 @@ from perceptual_rc.video.decode.scan import ScanResult, require_sound, scan
 from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.encoders import PRESETS
 from perceptual_rc.video.ffmpeg_command import ffmpeg_arguments
-from perceptual_rc.video.mux.passthrough import Tracks, changes_audio, has_stripped_tags, tracks_for
+from perceptual_rc.video.forecast import AIMED_SHARE, Forecaster
+from perceptual_rc.video.mux.passthrough import Tracks, changes_audio, has_stripped_tags, passthrough_bytes, tracks_for
 from perceptual_rc.video.mux.write import write_video
-from perceptual_rc.video.ratecontrol import size_forecast
 from perceptual_rc.video.ratecontrol.chunk_search import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 from perceptual_rc.video.ratecontrol.deadline_preset import with_preset_for_deadline
@@ -49,6 +51,7 @@ class VideoJob:
         self._target = VideoTarget.of(options.target)
         self._source = source = source_for(path, options)
         self._config = config = output_config_for(source, options)
+        self._is_warned = False
         self._chunks: list[Chunk] = []
         self._chunk_results: list[ChunkResult] = []
         is_as_asked = (
@@ -65,29 +68,51 @@ class VideoJob:
 
     @contextlib.contextmanager
     def encode(self, size_budget: float) -> Iterator[Result]:
-        tracks, destination, container = self._tracks(), self._destination, self._config.container
-        assert destination
-        if not destination.is_named and container_of_extension(destination.path.suffix) != container:
-            destination = destination.with_extension(f".{container}")
-        destination.require_free()
-        scanned = self._scan()
+        tracks, destination = self._tracks, self._free_destination()
+        if self._run.dry_run and self.forecaster.is_worth_sampling:
+            yield replace(self.forecaster.result(), output=str(destination.path))
+            return
+        self._look_ahead(size_budget)
+        scanned = self._scanned
         with contextlib.ExitStack() as stack:
             store = stack.enter_context(self._chunk_store(is_resumable=not self._run.dry_run))
             with write_errors(destination.path):
-                self._search(scanned, store, size_budget)
-            if self._run.dry_run:
-                result = self._result(scanned, tracks, None, [])
-            else:
-                self._run.progress(Progress(message="writing", done=1))
-                file, first = stack.enter_context(destination.writing()), self._chunks[0]
-                packets = [store.packets(chunk.key) for chunk in self._chunks]
-                parts = first.config, scanned, self._chunk_results, packets, tracks, first.threads
-                warnings = self._call(write_video, file.absolute(), *parts)
-                result = self._result(scanned, tracks, file.stat().st_size, warnings)
-            yield replace(result, output=str(destination.path))
+                self._search(self._options, store, size_budget)
+            file = None if self._run.dry_run else stack.enter_context(destination.writing())
+            yield replace(self._written(scanned, tracks, store, file), output=str(destination.path))
+
+    @contextlib.contextmanager
+    def encode_within(self, max_bytes: int) -> Iterator[Result]:
+        tracks, destination = self._tracks, self._free_destination()
+        likely_jnd = self.forecaster.limit_jnd_for(max_bytes)
+        if self._run.dry_run and self.forecaster.is_worth_sampling:
+            yield replace(self.forecaster.result(self._laxer(likely_jnd)), output=str(destination.path))
+            return
+        with contextlib.ExitStack() as stack:
+            store = stack.enter_context(self._chunk_store(is_resumable=not self._run.dry_run))
+            file = None if self._run.dry_run else stack.enter_context(destination.writing())
+
+            def attempt(limit_jnd: float) -> Result:
+                with write_errors(destination.path):
+                    self._search(replace(self._options, target=self._laxer(limit_jnd), min_vmaf=None), store, math.inf)
+                self._chunks = [replace(chunk, target=self._target) for chunk in self._chunks]
+                return self._written(self._scanned, tracks, store, file)
+
+            self._is_warned = True  # of attempts that are not delivered
+            limits = self._target.limit_jnd, likely_jnd
+            result = at_strictest_limit_that_fits(
+                attempt, lambda made: made.bytes_out / max_bytes, *limits, AIMED_SHARE
+            )
+            is_met = result.target_met and not self._options.min_vmaf
+            yield replace(result, target_met=is_met, output=str(destination.path))
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        run = replace(self._run, progress=self._report if self._run.dry_run else self._report_sampling)
+        return Forecaster(self._source, self._config, self._tracks, self._options, run, lambda: self._scanned)
 
     def keep(self, reason: str, reason_code: str) -> Result:
-        source, destination = self._source, self._destination
+        source, destination = self._source.decoded, self._destination
         assert destination
         if destination.is_named and container_of_extension(destination.path.suffix) != source.container:
             destination = destination.with_extension(source.path.suffix)
@@ -114,13 +139,51 @@ class VideoJob:
 
     def plan(self) -> tuple[Result, list[str] | None]:
         """What our encoders give, and ffmpeg's arguments for the same."""
-        tracks, scanned = self._tracks(), self._scan()
+        tracks, scanned = self._tracks, self._scanned
         with write_errors(Path(tempfile.gettempdir())), self._chunk_store(is_resumable=False) as store:
-            self._search(scanned, store, math.inf)
+            self._search(self._options, store, math.inf)
         result = self._result(scanned, tracks, None, [])
         keyframes = sorted({frame for chunk in self._chunks for frame in (chunk.clip.start, *chunk.keyframes)} - {0})
-        return result, ffmpeg_arguments(self._chunks[0].config, result, tracks.copied, keyframes)
+        return result, ffmpeg_arguments(self._chunks[0].config, result, tracks, keyframes)
 
+    def _free_destination(self) -> Destination:
+        destination, container = self._destination, self._config.container
+        assert destination
+        if not destination.is_named and container_of_extension(destination.path.suffix) != container:
+            destination = destination.with_extension(f".{container}")
+        destination.require_free()
+        return destination
+
+    def _look_ahead(self, size_budget: float) -> None:
+        """Samples may show that the work is in vain. Only a caller who named a size has the file given up for that."""
+        options, has_deadline = self._options, self._run.deadline.seconds_left < math.inf
+        if size_budget < math.inf and (options.min_saving is not None or options.max_size):
+            if estimate := self.forecaster.surely_over(size_budget):
+                require_sound(self._source, read_info(self._source.path))
+                raise OverBudget(estimate.text)
+        if not has_deadline and (estimate := self.forecaster.likely_over(self.kept_bytes)):
+            self._warn_of_growth(estimate.text)
+
+    def _warn_of_growth(self, evidence: str) -> None:
+        if not self._is_warned:
+            remedy = f"{option_text('min_saving', '10%')} keeps such a file, and tradeoff shows what other limits give"
+            warning = f"it is going to grow from {size_text(self.kept_bytes)}: {evidence}; {remedy}"
+            self._is_warned = True
+            self._run.progress(Progress(message=warning, warning=warning))
+
+    def _laxer(self, limit_jnd: float) -> Target:
+        return with_only_limit(self._target, max_jnd=limit_jnd, confidence=None)
+
+    def _written(self, scanned: ScanResult, tracks: Tracks, store: ChunkStore, file: Path | None) -> Result:
+        if file is None:
+            return self._result(scanned, tracks, None, [])
+        self._run.progress(Progress(message="writing", done=1))
+        first, packets = self._chunks[0], [store.packets(chunk.key) for chunk in self._chunks]
+        parts = first.config, scanned, self._chunk_results, packets, tracks, first.threads
+        warnings = self._call(write_video, file.absolute(), *parts)
+        return self._result(scanned, tracks, file.stat().st_size, warnings)
+
+    @cached_property
     def _tracks(self) -> Tracks:
         try:
             return tracks_for(self._config, self._options)
@@ -128,7 +191,8 @@ class VideoJob:
             require_sound(self._source, read_info(self._source.path))
             raise
 
-    def _scan(self) -> ScanResult:
+    @cached_property
+    def _scanned(self) -> ScanResult:
         progress = ignore if self._run.executor else self._report_reading
         return self._call(_scan, self._source, self._cores, self._options.decode_limits, progress)
 
@@ -145,18 +209,18 @@ class VideoJob:
             raise
         store.remove()
 
-    def _search(self, scanned: ScanResult, store: ChunkStore, size_budget: float) -> None:
+    def _search(self, options: EncodeOptions, store: ChunkStore, size_budget: float) -> None:
         """All shots share one depth, so one that needs more starts the file again."""
-        if not self._search_at(self._options, scanned, store, size_budget):
-            self._search_at(replace(self._options, pix_fmt=_DEEP_FORMAT), scanned, store, size_budget)
+        if not self._search_at(options, self._scanned, store, size_budget):
+            self._search_at(replace(options, pix_fmt=_DEEP_FORMAT), self._scanned, store, size_budget)
 
     def _search_at(self, options: EncodeOptions, scanned: ScanResult, store: ChunkStore, size_budget: float) -> bool:
         """It stops as soon as the end is known. False if a shot can't meet the limit in 8 bits, and 10 may be had."""
         run, config = self._run, output_config_for(scanned.clip.source, options)
         if options.preset in (None, *PRESETS):
             config = with_preset_for_deadline(config, scanned.clip, self._target._conditions, run.jobs, run.deadline)
-        chunks = chunks_of(scanned, config, self._target, options, run.deadline, self._cores)
-        self._chunks, self._chunk_results = size_forecast.sample_of(chunks) if run.dry_run else chunks, []
+        chunks = chunks_of(scanned, config, VideoTarget.of(options.target), options, run.deadline, self._cores)
+        self._chunks, self._chunk_results = chunks, []
         may_deepen = config.codec.always_plays_10_bits and config.coded.bits == 8 and not options.pix_fmt
         video_bytes = 0
         with contextlib.closing(
@@ -166,6 +230,8 @@ class VideoJob:
                 self._chunk_results.append(result)
                 if (video_bytes := video_bytes + result.size_bytes) >= size_budget:
                     raise OverBudget
+                if video_bytes > self.kept_bytes and len(self._chunk_results) < len(chunks):
+                    self._warn_of_growth(f"{len(self._chunk_results)} of {len(chunks)} chunks are as large already")
                 is_at_best = result.stop_reason in ("plateau", "exhausted") and not result.is_capped
                 if is_at_best and may_deepen and self._target._version > 1:
                     return False
@@ -175,8 +241,8 @@ class VideoJob:
 
     def _result(self, scanned: ScanResult, tracks: Tracks, file_bytes: int | None, mux_warnings: list[str]) -> Result:
         """Without a file, its size is forecast."""
-        video_bytes = size_forecast.video_bytes(self._chunks, self._chunk_results, len(scanned.clip))
-        bytes_out = file_bytes or video_bytes + size_forecast.copied_bytes(self._source, tracks)
+        video_bytes = sum(each.size_bytes for each in self._chunk_results)
+        bytes_out = file_bytes or video_bytes + passthrough_bytes(self._source, tracks)
         result = encoded_result(self._chunks, self._chunk_results, self.kept_bytes, bytes_out)
         return replace(
             result,
@@ -196,6 +262,9 @@ class VideoJob:
         waiting = partial(self._report, Progress(message="waiting for a worker"))
         return awaited(self._run.executor.submit(partial(work, *arguments)), waiting)
 
+    def _report_sampling(self, event: Progress) -> None:
+        self._report(Progress(message=event.message, done=0))
+
     def _report_reading(self, event: Progress) -> None:
         self._report(Progress(message=event.message, done=event.done and _READING_SHARE * event.done))
 
@@ -211,4 +280,10 @@ class VideoJob:
 
 def _scan(source: Source, threads: int, limits: DecodeLimits, progress: Listener) -> ScanResult:
     with limits.applied():
-        return scan(source, threads, progress)
+        try:
+            return scan(source, threads, progress, finds_bars=not source.filter_graph)
+        except InputError as error:
+            if error.reason_code != "corrupt" or source.tolerates_damage or source.container != "mpegts":
+                raise
+            remedy = f"{option_text('allow_loss', 'damage')} encodes it as a player shows it"
+            raise InputError(f"{error}; {remedy}", "corrupt") from error

@@ -99,11 +99,12 @@ class Libvmaf:
                 gc.collect()
 
 
-def video_vmaf(reference: VideoFormat, coded: VideoFormat) -> Libvmaf:
+def video_vmaf(reference: VideoFormat, coded: VideoFormat, stride: int = 1) -> Libvmaf:
     """As ffmpeg's filter measures by default: at the video's own size."""
     if min(reference.size) < LEAST_VMAF_SIDE_PX:
         raise UsageError(f"VMAF needs a video of at least {LEAST_VMAF_SIDE_PX} pixels a side")
-    return Libvmaf(reference.size, "yuv420p" + "10le" * (max(reference.bits, coded.bits) > 8), model=_VMAF_MODEL)
+    pix_fmt = "yuv420p" + "10le" * (max(reference.bits, coded.bits) > 8)
+    return Libvmaf(reference.size, pix_fmt, model=_VMAF_MODEL, n_subsample=str(stride))
 
 
 def libvmaf_scores(source: np.ndarray, copies: Sequence[np.ndarray], names: Collection[str]) -> dict[str, list[float]]:

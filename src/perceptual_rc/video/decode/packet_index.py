@@ -1,5 +1,6 @@
 """What a video's packets say without being decoded: where its bytes are, and roughly where its shots begin."""
 
+import contextlib
 import itertools
 from dataclasses import dataclass
 
@@ -7,7 +8,6 @@ import av
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from perceptual_rc.base.errors import InputError
 from perceptual_rc.video.decode.clip import SeekPoint, video_stream
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.scan import seek_point
@@ -53,28 +53,31 @@ class PacketIndex:
         predicted[keys] = 0
         spikes = np.flatnonzero(predicted > _SPIKE_RATIO * _most_around(predicted))
         gaps = np.diff(keys)
-        # An encoder sets a keyframe at a cut, and otherwise only when its longest GOP has passed.
-        early_keys = keys[1:][gaps < gaps.max(initial=0) - 1]
+        # An encoder sets a keyframe at a cut, and otherwise after its GOP, which is the gap that most time is spent in.
+        gop = np.bincount(gaps, weights=gaps, minlength=1).argmax()
+        early_keys = keys[1:][np.abs(gaps - gop) > 1]
         return sorted({*spikes.tolist(), *early_keys.tolist()})
 
 
 def read_packet_index(source: Source) -> PacketIndex:
+    """It ends at any damage, which is for a scan to name."""
     sizes: list[int] = []
     times: list[int | None] = []
     seek_points: list[SeekPoint] = []
     with open_media(source.path) as container:
         stream = video_stream(container, source, 1)
-        try:
+        with contextlib.suppress(av.FFmpegError):
             for number, packet in enumerate(from_first_key(container, stream)):
                 if packet.size and not packet.is_discard:
                     if packet.is_keyframe:
                         seek_points.append(seek_point(source, packet, number)._replace(frame=len(sizes)))
                     sizes.append(packet.size)
                     times.append(packet.pts)
-        except av.FFmpegError as error:
-            raise InputError(f"the video is damaged: {error.strerror}", "corrupt") from error
+    if source.is_interlaced and 0 < 1.5 * source.expected_frames < len(sizes):  # each field has a packet
+        sizes = list(map(sum, zip(sizes[::2], sizes[1::2], strict=False)))
+        seek_points = [point._replace(frame=point.frame // 2) for point in seek_points if point.frame < 2 * len(sizes)]
     known = [time for time in times if time is not None]
-    span = float((max(known) - min(known) + 1) * source.time_base) if len(known) == len(sizes) > 1 else 0
+    span = float((max(known) - min(known)) * source.time_base) if 3 * len(known) > len(times) else 0
     return PacketIndex(np.array(sizes, float), seek_points, span or float(max(1, len(sizes)) / source.rate))
 
 

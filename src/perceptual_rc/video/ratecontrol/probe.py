@@ -42,9 +42,10 @@ def probe_setting(
     keyframes: Collection[int] = (),
     on_packet: Callable[[Packet], object] = lambda packet: None,
     measures_vmaf: bool = False,
+    vmaf_stride: int = 1,
 ) -> Probe:
-    """One run of the encoder over shots that follow each other."""
-    vmaf = video_vmaf(config.reference, config.coded) if measures_vmaf else None
+    """One run of the encoder over shots that follow each other. Only one shot may have a `vmaf_stride`."""
+    vmaf = video_vmaf(config.reference, config.coded, vmaf_stride) if measures_vmaf else None
     run, start = config.encoder.start(config.encoder_config, setting, threads), shots[0].start
     decoder, waiting = config.codec.open_decoder(run.headers), deque[av.VideoFrame]()
     packets = run.encode(config.to_coded.run(_noted(reference, waiting)), {frame - start for frame in keyframes})
