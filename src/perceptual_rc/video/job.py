@@ -31,7 +31,7 @@ from perceptual_rc.video.ffmpeg_command import ffmpeg_arguments
 from perceptual_rc.video.forecast import AIMED_SHARE, Forecaster
 from perceptual_rc.video.mux.passthrough import Tracks, changes_audio, has_stripped_tags, passthrough_bytes, tracks_for
 from perceptual_rc.video.mux.write import write_video
-from perceptual_rc.video.ratecontrol.chunk_search import Chunk
+from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 from perceptual_rc.video.ratecontrol.deadline_preset import with_preset_for_deadline
 from perceptual_rc.video.ratecontrol.schedule import awaited, chunks_of, search_chunks

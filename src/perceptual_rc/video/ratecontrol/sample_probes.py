@@ -28,7 +28,7 @@ USUAL_LIMIT_RATIO = 0.9  # where the search for a chunk's setting ends, on avera
 _TRUSTED_LOG_RATIO = 0.6  # how far a probe is carried along a curve
 _MOST_PROBES = 4
 _FAR_SHARE, _MOST_FAR_LOG_RATIO = 0.8, 1.3  # far probes stop a little short of the ends, and lie at most this far apart
-_ONE_FAR_IN = 4
+_ONE_FAR_IN = 5
 _VMAF_STRIDE = 9  # odd, so that it meets every level of a pyramid of B-frames
 
 
