@@ -12,6 +12,7 @@ from av.container import OutputContainer
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.video_target import VideoTarget
+from perceptual_rc.base.deadline import cancelled_by
 from perceptual_rc.base.decode_limits import check_frames, check_size
 from perceptual_rc.base.droppable import require_allowed
 from perceptual_rc.base.errors import InputError, OutputError, UsageError
@@ -30,7 +31,8 @@ from perceptual_rc.video.encoders.packets import read_packets
 from perceptual_rc.video.filters import Copier
 from perceptual_rc.video.mux.video_stream import Timeline, add_video, require_same_headers
 from perceptual_rc.video.output_config import OutputConfig
-from perceptual_rc.video.ratecontrol.chunk_search import Chunk, search_chunk
+from perceptual_rc.video.ratecontrol.chunk import Chunk
+from perceptual_rc.video.ratecontrol.chunk_search import search_chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 from perceptual_rc.video.ratecontrol.schedule import starting_guess
 from perceptual_rc.video.result import encoded_result, miss_of
@@ -114,6 +116,8 @@ class StreamingEncoder:
         config = output_config_for(source, with_container_of(None, replace(self.options, container=name)))
         config = config if name else replace(config, container=muxer)
         require_allowed(config.losses, self.options.allow_loss, f"{config.codec.name} in {config.container}")
+        if not config.encoder.joins_chunks(config.encoder_config):
+            raise UsageError(f"{config.encoder.name} can't join shots, so it needs a file, which can be read again")
         setting = starting_guess(config, self._target, []).setting
         try:
             stream = add_video(self.container, config, round(setting), self.run.jobs)
@@ -150,7 +154,11 @@ class StreamingEncoder:
             chunk = Chunk("chunk", config, shot, [shot], keyframes, self._target, self.options.exact, self.run.jobs)
             chunk = replace(chunk, min_vmaf=self.options.min_vmaf)
             event = Progress(message=f"encoding frames {shot.start + 1}-{shot.stop}")
-            with write_errors(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory() as folder:
+            with (
+                cancelled_by(self.run.cancel),
+                write_errors(Path(tempfile.gettempdir())),
+                tempfile.TemporaryDirectory() as folder,
+            ):
                 store, hint = ChunkStore(Path(folder)), starting_guess(config, self._target, self._chunk_results)
                 chunk_result = search_chunk(chunk, hint, store, lambda event=event: self.run.progress(event))  # type: ignore[misc]
                 packets = list(read_packets(store.packets(chunk.key)))

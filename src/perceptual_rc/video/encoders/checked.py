@@ -92,15 +92,14 @@ class CheckedEncoder(Encoder):
     def with_user_options(self, config: EncoderConfig, given: Mapping[str, Any]) -> EncoderConfig:
         """Also raises if the encoder doesn't work here, or if its quality option has no effect."""
         tried = self._tried(small_config(config), tuple(as_text(given).items()))
-        findings = ("options", "params", "omitted", "has_headers_by_setting")
-        config = replace(config, **{name: getattr(tried, name) for name in findings})
-        self.start(config, self.quality.cheapest, 1)  # at its real size
-        return config
+        config = replace(config, options=tried.options, params=tried.params, omitted=tried.omitted)
+        cheapest, best = (self._headers(config, end, 1) for end in self._ends(config))
+        return config if cheapest == best else replace(config, has_headers_by_setting=True)
 
     def start(self, config: EncoderConfig, setting: float, threads: int) -> EncoderRun:
         """Not every encoder obeys a forced keyframe, so each is the start of a run of its own."""
         setting = self._nearest(setting, config)
-        headers = self._headers(config, setting if config.has_headers_by_setting else self.quality.cheapest, threads)
+        headers = self._headers(config, setting if config.has_headers_by_setting else self._ends(config)[0], threads)
 
         def encode(frames: Iterable[av.VideoFrame], keyframes: Collection[int]) -> Generator[Packet, None, None]:
             starts = sorted({0, *keyframes})
@@ -141,7 +140,7 @@ class CheckedEncoder(Encoder):
                 run = self.recipe.start(config, setting, threads)
             except OutputError as error:
                 cause = last_words(line for _, _, line in lines) or f": {error}"
-                raise OutputError(f"{self.name} won't open{cause}", error.reason_code) from error
+                raise OutputError(f"the encoder won't open{cause}", error.reason_code) from error
         try:
             yield from ((run.headers, packet) for packet in run.encode(frames, ()))
         except av.FFmpegError as error:
@@ -158,20 +157,21 @@ class CheckedEncoder(Encoder):
 
     @functools.lru_cache(_REMEMBERED_TRIALS)  # noqa: B019 (encoders are small, and equal ones share an entry)
     def _tried(self, config: EncoderConfig, given: tuple[tuple[str, str], ...]) -> EncoderConfig:
-        ends = self.grid(config.rate_control)[0], self.grid(config.rate_control)[-1]
+        ends = self._ends(config)
         try:
             config = self._accepted(config, dict(given))
             cheapest, best = (self._sample(config, end, 1, textured_frames(config.video_format)) for end in ends)
         except OutputError as error:
-            what = f"{self.name} can't encode {config.video_format.pix_fmt} here"
+            needs = f", which needs {self.recipe.hardware}," if self.recipe.hardware else ""
+            what = f"{self.name}{needs} can't encode {config.video_format.pix_fmt} here"
             raise OutputError(f"{what}: {error}", "encoder-unavailable") from error
         require_effect(self.name, self.setting_name(config), ends, (cheapest.size_bytes, best.size_bytes))
-        return replace(config, has_headers_by_setting=cheapest.headers != best.headers)
+        return config
 
     @functools.lru_cache(_REMEMBERED_TRIALS)  # noqa: B019
     def _headers(self, config: EncoderConfig, setting: float, threads: int) -> bytes:
         """The decoder needs them before the first packet, which is when some encoders give them."""
-        sample = self._sample(config, self._nearest(setting, config), threads, [flat_frame(config.video_format)])
+        sample = self._sample(config, setting, threads, [flat_frame(config.video_format)])
         require_picture(self.name, self.codec, config, sample)
         return sample.headers
 
@@ -180,6 +180,10 @@ class CheckedEncoder(Encoder):
         if len(encoded) != len(frames):
             raise OutputError(f"{self.name} gave {len(encoded)} packets for {len(frames)} frames", "encoder-failed")
         return Sample(self.codec.headers_in_force(encoded[0][0], encoded[0][1].data), [each for _, each in encoded])
+
+    def _ends(self, config: EncoderConfig) -> tuple[float, float]:
+        grid = self.grid(config.rate_control)
+        return grid[0], grid[-1]
 
     def _nearest(self, setting: float, config: EncoderConfig) -> float:
         return min(self.grid(config.rate_control), key=lambda step: abs(step - setting))

@@ -30,7 +30,8 @@ class VideoCodec:
         if self.name not in ("h264", "hevc", "vvc", "av1"):
             return declared
         packet = BitStreamFilterContext("extract_extradata", self.name).filter(av.Packet(first_packet))[0]
-        return bytes(packet.get_sidedata("new_extradata")) if packet.has_sidedata("new_extradata") else declared
+        headers = bytes(packet.get_sidedata("new_extradata")) if packet.has_sidedata("new_extradata") else declared
+        return headers if self.name == "av1" else headers.rstrip(b"\0")  # which belong to the next start code
 
 
 H264 = VideoCodec("h264", "h264", ("mp4", "mov", "mkv"), _EVERY_SITING, holds_odd_sizes=False, holds_pixel_aspect=True)

@@ -9,6 +9,7 @@ from perceptual_rc.video.encoders.codecs import VideoCodec
 from perceptual_rc.video.encoders.known_encoders import EncoderFacts
 from perceptual_rc.video.encoders.pyav import PyavEncoder
 from perceptual_rc.video.encoders.quality_option import QualityOption
+from perceptual_rc.video.video_format import FULL
 
 _GOP_SECONDS = 10  # FFmpeg's own default is 12 frames
 _REORDER_DEPTHS = {"av1": 0, "vp9": 0, "vp8": 0, "vvc": 6}
@@ -19,6 +20,7 @@ class DescribedEncoder(PyavEncoder):
     def __init__(self, name: str, codec: VideoCodec, facts: EncoderFacts, quality: QualityOption) -> None:
         self.name, self.codec, self._facts, self._quality = name, codec, facts, quality
         self.presets, self.params_option, self.curve = facts.presets, facts.params_option, quality.curve
+        self.hardware = facts.hardware
         self.reorder_depth = _REORDER_DEPTHS.get(codec.name, _USUAL_REORDER_DEPTH)
 
     @property
@@ -39,4 +41,5 @@ class DescribedEncoder(PyavEncoder):
         options = {"g": str(gop_frames), "threads": str(threads), **self._facts.options}
         if self.presets:
             options[self._facts.preset_option] = self.own_preset(config.preset)
-        return options | self._quality.options(setting), dict(self._facts.params)
+        for_range = self._facts.full_range_params if config.video_format.range == FULL else {}
+        return options | self._quality.options(setting), {**self._facts.params, **for_range}

@@ -23,6 +23,8 @@ class EncoderFacts:
     options: Mapping[str, str] = field(default_factory=dict, hash=False)
     params_option: str | None = None
     params: Mapping[str, str] = field(default_factory=dict, hash=False)
+    full_range_params: Mapping[str, str] = field(default_factory=dict, hash=False)  # if its wrapper doesn't say so
+    hardware: str | None = None  # that it needs
 
 
 def _scale(cheapest: int, curve: Curve, *names: str, **beside: str) -> QualityOption:
@@ -33,16 +35,15 @@ _qp = partial(_scale, 51, _QP_CURVE)
 _aom_crf = partial(_scale, 63, AOM_CURVE)
 _q_index = partial(_scale, 255, _Q_INDEX_CURVE)
 
-_nvenc = partial(EncoderFacts, presets=("p1", "p1", "p2", "p3", "p3", "p4", "p5", "p6", "p7", "p7"))
-_qsv = partial(
-    EncoderFacts, presets=("veryfast",) * 3 + ("faster", "fast", "medium", "slow", "slower") + ("veryslow",) * 2
-)
-_amf = partial(EncoderFacts, preset_option="quality", presets=("speed",) * 4 + ("balanced",) * 2 + ("quality",) * 4)
+_NVENC_PRESETS = ("p1", "p1", "p2", "p3", "p3", "p4", "p5", "p6", "p7", "p7")
+_QSV_PRESETS = ("veryfast",) * 3 + ("faster", "fast", "medium", "slow", "slower") + ("veryslow",) * 2
+_AMF_PRESETS = ("speed",) * 4 + ("balanced",) * 2 + ("quality",) * 4
 
-_NVENC = _nvenc(_qp("cq", rc="vbr", b="0"), _qp("qp", rc="constqp"))
-_VAAPI = EncoderFacts(qp=_qp("qp", rc_mode="CQP"))
-_VAAPI_Q_INDEX = EncoderFacts(qp=_q_index("global_quality", rc_mode="CQP"))
-_VIDEOTOOLBOX = EncoderFacts(QualityOption(("q",), 1, 100))
+_nvenc = partial(EncoderFacts, presets=_NVENC_PRESETS, hardware="an NVIDIA GPU and its driver")
+_qsv = partial(EncoderFacts, presets=_QSV_PRESETS, hardware="an Intel GPU and its media runtime")
+_vaapi = partial(EncoderFacts, hardware="a VA-API device in /dev/dri")  # each driver reads a preset in its own way
+_amf = partial(EncoderFacts, preset_option="quality", presets=_AMF_PRESETS, hardware="an AMD GPU and its AMF runtime")
+_videotoolbox = partial(EncoderFacts, hardware="Apple silicon")
 
 KNOWN_ENCODERS: dict[str, EncoderFacts] = {
     "libaom-av1": EncoderFacts(
@@ -66,21 +67,22 @@ KNOWN_ENCODERS: dict[str, EncoderFacts] = {
         options={"period": "10"},
         params_option="vvenc-params",
         params={"POC0IDR": "1"},  # or a chunk's first frames would lead its keyframe
+        full_range_params={"range": "full"},
     ),
-    "h264_nvenc": _NVENC,
-    "hevc_nvenc": _NVENC,
+    "h264_nvenc": _nvenc(_qp("cq", rc="vbr", b="0"), _qp("qp", rc="constqp")),
+    "hevc_nvenc": _nvenc(_qp("cq", rc="vbr", b="0"), _qp("qp", rc="constqp")),
     "av1_nvenc": _nvenc(_aom_crf("cq", rc="vbr", b="0"), _q_index("qp", rc="constqp")),
     "h264_qsv": _qsv(_qp("global_quality"), _qp("q")),
     "hevc_qsv": _qsv(_qp("global_quality"), _qp("q")),
     "av1_qsv": _qsv(_qp("global_quality"), _q_index("q")),
     "vp9_qsv": _qsv(_qp("global_quality")),
-    "h264_vaapi": _VAAPI,
-    "hevc_vaapi": _VAAPI,
-    "av1_vaapi": _VAAPI_Q_INDEX,
-    "vp9_vaapi": _VAAPI_Q_INDEX,
+    "h264_vaapi": _vaapi(qp=_qp("qp", rc_mode="CQP")),
+    "hevc_vaapi": _vaapi(qp=_qp("qp", rc_mode="CQP")),
+    "av1_vaapi": _vaapi(qp=_q_index("global_quality", rc_mode="CQP")),
+    "vp9_vaapi": _vaapi(qp=_q_index("global_quality", rc_mode="CQP")),
     "h264_amf": _amf(qp=_qp("qp_p", "qp_i", "qp_b", rc="cqp")),
     "hevc_amf": _amf(qp=_qp("qp_p", "qp_i", rc="cqp")),
     "av1_amf": _amf(qp=_q_index("qp_p", "qp_i", rc="cqp")),
-    "h264_videotoolbox": _VIDEOTOOLBOX,
-    "hevc_videotoolbox": _VIDEOTOOLBOX,
+    "h264_videotoolbox": _videotoolbox(QualityOption(("q",), cheapest=1, best=100)),
+    "hevc_videotoolbox": _videotoolbox(QualityOption(("q",), cheapest=1, best=100)),
 }

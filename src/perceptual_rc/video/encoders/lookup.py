@@ -42,6 +42,9 @@ def encoder_for(codec: str | None, options: EncodeOptions) -> Encoder:
     else:
         facts = KNOWN_ENCODERS.get(name, EncoderFacts(params_option=ours.params_option if ours else None))
         quality = _quality(name, facts, options, named)
+        if quality.names == ("q",) and not program and name not in KNOWN_ENCODERS:
+            # FFmpeg's own encoders read it from each frame, where PyAV can't set it. Its bounds come to the same.
+            quality = replace(quality, names=("q", "qmin", "qmax"))
         recipe = DescribedEncoder(name, _codec_named(codec_of[name]), facts, quality)
     encoder = ProgramEncoder(name, quality, recipe, program) if program else CheckedEncoder(name, quality, recipe)
     if not encoder.pix_fmts:
@@ -57,7 +60,7 @@ def _quality(name: str, facts: EncoderFacts, options: EncodeOptions, named: Qual
         names = same.names if same and len(named.names) == 1 else named.names
         return replace(named, names=names, beside=same.beside, known_curve=same.known_curve) if same else named
     if not known:
-        remedy = option_text("quality_option", "NAME=CHEAPEST:BEST")
+        remedy = f"{option_text('quality_option')}, as NAME=CHEAPEST:BEST"
         raise UsageError(f"it is not known which option sets the quality of {name}; name it with {remedy}")
     if options.rate_control == "qp" and not facts.qp:
         raise UsageError(f"{name} has no fixed QP that is known, so rate_control can't be qp")

@@ -27,6 +27,7 @@ _log_lock = threading.Lock()
 
 class PyavEncoder(Encoder):
     params_option: str | None = None  # such as x264-params
+    hardware: str | None = None  # that it needs
 
     @abstractmethod
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:

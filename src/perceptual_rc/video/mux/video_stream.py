@@ -15,6 +15,7 @@ from perceptual_rc.video.containers.stream_headers import add_with_hdr10
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.source import OUR_TAG
 from perceptual_rc.video.encoders.packets import Packet, read_packets
+from perceptual_rc.video.encoders.pyav import describe_frames
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 
@@ -47,6 +48,7 @@ def add_in_place_of(
         stream = add_with_hdr10(
             output, add, next(read_packets(first_packets)).data, source.mastering, source.content_light
         )
+        describe_frames(stream.codec_context, config.encoder_config)  # the copy has no pixel aspect or frame rate
     else:
         stream = add(output)
     require_same_headers(stream, chunks)
