@@ -33,7 +33,7 @@ from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.libvmaf import LEAST_VMAF_SIDE_PX
 from perceptual_rc.video.mux.passthrough import Tracks, passthrough_bytes
 from perceptual_rc.video.output_config import OutputConfig
-from perceptual_rc.video.ratecontrol.chunk_search import Chunk
+from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 from perceptual_rc.video.ratecontrol.sample_probes import USUAL_LIMIT_RATIO, Limits, Sampling, probe_samples
 from perceptual_rc.video.ratecontrol.size_curve import Forecast, SizeCurve

@@ -10,7 +10,7 @@ from perceptual_rc.base.results import Result, Shot
 from perceptual_rc.video.calibration_warnings import calibration_warnings
 from perceptual_rc.video.containers import MIME_TYPES
 from perceptual_rc.video.output_config import OutputConfig
-from perceptual_rc.video.ratecontrol.chunk_search import Chunk
+from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult
 
 _ANY_TYPE = "application/octet-stream"

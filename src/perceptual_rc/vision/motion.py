@@ -53,6 +53,9 @@ class FramePair(NamedTuple):
     seconds: float  # on screen
 
 
+Frames = tuple[Sequence[np.ndarray], Sequence[Sequence[np.ndarray]], float]  # a source, its copies, and seconds
+
+
 class Moment(NamedTuple):
     """A few frames. Its arrays are written over by the next moment."""
 
@@ -83,10 +86,23 @@ def score_shot(
     pairs: Iterable[FramePair], codings: tuple[Coding, Coding], ppd: float, display: Display, model: MovingModel
 ) -> ShotScores:
     """One shot, from its first frame. A shot of under half a second is one window."""
+    frames = ((pair.ref, [pair.dist], pair.seconds) for pair in pairs)
+    return score_copies(frames, codings, ppd, display, model)[0]
+
+
+def score_copies(
+    frames: Iterable[Frames], codings: Sequence[Coding], ppd: float, display: Display, model: MovingModel
+) -> list[ShotScores]:
+    """Several copies of one shot, which share the analysis of their source. Its coding comes first."""
     kernels = chosen_kernels()
+    seen = _moments_of_copies(frames, codings, display, model.fade_seconds, kernels)
+    energies = [_energies(moment_of_each, model, ppd, kernels) for moment_of_each in seen]
+    return [_scores(of_one_copy, model) for of_one_copy in zip(*energies, strict=True)]
+
+
+def _scores(energies: Iterable["_Energy"], model: MovingModel) -> ShotScores:
     windows, worst_jnd = [], -1.0
     worst_patches = worst_window_patches = np.zeros((1, 1))
-    energies = _energies(moments(pairs, codings, display, model.fade_seconds, kernels), model, ppd, kernels)
     for start_seconds, end_seconds, energy, areas in _window_means(energies):
         patches = pooling.patch_jnd(model, energy, areas)
         jnd = float(model.jnd(pooling.worst_window_energy(model, energy, areas, patches)))
@@ -104,21 +120,47 @@ def moments(
     fade_seconds: Sequence[float],
     kernels: Kernels,
 ) -> Iterator[Moment]:
-    source, copy = (_TemporalFilter(coding, display, fade_seconds, kernels) for coding in codings)
-    flicker: list[np.ndarray] = []
-    seconds, frames, phase, glimpse = 0.0, 0, 0.0, None
-    for pair in pairs:
-        held = source.see(pair.ref, pair.seconds), copy.see(pair.dist, pair.seconds)
-        flicker = flicker or empty_flicker(*pair.ref[0].shape[::-1])
-        seconds, frames = seconds + pair.seconds, frames + 1
-        kernels.gather_flicker(*held, pair.seconds / seconds, flicker)
-        if glimpse is None and seconds >= phase * _MOMENT_SECONDS:
-            glimpse = source.glimpse(pair.ref), copy.glimpse(pair.dist)
-        if glimpse and seconds >= _MOMENT_SECONDS:
-            yield Moment(held, glimpse, flicker, seconds, frames)
-            seconds, frames, phase, glimpse = 0.0, 0, (phase + _PHASE_STRIDE) % 1, None
-    if frames:
-        yield Moment(held, glimpse or (source.glimpse(pair.ref), copy.glimpse(pair.dist)), flicker, seconds, frames)
+    frames = ((pair.ref, [pair.dist], pair.seconds) for pair in pairs)
+    return (moment for (moment,) in _moments_of_copies(frames, codings, display, fade_seconds, kernels))
+
+
+def _moments_of_copies(
+    frames: Iterable[Frames],
+    codings: Sequence[Coding],
+    display: Display,
+    fade_seconds: Sequence[float],
+    kernels: Kernels,
+) -> Iterator[list[Moment]]:
+    eyes = [_TemporalFilter(coding, display, fade_seconds, kernels) for coding in codings]
+    flickers: list[list[np.ndarray]] = []
+    glimpses: list[TemporalState] = []
+    seconds, count, phase = 0.0, 0, 0.0
+
+    def glimpsed() -> list[TemporalState]:
+        return glimpses or [eye.glimpse(planes) for eye, planes in zip(eyes, latest, strict=True)]
+
+    def moment_of_each() -> list[Moment]:
+        (ref_glimpse, *others) = glimpsed()
+        rows = zip(held[1:], others, flickers, strict=True)
+        return [
+            Moment((held[0], state), (ref_glimpse, glimpse), flicker, seconds, count)
+            for state, glimpse, flicker in rows
+        ]
+
+    for ref, copies, frame_seconds in frames:
+        latest = [ref, *copies]
+        held = [eye.see(planes, frame_seconds) for eye, planes in zip(eyes, latest, strict=True)]
+        flickers = flickers or [empty_flicker(*ref[0].shape[::-1]) for _ in copies]
+        seconds, count = seconds + frame_seconds, count + 1
+        for state, flicker in zip(held[1:], flickers, strict=True):
+            kernels.gather_flicker(held[0], state, frame_seconds / seconds, flicker)
+        if seconds >= phase * _MOMENT_SECONDS:
+            glimpses = glimpsed()
+        if seconds >= _MOMENT_SECONDS:
+            yield moment_of_each()
+            seconds, count, phase, glimpses = 0.0, 0, (phase + _PHASE_STRIDE) % 1, []
+    if count:
+        yield moment_of_each()
 
 
 class _TemporalFilter:
@@ -150,17 +192,21 @@ class _Energy(NamedTuple):
     areas: np.ndarray
 
 
-def _energies(seen: Iterable[Moment], model: MovingModel, ppd: float, kernels: Kernels) -> Iterator[_Energy]:
-    for held, glimpse, flicker, seconds, frames in seen:
-        darkness = darkness_of_video(held[0])
-        weights = kernels.weigh_moving(held[0], model.moving_coefficients(ppd, darkness, frames / seconds))
-        sums = kernels.pool_moving(*held, weights, flicker, model.saturation, pooling.PATCH_PX)
-        weights = kernels.weigh_frame(glimpse[0], model.still_coefficients(ppd, darkness))
-        followed = kernels.pool_frame(*glimpse, weights, model.saturation, pooling.PATCH_PX)
+def _energies(of_each_copy: Sequence[Moment], model: MovingModel, ppd: float, kernels: Kernels) -> list[_Energy]:
+    (source, _), (source_glimpse, _), _, seconds, frames = of_each_copy[0]
+    darkness, (height, width) = darkness_of_video(source), source.luma.shape
+    weights = kernels.weigh_moving(source, model.moving_coefficients(ppd, darkness, frames / seconds))
+    held = [
+        kernels.pool_moving(*each.held, weights, each.flicker, model.saturation, pooling.PATCH_PX)
+        for each in of_each_copy
+    ]
+    weights = kernels.weigh_frame(source_glimpse, model.still_coefficients(ppd, darkness))
+    for each, sums in zip(of_each_copy, held, strict=True):
+        followed = kernels.pool_frame(*each.glimpse, weights, model.saturation, pooling.PATCH_PX)
         for band, frame in zip(sums, followed, strict=True):
             band[..., :CHANNELS] += model.following_share * (frame - band[..., :CHANNELS])
-        height, width = held[0].luma.shape
-        yield _Energy(seconds, pooling.patch_energy(sums, width, height), pooling.patch_areas(width, height))
+    areas = pooling.patch_areas(width, height)
+    return [_Energy(seconds, pooling.patch_energy(sums, width, height), areas) for sums in held]
 
 
 def _window_means(energies: Iterable[_Energy]) -> Iterator[tuple[float, float, np.ndarray, np.ndarray]]:

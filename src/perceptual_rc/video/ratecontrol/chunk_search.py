@@ -1,30 +1,20 @@
 """Find one chunk's setting: guess on the hardest part, then encode all of it until what was written passes."""
 
-import itertools
+import contextlib
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from perceptual_rc.audience import Target
-from perceptual_rc.audience.verdict import limit_ratio
-from perceptual_rc.base.deadline import NO_DEADLINE, Deadline
 from perceptual_rc.base.errors import LimitError
 from perceptual_rc.search import Reading, StopReason, search
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.shots import hardest_part
-from perceptual_rc.video.encoders.packets import Packet, write_packet
-from perceptual_rc.video.output_config import OutputConfig
-from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore, ShotScore
-from perceptual_rc.video.ratecontrol.probe import Probe, probe_setting
-from perceptual_rc.video.ratecontrol.vbv import vbv_ratio
+from perceptual_rc.video.ratecontrol.attempts import Attempt, Attempts, ChunkAttempts
+from perceptual_rc.video.ratecontrol.chunk import Chunk
+from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 
-# A miss costs a whole encode, so the aim is a little under the limit, and a pass from `_NEAR_ENOUGH_RATIO` up is taken.
-_AIMED_RATIO = 0.93
-_NEAR_ENOUGH_RATIO = 0.78
 _PART_SECONDS, _PART_FRAMES = 0.5, (8, 30)
 _LEAST_PARTS_A_SHOT = 3
 _MOST_PART_PROBES = 4
@@ -41,59 +31,31 @@ class StartingGuess(NamedTuple):
     probe_shortfall: float
 
 
-@dataclass(frozen=True)
-class Chunk:
-    """`shots` are the parts of `clip` that are judged apart: all of a file's if it has one setting, else one."""
-
-    key: str
-    config: OutputConfig
-    clip: Clip
-    shots: Sequence[Clip]
-    keyframes: frozenset[int]
-    target: Target
-    exact: bool
-    threads: int
-    deadline: Deadline = NO_DEADLINE
-    min_vmaf: float | None = None
-
-    def limit_ratio(self, score: ShotScore) -> float:
-        """By the stricter of the target and the least VMAF."""
-        by_vmaf = (100 - score.vmaf) / (100 - self.min_vmaf) if self.min_vmaf and score.vmaf is not None else 0
-        return max(limit_ratio(self.target, score.jnd, score.worst_patch_jnd), by_vmaf)
-
-
 class _OutOfTime(Exception):
     pass
-
-
-class _Attempt(NamedTuple):
-    probe_result: Probe
-    limit_ratio: float
-    vbv_ratio: float
-    size_bytes: int
-    reorder_depth: int
-    packets: Path
 
 
 def search_chunk(
     chunk: Chunk, hint: StartingGuess, store: ChunkStore, on_packet: Callable[[], object] | None = None
 ) -> ChunkResult:
     """Safe to run twice. `on_packet` may raise to stop the work."""
-    chunk_search = _ChunkSearch(chunk, store, on_packet or (lambda: None))
-    try:
-        return chunk_search.search_chunk(hint)
-    finally:
-        for path in chunk_search.scratch:
-            path.unlink(missing_ok=True)
+    with contextlib.closing(ChunkAttempts(chunk, store.scratch, on_packet or (lambda: None))) as attempts:
+        return ChunkSearch(chunk, attempts, store).search_chunk(hint)
 
 
-class _ChunkSearch:
-    def __init__(self, chunk: Chunk, store: ChunkStore, on_packet: Callable[[], object]) -> None:
-        self.scratch: list[Path] = []
-        self._chunk, self._store, self._on_packet = chunk, store, on_packet
-        self._grid = np.array(chunk.config.encoder.grid(chunk.config.encoder_config.rate_control))
-        self._curve = chunk.config.encoder.curve
-        self._attempts: dict[int, _Attempt] = {}
+def part_to_probe(shot: Clip) -> Clip:
+    """Its hardest half second, or all of it."""
+    frames = int(np.clip(round(_PART_SECONDS * shot.source.rate), *_PART_FRAMES))
+    return hardest_part(shot, frames) if len(shot) > frames else shot
+
+
+class ChunkSearch:
+    """The same attempts always lead it to the same next one."""
+
+    def __init__(self, chunk: Chunk, encodes: Attempts, store: ChunkStore) -> None:
+        self._chunk, self._encodes, self._store = chunk, encodes, store
+        self._grid, self._curve = np.array(chunk.grid), chunk.curve
+        self._attempts: dict[int, Attempt] = {}
         self._part_probes = 0
 
     def search_chunk(self, hint: StartingGuess) -> ChunkResult:
@@ -110,7 +72,7 @@ class _ChunkSearch:
         chosen = self._attempts[step]
         chunk_result = ChunkResult(
             setting=float(self._grid[step]),
-            scores=_shot_scores(chosen.probe_result),
+            scores=chosen.probe_result.shot_scores,
             stop_reason=stop_reason,
             is_capped=is_capped,
             probes=self._part_probes + len(self._attempts),
@@ -125,8 +87,8 @@ class _ChunkSearch:
 
     def _probe_parts(self, hint: StartingGuess) -> float | None:
         """The setting at which the hardest part of the hardest shot meets the limit. Short shots aren't worth it."""
-        frames = int(np.clip(round(_PART_SECONDS * self._chunk.config.source.rate), *_PART_FRAMES))
-        parts = [hardest_part(shot, frames) for shot in self._chunk.shots if len(shot) >= _LEAST_PARTS_A_SHOT * frames]
+        pairs = ((shot, part_to_probe(shot)) for shot in self._chunk.shots)
+        parts = [part for shot, part in pairs if len(shot) >= _LEAST_PARTS_A_SHOT * len(part)]
         found: list[float] = []
         for part in parts:
             found.append(self._probe_part(part, found[0] if found else hint.setting, is_bound=bool(found)))
@@ -135,22 +97,12 @@ class _ChunkSearch:
 
     def _probe_part(self, part: Clip, start: float, is_bound: bool) -> float:
         """With `is_bound`, an answer cheaper than `start` is of no use."""
-        chunk, ideal = self._chunk, start
-        reference = list(chunk.config.reference_frames(part, chunk.threads))
+        ideal = start
         for _ in range(_MOST_PART_PROBES):
             setting = float(self._grid[np.abs(self._grid - ideal).argmin()])
-            probe_result = probe_setting(
-                chunk.config,
-                [part],
-                reference,
-                setting,
-                conditions=chunk.target._conditions,
-                threads=chunk.threads,
-                on_packet=lambda packet: self._on_packet(),
-                measures_vmaf=chunk.min_vmaf is not None,
-            )
+            scores = self._encodes.of_part(part, setting).shot_scores
             self._part_probes += 1
-            ideal = self._ideal_setting(setting, self._limit_ratio(probe_result))
+            ideal = self._ideal_setting(setting, self._chunk.limit_ratio(scores[0]))
             is_near = abs(self._curve.at(ideal) - self._curve.at(setting)) < _TRUSTED_LOG_RATIO
             if is_near or (is_bound and self._curve.at(ideal) > self._curve.at(start)):
                 break
@@ -170,8 +122,8 @@ class _ChunkSearch:
                 probe,
                 exact=self._chunk.exact,
                 size_budget=1,
-                aim=_AIMED_RATIO,
-                near_enough=_NEAR_ENOUGH_RATIO,
+                aim=self._chunk.aimed_ratio,
+                near_enough=self._chunk.near_enough_ratio,
             )
         except _OutOfTime:
             step = min(self._attempts, key=lambda step: (max(1, self._attempts[step].limit_ratio), step))
@@ -217,46 +169,11 @@ class _ChunkSearch:
             step = min(step - 1, moved(step, _STRIDE_LOG_JND))
         return best()
 
-    def _attempt(self, step: int) -> _Attempt:
-        if step in self._attempts:
-            return self._attempts[step]
-        chunk, vbv, path = self._chunk, self._chunk.config.encoder_config.vbv, self._store.scratch()
-        self.scratch.append(path)
-        sizes: list[int] = []
-        lags = {0}
-        with path.open("wb") as file:
-
-            def keep(packet: Packet) -> None:
-                write_packet(file, packet)
-                lags.add(chunk.clip.start + len(sizes) - packet.frame)
-                sizes.append(len(packet.data))
-                self._on_packet()
-
-            probe_result = probe_setting(
-                chunk.config,
-                chunk.shots,
-                chunk.config.reference_frames(chunk.clip, chunk.threads),
-                float(self._grid[step]),
-                conditions=chunk.target._conditions,
-                threads=chunk.threads,
-                keyframes=chunk.keyframes,
-                on_packet=keep,
-                measures_vmaf=chunk.min_vmaf is not None,
-            )
-        over_cap = vbv_ratio(vbv, sizes, chunk.clip.seconds.tolist()) if vbv else 0
-        self._attempts[step] = _Attempt(
-            probe_result, self._limit_ratio(probe_result), over_cap, sum(sizes), max(lags), path
-        )
+    def _attempt(self, step: int) -> Attempt:
+        if step not in self._attempts:
+            self._attempts[step] = self._encodes.of_whole(float(self._grid[step]))
         return self._attempts[step]
-
-    def _limit_ratio(self, probe_result: Probe) -> float:
-        return max(map(self._chunk.limit_ratio, _shot_scores(probe_result)))
 
     def _ideal_setting(self, setting: float, ratio_there: float) -> float:
         """Where the typical curve through a measurement meets the limit."""
         return self._curve.moved(setting, -math.log(max(ratio_there, 0.05)))
-
-
-def _shot_scores(probe_result: Probe) -> list[ShotScore]:
-    pairs = itertools.zip_longest(probe_result.scores, probe_result.vmafs)
-    return [ShotScore(score.jnd, score.worst_patch_jnd, vmaf) for score, vmaf in pairs]

@@ -15,6 +15,7 @@ from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.encoders.packets import Packet
 from perceptual_rc.video.libvmaf import video_vmaf
 from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.ratecontrol.chunk_store import ShotScore
 from perceptual_rc.video.video_format import cropped, planes_of
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.model import load_moving_model
@@ -29,6 +30,11 @@ class Probe:
     scores: list[ShotScores]  # one for each shot
     headers: bytes
     vmafs: Sequence[float] = ()  # the mean of each shot, if it was measured
+
+    @property
+    def shot_scores(self) -> list[ShotScore]:
+        pairs = itertools.zip_longest(self.scores, self.vmafs)
+        return [ShotScore(score.jnd, score.worst_patch_jnd, vmaf) for score, vmaf in pairs]
 
 
 def probe_setting(

@@ -21,7 +21,8 @@ from perceptual_rc.options import EncodeOptions
 from perceptual_rc.video.decode.scan import ScanResult
 from perceptual_rc.video.decode.shots import on_grid, shots
 from perceptual_rc.video.output_config import OutputConfig
-from perceptual_rc.video.ratecontrol.chunk_search import Chunk, StartingGuess, search_chunk
+from perceptual_rc.video.ratecontrol.chunk import Chunk
+from perceptual_rc.video.ratecontrol.chunk_search import StartingGuess, search_chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 
 _USUAL_PASSES = 1.5

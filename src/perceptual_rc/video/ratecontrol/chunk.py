@@ -1,0 +1,44 @@
+"""A run of frames that gets one setting, and the limits that it must meet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from perceptual_rc.audience import Target
+from perceptual_rc.audience.verdict import limit_ratio
+from perceptual_rc.base.deadline import NO_DEADLINE, Deadline
+from perceptual_rc.video.decode.clip import Clip
+from perceptual_rc.video.encoders.base import Curve
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.ratecontrol.chunk_store import ShotScore
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """`shots` are the parts of `clip` that are judged apart: all of a file's if it has one setting, else one."""
+
+    key: str
+    config: OutputConfig
+    clip: Clip
+    shots: Sequence[Clip]
+    keyframes: frozenset[int]
+    target: Target
+    exact: bool
+    threads: int
+    deadline: Deadline = NO_DEADLINE
+    min_vmaf: float | None = None
+    # A miss costs a whole encode, so the aim is a little under the limit, and a pass that is near enough is taken.
+    aimed_ratio: float = 0.93
+    near_enough_ratio: float = 0.78
+
+    @property
+    def grid(self) -> Sequence[float]:
+        return self.config.encoder.grid(self.config.encoder_config.rate_control)
+
+    @property
+    def curve(self) -> Curve:
+        return self.config.encoder.curve
+
+    def limit_ratio(self, score: ShotScore) -> float:
+        """By the stricter of the target and the least VMAF."""
+        by_vmaf = (100 - score.vmaf) / (100 - self.min_vmaf) if self.min_vmaf and score.vmaf is not None else 0
+        return max(limit_ratio(self.target, score.jnd, score.worst_patch_jnd), by_vmaf)
