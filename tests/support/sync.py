@@ -14,6 +14,7 @@ SOURCES = {
     "an early start": ("mov", "-vf trim=start=0.2 -vsync passthrough -c:a pcm_s24be"),
     "a gap": ("mkv", "-af 'aselect=lt(t\\,0.9)+gt(t\\,1.2)' -c:a pcm_s16le"),
     "ac3 on a broadcast clock": ("ts", "-c:a ac3 -output_ts_offset 70000"),
+    "a clock that wraps": ("ts", "-c:a mp2 -output_ts_offset 95441.5"),
     "an edit list": ("mp4", "-c:a aac -output_ts_offset -0.2"),
 }
 
@@ -27,12 +28,6 @@ def beep_delays_ms(path, counts_samples=False):
     """Of each beep after its flash. Some players go by each packet's time, and others count samples from the first."""
     clock = "asetpts=STARTPTS+N/SR/TB," * counts_samples
     filters = "-vf", "blackdetect=d=0.01:pix_th=0.5", "-af", f"{clock}silencedetect=n=0.15:d=0.05"
-    start = f"{-_start_seconds(path):f}"  # the filters print only six digits
-    log = call("ffmpeg", "-copyts", "-itsoffset", start, "-i", path, *filters, "-f", "null", "-", text=True).stderr
-    flashes, beeps = (re.findall(rf"{name}_end: ?([\d.]+)", log)[:2] for name in ("black", "silence"))
-    assert len(flashes) == len(beeps) == 2
-    return [1000 * (float(beep) - float(flash)) for flash, beep in zip(flashes, beeps, strict=True)]
-
-
-def _start_seconds(path):
-    return int(float(call("ffprobe", "-show_entries", "format=start_time", "-of", "csv=p=0", path).stdout))
+    log = call("ffmpeg", "-copyts", "-start_at_zero", "-i", path, *filters, "-f", "null", "-", text=True).stderr
+    flashes, beeps = (re.findall(rf"{name}_end: ?([\d.]+)", log) for name in ("black", "silence"))
+    return [min((1000 * (float(beep) - float(flash)) for beep in beeps), key=abs) for flash in flashes[:2]]

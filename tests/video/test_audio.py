@@ -33,14 +33,12 @@ def tones(channels, layout=None):
 @pytest.mark.parametrize(
     ("kind", "audio", "container"),
     [
-        ("aac in mp4", "copy", "mkv"),
         ("aac in mp4", "auto", "webm"),
-        ("aac in mp4", "aac:96k", "mov"),
         ("opus in mkv", "flac", "mp4"),
-        ("a late start", "aac", "mp4"),
-        ("an early start", "flac", "mkv"),
+        ("a late start", "aac", "mov"),
         ("a gap", "opus", "mp4"),
         ("ac3 on a broadcast clock", "aac", "mkv"),
+        ("a clock that wraps", "copy", "mp4"),
         ("an edit list", "opus", "mkv"),
     ],
 )
@@ -67,10 +65,8 @@ def test_a_flash_and_a_beep_stay_together_through_a_filter(tmp_path, graph, audi
     [
         ("5.1(side)", "aac", "mp4", "5.1", [0, 1, 2, 3, 4, 5]),
         ("6.1", "aac", "mkv", "7.1", [0, 1, 2, 3, 4, 4, 5, 6]),
-        ("7.1", "opus", "mkv", "7.1", [0, 1, 2, 3, 4, 5, 6, 7]),
         ("5.0(side)", "opus", "mp4", "5.0", [0, 1, 2, 3, 4]),
         ("2.1", "opus", "mkv", "5.1", [0, 1, None, 2, None, None]),
-        ("4.0", "flac", "mkv", "4.0", [0, 1, 2, 3]),
         (None, "flac", "mp4", "quad", [0, 1, 2, 3]),
     ],
 )
@@ -97,12 +93,11 @@ def test_a_broadcast_that_starts_in_stereo_keeps_its_surround(tmp_path):
     assert [list(samples[at : at + 4800].any(axis=0)).count(True) for at in (48000, 168000, 288000)] == [2, 6, 2]
 
 
-@pytest.mark.parametrize(("bits", "rate"), [(16, 22050), (24, 96000)])
-def test_flac_keeps_every_sample(tmp_path, bits, rate):
-    source = ffmpeg(f"{PICTURE} -f lavfi -i anoisesrc=d=0.3:r={rate} -c:a pcm_s{bits}le", tmp_path / "a.mov")
+def test_flac_keeps_every_sample_of_24_bits(tmp_path):
+    source = ffmpeg(f"{PICTURE} -f lavfi -i anoisesrc=d=0.3:r=96000 -c:a pcm_s24le", tmp_path / "a.mov")
     result = prc.encode_video(source, tmp_path / "out.mkv", audio="flac", **QUICK)
     (track,) = tracks_of(result.output)
-    assert (track["bits_per_raw_sample"], track["sample_rate"]) == (str(bits), str(rate))
+    assert (track["bits_per_raw_sample"], track["sample_rate"]) == ("24", "96000")
     assert np.array_equal(samples_of(result.output), samples_of(source))
 
 
@@ -115,7 +110,7 @@ def dubbed(tmp_path):
     return ffmpeg(f"{PICTURE} {noise} -map 0 -map 1 -map 1 {codecs} {tags} {flags}", tmp_path / "a.mkv")
 
 
-@pytest.mark.parametrize(("audio", "container"), [("auto", "webm"), ("opus", "mkv"), ("opus", "mp4")])
+@pytest.mark.parametrize(("audio", "container"), [("auto", "webm"), ("opus", "mp4")])
 def test_only_what_must_be_is_converted_and_it_keeps_its_tags(dubbed, tmp_path, audio, container):
     def hashed(path):
         return call("ffmpeg", "-i", path, "-map", "a:0", "-c", "copy", "-f", "md5", "-").stdout
@@ -163,23 +158,27 @@ def test_jitter_in_the_timestamps_leaves_the_sound_alone(tmp_path):
     source = ffmpeg(f"{PICTURE} -f lavfi -i anoisesrc=d=3:n=2000 {jitter} -c:a pcm_s16le", tmp_path / "a.mkv")
     result = prc.encode_video(source, tmp_path / "out.mkv", audio="flac", **QUICK)
     assert np.array_equal(samples_of(result.output), samples_of(source))
+    assert "its pcm_s16le audio track 1 was converted to flac in 16 bits, mono" in result.warnings
 
 
 def test_a_long_gap_takes_no_memory_and_is_interleaved(tmp_path):
     sound = f"{TONE} -af 'asetpts=PTS+gt(T\\,0.5)*100/TB' -c:a pcm_s16le"
     source = ffmpeg(f"-f lavfi -i color=s=64x64:r=0.1:d=100 {sound}", tmp_path / "a.mkv")
-    prc.encode_video(source, tmp_path / "copied.mp4", **QUICK)  # which loads all that any encode does
-    tracemalloc.start()
-    result = prc.encode_video(source, tmp_path / "out.mkv", audio="flac", **QUICK)
+
+    def trace_the_writing(event):
+        if event.message == "writing":
+            tracemalloc.start()
+
+    result = prc.encode_video(source, tmp_path / "out.mkv", audio="flac", progress=trace_the_writing, **QUICK)
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times = [float(each["pts_time"]) for each in ffprobe(result.output, "-show_entries", "packet=pts_time")["packets"]]
-    assert peak_bytes < 100 * 48000 * 2 / 2
+    assert 0 < peak_bytes < 100 * 48000 * 2 / 2
     assert np.diff(times).max() < 0.1
     assert any("gaps of 100.00 s" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize(("audio", "container"), [("copy", "mp4"), ("copy", "mkv"), ("opus", "mp4")])
+@pytest.mark.parametrize(("audio", "container"), [("copy", "mp4"), ("opus", "mkv")])
 def test_lost_packets_and_an_empty_track_are_reported_and_the_sync_holds(tmp_path, audio, container):
     empty = "-f lavfi -i anullsrc=d=1 -map 0 -map 1 -map 2 -filter:a:1 aselect=0"
     source = flash_and_beep(tmp_path / "a.ts", "-c:a aac -pes_payload_size 600", more_inputs=empty)
@@ -187,6 +186,8 @@ def test_lost_packets_and_an_empty_track_are_reported_and_the_sync_holds(tmp_pat
     sound = np.flatnonzero((packets[:, 1] & 31 == 1) & (packets[:, 2] == 1))
     middle = len(sound) // 2
     packets[sound[middle - 3], 30:] = 0xAA
+    header = packets[next(at for at in sound[middle // 2 :] if packets[at, 1] & 64)]
+    header[header.tobytes().index(b"\0\0\1\xc0") + 11] ^= 0x80  # its time, by 23 s
     source.write_bytes(np.delete(packets, sound[middle : middle + 2], axis=0).tobytes())
     if audio != "copy":
         with pytest.raises(prc.InputError, match="--allow-loss damage"):

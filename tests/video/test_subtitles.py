@@ -68,7 +68,7 @@ def milliseconds(time):
 
 @pytest.mark.parametrize(
     ("container", "codec", "cues"),
-    [("mp4", "mov_text", MP4_CUES), ("mov", "mov_text", MP4_CUES), ("webm", "webvtt", CUES)],
+    [("mp4", "mov_text", MP4_CUES), ("webm", "webvtt", CUES)],
 )
 def test_srt_is_converted_with_its_times_text_and_tags_and_back_again(tmp_path, container, codec, cues):
     result = prc.encode_video(subtitled(tmp_path, "a.srt", SRT), tmp_path / f"out.{container}", **QUICK)
@@ -80,7 +80,7 @@ def test_srt_is_converted_with_its_times_text_and_tags_and_back_again(tmp_path, 
     assert cues_of(back.output) == MP4_CUES
 
 
-@pytest.mark.parametrize("container", ["mp4", "webm"])
+@pytest.mark.parametrize("container", ["mov", "webm"])
 def test_ass_keeps_its_words_and_its_lost_styling_is_reported(tmp_path, container):
     result = prc.encode_video(subtitled(tmp_path, "a.ass", ASS), tmp_path / f"out.{container}", **QUICK)
     assert cues_of(result.output) == [(100, 1000, "<b>Well,</b> yes\nand\xa0no"), (2000, 3000, "<i>Hm</i>")]

@@ -1,12 +1,17 @@
 """Decode audio packets, and keep count of those that are damaged."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 import av
+import numpy as np
 
 from perceptual_rc.base.errors import InputError, option_text
+from perceptual_rc.video.decode.demux import open_media
 
 _MOST_CUT_SECONDS = 1  # a recording may start and end in the middle of a packet
+_MOST_STRAY_SECONDS, _NEIGHBOURING_PACKETS = 0.5, 129
 
 
 @dataclass
@@ -15,6 +20,7 @@ class AudioDamage:
 
     track_name: str
     is_tolerated: bool
+    stray_times: Collection[int] = ()  # timestamps that are damaged themselves
     packets: int = 0
     size_bytes: int = 0
     seconds: float = 0
@@ -26,8 +32,9 @@ class AudioDamage:
 
     def decoded(self, packet: av.Packet) -> list[av.AudioFrame] | None:
         """None if the packet is damaged."""
+        is_marked = self.is_tolerated and (packet.is_corrupt or packet.pts in self.stray_times)
         try:
-            frames = None if packet.is_corrupt and self.is_tolerated else packet.decode()
+            frames = None if is_marked else packet.decode()
         except av.FFmpegError:
             frames = None
         if frames is None:
@@ -60,3 +67,20 @@ class AudioDamage:
             self._broke_at_seconds = at_seconds
         if self._run_seconds > _MOST_CUT_SECONDS:
             self.require_tolerated(f"can't be decoded at {at_seconds:.2f} s")
+
+
+def stray_audio_times(path: Path) -> dict[int, set[int]]:
+    """For each audio track, timestamps that lie far from their neighbours'. One would displace all that follows it."""
+    from scipy.ndimage import median_filter  # which leaves a rising series as it is, gaps and all
+
+    with open_media(path) as media:
+        times: dict[int, list[int]] = {stream.index: [] for stream in media.streams.audio}
+        for packet in media.demux(*media.streams.audio) if times else ():
+            if packet.pts is not None:
+                times[packet.stream.index].append(packet.pts)
+        strays = {}
+        for stream in media.streams.audio:
+            own = np.array(times[stream.index], np.int64)
+            ticks_off = np.abs(own - median_filter(own, _NEIGHBOURING_PACKETS, mode="nearest"))
+            strays[stream.index] = set(own[ticks_off * float(stream.time_base or 0) > _MOST_STRAY_SECONDS].tolist())
+    return strays

@@ -10,7 +10,6 @@ import numpy as np
 from av.stream import Disposition
 
 from perceptual_rc.base.errors import InputError, OutputError
-from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import open_media
 from perceptual_rc.video.decode.media_info import MediaInfo, TrackInfo, read_info
 from perceptual_rc.video.decode.scan import ScanResult
@@ -36,6 +35,7 @@ def verify(
     tracks: Tracks,
     damage: Mapping[int, AudioDamage],
     tags: Collection[str],
+    shift_seconds: int,
 ) -> list[str]:
     """Returns warnings. The video is compared with the clip, which is the source's after any filter."""
     clip, source = scanned.clip, scanned.info
@@ -50,12 +50,13 @@ def verify(
         raise _failure(f"can't be read back: {error}") from error
     for before, after in pairs:
         if before.index in tracks.audio:
-            _require_converted_audio(path, tracks.audio[before.index], before, after, damage[before.index])
+            lost_seconds = damage[before.index].seconds + max(0, -before.start_seconds - shift_seconds)
+            _require_converted_audio(path, tracks.audio[before.index], before, after, lost_seconds)
         elif before.index in tracks.subtitles:
-            _require_cues(path, tracks.subtitles[before.index], after)
+            _require_cues(path, tracks.subtitles[before.index], after, shift_seconds)
         elif after is not video and before.kind != "attachment":
             _require_same_track(before, after, damage[before.index])
-    _require_times(path, video.index, clip)
+    _require_times(path, video.index, clip.times + shift_seconds)
     _require_same_picture(config, picture)
     lost = list(_lost_from_picture(config, picture))
     lost += [f"the language of {before.name}" for before, after in pairs if before.language and not after.language]
@@ -91,16 +92,15 @@ def _require_same_track(before: TrackInfo, after: TrackInfo, damage: AudioDamage
 
 
 def _require_converted_audio(
-    path: Path, audio: AudioConfig, before: TrackInfo, after: TrackInfo, damage: AudioDamage
+    path: Path, audio: AudioConfig, before: TrackInfo, after: TrackInfo, lost_seconds: float
 ) -> None:
     with open_media(path) as written:
         context = cast(av.AudioStream, written.streams[after.index]).codec_context
         found = after.codec, context.channels, context.sample_rate
     if found != (audio.codec, audio.channel_count, audio.sample_rate):
         raise _failure(f"does not have the codec, channels and sample rate that its {before.name} should have")
-    hidden_seconds = max(0, min(0, after.start_seconds) - before.start_seconds)  # what lay before the video's clock
     packet_seconds = after.seconds / after.all_packets
-    _require_length(before, after, damage.seconds + hidden_seconds + 2 * packet_seconds)
+    _require_length(before, after, lost_seconds + 2 * packet_seconds)
 
 
 def _require_length(before: TrackInfo, after: TrackInfo, more_slack_seconds: float) -> None:
@@ -109,18 +109,18 @@ def _require_length(before: TrackInfo, after: TrackInfo, more_slack_seconds: flo
         raise _failure(f"has {after.seconds:.2f} s of the {before.name}, where the source has {before.seconds:.2f} s")
 
 
-def _require_cues(path: Path, subtitles: Subtitles, after: TrackInfo) -> None:
+def _require_cues(path: Path, subtitles: Subtitles, after: TrackInfo, shift_seconds: int) -> None:
     with open_media(path) as written:
         shown = (packet for packet in packets_of(written, [after.index]) if bytes(packet) != EMPTY_MOV_TEXT)
         found = Counter((round(1000 * (packet.pts or 0) * packet.time_base), bytes(packet)) for packet in shown)
-    if missing := Counter((cue.start_ms, cue.data) for cue in subtitles.cues) - found:
+    if missing := Counter((cue.start_ms + 1000 * shift_seconds, cue.data) for cue in subtitles.cues) - found:
         raise _failure(f"lacks {missing.total()} of the {len(subtitles.cues)} cues of the {subtitles.track.name}")
 
 
-def _require_times(path: Path, index: int, clip: Clip) -> None:
+def _require_times(path: Path, index: int, wanted: np.ndarray) -> None:
     with open_media(path) as written:
         times = sorted(float((p.pts or 0) * p.time_base) for p in written.demux(written.streams[index]) if p.size)
-    if len(times) != len(clip) or not np.allclose(times, clip.times, rtol=0, atol=1.01e-3):
+    if len(times) != len(wanted) or not np.allclose(times, wanted, rtol=0, atol=1.01e-3):
         raise _failure("does not have every frame at its time")
 
 

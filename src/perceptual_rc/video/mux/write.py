@@ -16,11 +16,11 @@ from perceptual_rc.metadata.video_tags import carried_tags
 from perceptual_rc.video.containers import MUXERS
 from perceptual_rc.video.containers.stream_headers import name_acm_tracks, wave_format
 from perceptual_rc.video.containers.xmp_and_avchd import append_xmp, carried_xmp
-from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
 from perceptual_rc.video.decode.scan import ScanResult
+from perceptual_rc.video.decode.source import Source
 from perceptual_rc.video.encoders.packets import read_packets
-from perceptual_rc.video.mux.audio_damage import AudioDamage
+from perceptual_rc.video.mux.audio_damage import AudioDamage, stray_audio_times
 from perceptual_rc.video.mux.audio_stream import add_audio, converted_packets
 from perceptual_rc.video.mux.passthrough import Tracks
 from perceptual_rc.video.mux.stream_copy import add_copy, add_cover, copied_packets, decode_time, is_acm, is_cover
@@ -49,13 +49,19 @@ def write_video(
 ) -> list[str]:
     """Write the file and compare it with its source. Returns warnings."""
     muxer, main = MUXERS[config.container], config.source.stream_index
-    damage = {track.index: AudioDamage(track.name, config.source.tolerates_damage) for track in scanned.info.tracks}
+    strays = stray_audio_times(config.source.path) if _is_screened(config.source) else {}
+    damage = {
+        track.index: AudioDamage(track.name, config.source.tolerates_damage, strays.get(track.index, ()))
+        for track in scanned.info.tracks
+    }
+    shift_seconds = _shift_seconds(scanned)
     try:
         with open_media(config.source.path) as source:
             noted = {"creation_time": config.source.capture_time} if config.source.capture_time else {}
             tags = carried_tags(noted | source.metadata, config.strip)
             wave_formats = [wave_format(source.streams[i]) for i in tracks.copied if is_acm(muxer, source.streams[i])]
             options = _muxer_options(config, source, tags) | ({"write_crc32": "0"} if wave_formats else {})
+            options["output_ts_offset"] = str(shift_seconds)
             with av.open(f"file:{path}", "w", muxer, container_options=options, **ANY_TEXT) as output:
                 output.metadata.update(tags)
                 output.set_chapters(source.chapters())
@@ -69,7 +75,7 @@ def write_video(
                         streams[old.index] = _add_other(output, old, tracks, config)
                 timeline = Timeline(video, config, max(chunk.reorder_depth for chunk in chunks))
                 timed = timeline.timed(map(read_packets, packet_files), scanned.clip)
-                others = _other_packets(source, streams, tracks, config, scanned.clip, damage)
+                others = _other_packets(source, streams, tracks, config, -shift_seconds, damage)
                 for packet in heapq.merge(timed, *others, key=decode_time):
                     output.mux(packet)
     except av.FFmpegError as error:
@@ -81,7 +87,7 @@ def write_video(
     if config.container in ("mp4", "mov") and (xmp := carried_xmp(config.source.xmp, config.strip)):
         append_xmp(path, xmp)
     warnings = [warning for each in damage.values() for warning in each.warnings]
-    return warnings + verify(path, config, scanned, tracks, damage, tags)
+    return warnings + verify(path, config, scanned, tracks, damage, tags, shift_seconds)
 
 
 def _add_other(output: OutputContainer, old: Stream, tracks: Tracks, config: OutputConfig) -> Stream:
@@ -111,20 +117,30 @@ def _other_packets(
     streams: Mapping[int, Stream],
     tracks: Tracks,
     config: OutputConfig,
-    clip: Clip,
+    earliest_seconds: int,
     damage: Mapping[int, AudioDamage],
 ) -> Iterator[Iterator[av.Packet]]:
     """Those of all copied tracks, and then those of each converted one."""
     copies = {index: stream for index, stream in streams.items() if index in tracks.copied}
-    # Each audio packet of an MPEG stream has its own header, and a damaged one can stop a muxer.
-    is_screened = config.source.tolerates_damage and config.source.container in ("mpeg", "mpegts")
-    screened = {stream.index: damage[stream.index] for stream in source.streams.audio if is_screened}
+    screened = {stream.index: damage[stream.index] for stream in source.streams.audio if _is_screened(config.source)}
     yield copied_packets(source, copies, config.container in ("mp4", "mov"), screened)
     for index, audio in tracks.audio.items():
         stream = cast(av.AudioStream, streams[index])
-        yield converted_packets(config.source.path, audio, stream, min(0, clip.times[0]), damage[index])
+        yield converted_packets(config.source.path, audio, stream, earliest_seconds, damage[index])
     for index, subtitles in tracks.subtitles.items():
         yield subtitle_packets(subtitles, streams[index])
+
+
+def _is_screened(source: Source) -> bool:
+    """Each audio packet of an MPEG stream has its own header and time, and a damaged one can stop a muxer."""
+    return source.tolerates_damage and source.container in ("mpeg", "mpegts")
+
+
+def _shift_seconds(scanned: ScanResult) -> int:
+    """FFmpeg gives negative times to a broadcast whose clock soon wraps, and players would hide all before zero."""
+    if scanned.clip.times[0] >= 0:
+        return 0
+    return math.ceil(-min(scanned.clip.times[0], *(track.start_seconds for track in scanned.info.tracks)))
 
 
 def _muxer_options(config: OutputConfig, source: InputContainer, tags: Mapping[str, str]) -> dict[str, str]:
