@@ -139,7 +139,7 @@ def test_a_package_registers_its_codec_through_an_entry_point(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
     assert "out/a.png: png colours" in run("in", "-o", "out", "--format", "palette").stdout
-    assert "b.png: png colours" in run("in/a.bmp", "-o", "b.png").stdout
+    assert '"encoder": "PalettePng"' in run("in/a.bmp", "-o", "b.png", "--json").stdout
     assert "zz (absent:Codec) doesn't load" in run("in", "-o", "out", "--format", "zz").stderr
 
 

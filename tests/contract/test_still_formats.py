@@ -100,9 +100,9 @@ def test_deep_pictures_stay_deep_or_are_rounded(codec, is_grey):
     pixels = scene(dtype=np.uint16)
     picture = Picture(pixels[..., 0] if is_grey else pixels)
     decoded = round_trip(codec, picture)
-    assert decoded.pixels.dtype == (np.uint8 if codec.format in ("jpeg", "webp", "png") else np.uint16)
+    assert decoded.pixels.dtype == (np.uint8 if codec.format in ("jpeg", "webp", "png", "gif") else np.uint16)
     assert light(decoded).mean() == pytest.approx(light(picture).mean(), rel=0.01)
-    assert error_of(decoded, picture) < 1.5
+    assert error_of(decoded, picture) < (3 if codec.format == "gif" else 1.5)
 
 
 @pytest.mark.parametrize("is_grey", [False, True])
@@ -112,7 +112,9 @@ def test_alpha_is_kept_or_refused(codec, is_grey):
         with pytest.raises(SkippedError) as caught:
             codec.prepare(picture)
         assert caught.value.reason_code == "alpha"
-    elif codec.format in ("jpeg2000", "heic"):
+    elif codec.format == "gif":
+        assert np.array_equal(round_trip(codec, picture).alpha, 255 * (picture.alpha > 127))
+    elif codec.format in ("jpeg2000", "heic") or codec.is_indexed:
         assert np.abs(round_trip(codec, picture).alpha - picture.alpha.astype(int)).mean() < 1
     else:
         assert np.array_equal(round_trip(codec, picture, codec.grid[len(codec.grid) // 2]).alpha, picture.alpha)
@@ -120,7 +122,8 @@ def test_alpha_is_kept_or_refused(codec, is_grey):
 
 def test_p3_red_is_still_p3_red(codec):
     decoded = round_trip(codec, Picture(swatch(255, 0, 0), icc=P3))
-    assert light(decoded)[8, 8] == pytest.approx(P3_TO_SRGB[:, 0], abs=0.03)
+    red = [1, 0, 0] if codec.format == "gif" else P3_TO_SRGB[:, 0]  # it has no profile
+    assert light(decoded)[8, 8] == pytest.approx(red, abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +174,7 @@ def test_bytes_rise_along_the_grid(codec):
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
 def test_the_lossless_step_is_exact(codec, dtype, count):
-    assert codec.grid[-1].lossless == (codec.format != "jpeg")
+    assert codec.grid[-1].lossless == (codec.format not in ("jpeg", "gif"))
     if codec.grid[-1].lossless:
         noise = np.random.default_rng(2).integers(0, np.iinfo(dtype).max, (19, 21, count), dtype)
         noise[0] = 0
@@ -200,7 +203,8 @@ def test_an_unknown_option_is_refused(codec):
 
 def test_truncated_output_is_refused(codec):
     data = encode(codec, Picture(scene(grain=0.05)))
-    for length in (20, 100, len(data) // 2, len(data.removesuffix(box(FREE_BOX, MARK))) - 1):
+    closing = b"\0;" if codec.format == "gif" else box(FREE_BOX, MARK)
+    for length in (20, 100, len(data) // 2, len(data.removesuffix(closing)) - 1):
         with pytest.raises(InputError) as caught:
             codec.decode(data[:length])
         assert caught.value.reason_code == "corrupt"
@@ -228,9 +232,9 @@ def test_a_bad_value_is_refused(name, key, value, hint):
 def test_codecs_are_found_by_name_and_extension():
     names = [codec_named(name).format for name in ("JPG", "jp2", "JPEG XL", "heif")]
     assert names == ["jpeg", "jpeg2000", "jxl", "heic"]
-    assert (codec_for_extension(".JPEG"), codec_for_extension(".png")) == (CODECS["jpeg"], None)
-    with pytest.raises(UsageError, match="unknown format 'gif'"):
-        named_codecs("gif", None)
+    assert (codec_for_extension(".JPEG"), codec_for_extension(".bmp")) == (CODECS["jpeg"], None)
+    with pytest.raises(UsageError, match="unknown format 'bmp'"):
+        named_codecs("bmp", None)
 
 
 def test_a_size_that_the_format_cannot_hold():

@@ -95,7 +95,7 @@ def test_a_palettes_transparency_holds():
         ("a.webp", {"on_result": []}, "on_result"),
         ("a.webp", {"output_format": "auto"}, "output_format"),
         ("a", {}, "output_format"),
-        ("a.png", {}, ".png"),
+        ("a.bmp", {}, ".bmp"),
         ("a.webp", {"append_images": [Image.new("L", (8, 8))]}, "several frames"),
     ],
 )

@@ -12,7 +12,7 @@ from PIL import ExifTags, Image, ImageCms, ImageOps
 
 import perceptual_rc as prc
 from perceptual_rc.base.decode_limits import DecodeLimits
-from perceptual_rc.image.colour import flatten
+from perceptual_rc.image.colour import flatten, to_rgb
 from perceptual_rc.image.formats import CODECS
 from perceptual_rc.image.formats.jpeg import markers as jpeg
 from perceptual_rc.image.read import read_picture
@@ -93,7 +93,7 @@ def test_every_orientation_displays_the_same_way_up_in_every_format(format, orie
     source = saved(letter, "JPEG", quality=100, exif=tags(orientation))
     data = prc.encode_image(source, format=format, min_saving=0).data
     by_pillow = format in ("jpeg", "webp", "avif", "jpeg2000")
-    shown = ImageOps.exif_transpose(Image.open(io.BytesIO(data))) if by_pillow else read_picture(data).pixels
+    shown = ImageOps.exif_transpose(Image.open(io.BytesIO(data))) if by_pillow else to_rgb(read_picture(data)).pixels
     expected = ImageOps.exif_transpose(Image.open(io.BytesIO(source)))
     assert np.abs(np.array(expected, int) - np.array(shown)).mean() < 6
 

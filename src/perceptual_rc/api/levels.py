@@ -10,8 +10,8 @@ from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.files import StrPath
 from perceptual_rc.base.progress import Listener
 from perceptual_rc.base.results import Staircase
-from perceptual_rc.image.format_names import named_codecs
-from perceptual_rc.image.formats import CODECS, Codec
+from perceptual_rc.image.format_names import default_codec, named_codecs
+from perceptual_rc.image.formats import Codec
 from perceptual_rc.image.jnd_levels import staircase
 from perceptual_rc.image.read import Source, read_picture
 from perceptual_rc.media_type import is_video
@@ -43,7 +43,7 @@ def levels(
         if is_video(source):
             return _video_levels(source, encoding, run)
         picture = read_picture(source)
-        codecs = named_codecs(format or (picture.format if picture.format in CODECS else "jpeg"), None)
+        codecs = named_codecs(format or default_codec(picture.format, otherwise="jpeg"), None)
         if len(codecs) != 1:
             raise UsageError("levels takes one format")
         return staircase(picture, codecs[0], encoding, _each_level(encoding.target, _STILL_LEVELS), run)

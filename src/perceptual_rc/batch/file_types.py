@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from perceptual_rc.image.format_names import codec_named
+from perceptual_rc.image.format_names import default_codec
 from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.image.read import format_name, is_picture
 from perceptual_rc.media_type import head_of, is_video
@@ -16,7 +16,11 @@ from perceptual_rc.media_type import head_of, is_video
 Kind = Literal["still", "video", "other"]
 
 _CONTAINER_EXTENSIONS = (".mp4", ".mov", ".mkv", ".webm")
-WRITTEN_EXTENSIONS = {*(each for codec in CODECS.values() for each in codec.extensions), *_CONTAINER_EXTENSIONS, ".m4v"}
+# Those that stand when no format is named.
+WRITTEN_EXTENSIONS = {
+    *(each for name, codec in CODECS.items() if default_codec(name) is codec for each in codec.extensions),
+    *(*_CONTAINER_EXTENSIONS, ".m4v"),
+}
 _SURE_EXTENSIONS = {
     *WRITTEN_EXTENSIONS,
     *(".png", ".apng", ".gif", ".bmp", ".tif", ".tiff", ".avi", ".mpg", ".mpeg", ".m2ts", ".wmv", ".flv"),
@@ -88,7 +92,7 @@ def names_for(
 def _new_extensions(source: Path, codecs: Sequence[Codec]) -> Sequence[str]:
     if (kind := kind_of(source)) != "still":
         return _CONTAINER_EXTENSIONS if kind == "video" else ()
-    codecs = codecs or [codec_named(format_name(head_of(source)) or "") or CODECS["webp"]]
+    codecs = codecs or [default_codec(format_name(head_of(source)))]
     return [codec.extensions[0] for codec in codecs]
 
 

@@ -57,7 +57,7 @@ def irreplaceable(path: Path) -> Result | None:
 
 
 def renamed(tree: SourceTree) -> Iterator[Path]:
-    """The files in a format that is never written, whose results must have another extension."""
+    """The files in a format that is not written unasked, whose results must have another extension."""
     for folder in tree.walk():
         for path in (folder.path / name for name in folder.names):
             is_foreign = is_media_extension(path.suffix) and path.suffix.lower() not in WRITTEN_EXTENSIONS

@@ -7,7 +7,7 @@ import numpy as np
 from perceptual_rc.image.picture import Picture, in_bands, rescale
 from perceptual_rc.metadata import icc
 from perceptual_rc.vision import code_points
-from perceptual_rc.vision.signal import Signal
+from perceptual_rc.vision.signal import SRGB, Signal
 
 
 def signal(picture: Picture) -> Signal:
@@ -36,6 +36,14 @@ def to_wide_gamut(picture: Picture) -> Picture:
     pixels = icc.transform(picture.pixels, picture.icc or icc.matrix_profile(code_points.BT709), wide, np.uint16)
     alpha = None if picture.alpha is None else rescale(picture.alpha, 8 * picture.alpha.itemsize, 16)
     return replace(picture, pixels=pixels, alpha=alpha, icc=wide)
+
+
+def to_srgb(picture: Picture) -> Picture:
+    """For a format without profiles. Colours outside sRGB are clipped."""
+    if not picture.icc or icc.colour_space(picture.icc) is SRGB:
+        return replace(picture, icc=None)
+    pixels = icc.transform(picture.pixels, picture.icc, icc.matrix_profile(code_points.BT709), picture.pixels.dtype)
+    return replace(picture, pixels=pixels, icc=None)
 
 
 def to_rgb(picture: Picture) -> Picture:

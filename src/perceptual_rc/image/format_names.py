@@ -1,7 +1,7 @@
 """The codecs that a user means by a format's name or by an extension."""
 
 import mimetypes
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from perceptual_rc.base.choices import split_list
@@ -9,7 +9,6 @@ from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.files import Destination
 from perceptual_rc.image.formats import CODECS, Codec, resolve_options
 from perceptual_rc.image.formats.plugins import plugin_named, plugin_names, plugins
-from perceptual_rc.image.picture import Picture
 from perceptual_rc.options import EncodeOptions, is_same
 
 Format = str | Codec | Sequence[str | Codec]
@@ -25,7 +24,7 @@ def named_codecs(format: Format | None, output: Path | None) -> list[Codec]:
     if format is None:
         if not suffix:
             return []
-        codec = codec_for_extension(suffix) or next((each for each in plugins() if suffix in each.extensions), None)
+        codec = _ours_or_plugin(codec_for_extension(suffix), (each for each in plugins() if suffix in each.extensions))
         if codec is None:
             raise UsageError(f"{suffix} is not a format that can be written; {_formats_text()}")
         return [codec]
@@ -51,8 +50,10 @@ def codec_for_extension(suffix: str) -> Codec | None:
     return next((codec for codec in CODECS.values() if suffix.lower() in codec.extensions), None)
 
 
-def default_codec(picture: Picture) -> Codec:
-    return CODECS.get(picture.format or "", CODECS["webp"])
+def default_codec(source_format: str | None, otherwise: str = "webp") -> Codec:
+    """PNG and GIF are written only when they are named."""
+    own = codec_named(source_format or "")
+    return own if own and not own.is_indexed else CODECS[otherwise]
 
 
 def mime_type_of(format: str) -> str:
@@ -81,9 +82,14 @@ def is_picture_extension(suffix: str) -> bool:
 def _named(name: str) -> Codec:
     if is_same(name):
         raise UsageError("the format same can't be in a list")
-    if (codec := codec_named(name) or plugin_named(name.lower())) is None:
+    if (codec := _ours_or_plugin(codec_named(name), map(plugin_named, [name.lower()]))) is None:
         raise UsageError(f"unknown format {name!r}; {_formats_text()}")
     return codec
+
+
+def _ours_or_plugin(ours: Codec | None, theirs: Iterator[Codec | None]) -> Codec | None:
+    """Plugins wrote PNG and GIF before we did, so they keep those names and extensions."""
+    return ours if ours and not ours.is_indexed else next(theirs, None) or ours
 
 
 def _formats_text() -> str:

@@ -46,7 +46,7 @@ class ImageJob:
         if options.keeps_names and (own := format_names.codec_named(str(original.format))):
             named = [own]
         self.is_unwritable = options.keeps_names and not named
-        self._codecs, self._probes = named or [format_names.default_codec(original)], 0
+        self._codecs, self._probes = named or [format_names.default_codec(original.format)], 0
         if destination and len(self._codecs) == 1 and not self.is_unwritable:
             self._named_for(destination, self._codecs[0].extensions).require_free()  # before the long work
 

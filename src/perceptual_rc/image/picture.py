@@ -14,21 +14,22 @@ _BAND_SAMPLES = 1 << 18
 
 @dataclass(frozen=True)
 class Passthrough:
-    """What a source file holds beside its picture and the usual metadata. Only a JPEG can carry it on."""
+    """What a source file holds beside its picture and the usual metadata. Only its own format can carry it on."""
 
     orientation: int = 1  # that its EXIF had
     is_ours: bool = False
     is_signed: bool = False  # by C2PA
-    is_converted: bool = False  # from CMYK
+    is_converted: bool = False  # from CMYK, or from a narrow range
     has_text: bool = False  # or other data that no output carries
     segments: tuple[tuple[int, bytes], ...] = ()  # of a JPEG
+    png_chunks: tuple[tuple[bytes, bytes], ...] = ()  # text; and gAMA and cHRM, where the profile is made from them
     trailer: bytes = b""
     index_to_trailer_bytes: int = 0
 
     @property
     def has_notes(self) -> bool:
         unread = (body for _, body in self.segments if not body.startswith((b"JFIF\0", b"MPF\0", b"urn:iso:")))
-        return self.has_text or any(unread)
+        return self.has_text or any(unread) or any(kind.endswith(b"Xt") for kind, _ in self.png_chunks)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ from perceptual_rc.base.deadline import Deadline
 from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.image.formats import Codec, Step, resolve_options
 from perceptual_rc.image.metric import ImageMetric
+from perceptual_rc.image.palette import Quantiser
+from perceptual_rc.image.palette_search import fewest_colours
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.preanalysis import PreAnalysis
 from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper
@@ -119,7 +121,9 @@ class QualitySearch:
 
         if self.codec.repacks:
             size_budget = min(size_budget, len(lossless()[0].data))
-        if not all(step.lossless for step in self.codec.grid):
+        if self.codec.is_indexed:
+            found += self._palettes(target, exact)
+        elif not all(step.lossless for step in self.codec.grid):
             for subsampling in self.subsamplings(target):
                 have_pass = any(stop_reason == "found" for _, stop_reason in found)
                 if exact or effort == "slow" or not found or (not have_pass and subsampling != "4:2:0"):
@@ -130,6 +134,18 @@ class QualitySearch:
         if last.lossless and (self.codec.repacks or all_missed or exact or _is_graphic(self.picture)):
             found.append(lossless())
         return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
+
+    def _palettes(self, target: Target, exact: bool) -> list[tuple[Candidate, StopReason]]:
+        def limit_ratio_of(copy: Picture) -> float:
+            self._progress(Progress(message=f"trying a palette for {self.codec.format}"))
+            distance = self.metric.distance(copy)
+            return limit_ratio(target, distance.jnd, distance.worst_patch_jnd)
+
+        steps = [step for step in self.codec.grid if not step.lossless]
+        dithers = [self._options["dither"]] if "dither" in self._options else [False, True]
+        found = fewest_colours(Quantiser(self.picture), steps, dithers, limit_ratio_of, exact)
+        made = [self._attempt_in_time(target, Step(each.colours, {"dither": each.dither}), None) for each in found]
+        return [(each, "found" if each.limit_ratio(target) <= 1 else "exhausted") for each in made]
 
     def subsamplings(self, target: Target) -> list[str | None]:
         """Those worth trying, the likeliest first. A JPEG source has no finer colour than its own."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from perceptual_rc.image.formats.jpeg import markers as jpeg
+from perceptual_rc.image.formats.png.chunks import TEXT_CHUNKS
 from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import exif, icc, photoshop, xmp
 from perceptual_rc.vision.signal import SRGB
@@ -78,9 +79,10 @@ def _passthrough(picture: Picture, kinds: Collection[str]) -> Passthrough:
     segments = [
         (marker, _placeless(body) if "gps" in kinds else body) for marker, body in passthrough.segments if stays(body)
     ]
-    return replace(
-        passthrough, segments=tuple(segments), trailer=trailer, has_text=passthrough.has_text and "all" not in kinds
-    )
+    if "all" in kinds:
+        colour = tuple(chunk for chunk in passthrough.png_chunks if chunk[0] not in TEXT_CHUNKS)
+        passthrough = replace(passthrough, has_text=False, png_chunks=colour)
+    return replace(passthrough, segments=tuple(segments), trailer=trailer)
 
 
 def _trailer(trailer: bytes, kinds: Collection[str]) -> bytes:

@@ -31,6 +31,10 @@ class Step:
     lossless: bool = False
 
 
+# Counts of colours about 12% apart, which is 1-3% in bytes.
+PALETTE_STEPS = tuple(map(Step, sorted({round(2 ** (sixths / 6)) for sixths in range(6, 49)})))
+
+
 class Codec(ABC):
     """An encoder and the settings to try. One instance serves many threads, so it keeps no state."""
 
@@ -55,6 +59,8 @@ class Codec(ABC):
     proxy_options: Mapping[str, Any] | None = None  # of a quick encode that shows where a large picture's search starts
     proxy_by_mosaic: bool = False  # or else, for that, encode only the hardest patches
     dithers: bool = False  # may a picture be dithered, where its gradients show bands at every setting?
+    is_indexed: bool = False  # each lossy step is a count of colours for `palette.Quantiser`, then packed without loss
+    packs_palettes: bool = False  # the lossless step shrinks with the count of colours, so graphics try a palette too
     repacks: bool = False  # the lossless step only repacks the source, so it is tried first, and wins a near tie
     source_subsampling: str | None = None  # finer chroma than this has nothing to add
     memory_bytes_a_pixel: int = 200  # at the peak, with alpha and 16 bits

@@ -1,4 +1,4 @@
-"""Codecs from other packages, through an entry point. They load only when a format isn't one of ours."""
+"""Codecs from other packages, through an entry point. They load only for PNG, GIF and formats that aren't ours."""
 
 import functools
 from collections.abc import Iterator

@@ -1,11 +1,11 @@
-"""GIF, BMP and binary PNM. Pillow's plugins are called directly: `Image.open` would apply its own limit on size."""
+"""BMP and binary PNM. Pillow's plugin is called directly: `Image.open` would apply its own limit on size."""
 
 import io
 import re
 from dataclasses import replace
 
 import numpy as np
-from PIL import BmpImagePlugin, GifImagePlugin
+from PIL import BmpImagePlugin
 
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.image.arrays import from_pillow
@@ -14,10 +14,6 @@ from perceptual_rc.image.normalise import assemble
 from perceptual_rc.image.picture import Picture, in_bands
 
 _PNM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
-
-
-def read_gif(data: bytes) -> Picture:
-    return replace(from_pillow(GifImagePlugin.GifImageFile(io.BytesIO(data))), format="gif")
 
 
 def read_bmp(data: bytes) -> Picture:
@@ -37,7 +33,6 @@ def read_pnm(data: bytes) -> Picture:
 
 
 READERS = (
-    Reader("GIF", rb"GIF8[79]a", read_gif),
     Reader("BMP", rb"BM.{13}\0\0\0", read_bmp),
     Reader("PNM", rb"P[56]\s+[#\d]", read_pnm),
 )
