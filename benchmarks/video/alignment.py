@@ -10,9 +10,15 @@ import perceptual_rc as prc
 from benchmarks.video.sources import folders
 
 FRAMES, SIZE = 100, "320:180"
-CLIPS = {"bbb_720p_cuts.mp4": 0, "bbb_1080p_10s.mp4": 0, "cockatoo_720p_444.mp4": 60, "flower_720p.264": 100}
-CLIPS |= {"street_1080p.264": 0, "screen_pdf_1024x768.264": 0}
-CRFS = (23, 35)
+# Each with its first frame, and the CRF of its copy.
+CLIPS = {
+    "bbb_720p_cuts.mp4": (0, 23),
+    "bbb_1080p_10s.mp4": (0, 35),
+    "cockatoo_720p_444.mp4": (60, 35),
+    "flower_720p.264": (100, 23),
+    "street_1080p.264": (0, 35),
+    "screen_pdf_1024x768.264": (0, 23),
+}
 CLOSED_UP = "setpts=N/25/TB"
 
 
@@ -54,22 +60,21 @@ def ffmpeg(source: Path, filters: str, output: Path, *options: str) -> Path:
 def main() -> None:
     data, cache = folders(__doc__)
     rows: dict[str, list[tuple[bool, float, float]]] = {name: [] for name in EDITS}
-    for name, start in CLIPS.items():
+    for name, (start, crf) in CLIPS.items():
         ref = cache / f"align-{name}.y4m"
         if not ref.exists():
             filters = f"trim=start_frame={start}:end_frame={start + FRAMES},scale={SIZE},format=yuv420p,settb=1/25"
             ffmpeg(data / "clips" / name, f"{filters},{CLOSED_UP}", ref, "-r", "25")
-        for crf in CRFS:
-            dist = ffmpeg(ref, "null", cache / "align.mp4", "-c:v", "libx264", "-crf", str(crf))
-            whole = prc.compare(ref, dist)
-            assert not any("align" in warning for warning in whole.warnings)
-            for title, edit in EDITS.items():
-                pair = ffmpeg(ref, edit.ref, cache / "a.mkv"), ffmpeg(dist, edit.dist, cache / "b.mkv")
-                seen = prc.compare(*pair, align=True, worst=1)
-                shared = prc.compare(ffmpeg(ref, edit.shared, pair[0]), ffmpeg(dist, edit.shared, pair[1]))
-                is_found = (seen.offset_frames, seen.frames) == (edit.offset_frames, shared.frames)
-                rows[title].append((is_found, seen.jnd / shared.jnd - 1, seen.jnd / whole.jnd - 1))
-                print(name, crf, title, seen.offset_frames, seen.frames, np.round(rows[title][-1], 3), flush=True)
+        dist = ffmpeg(ref, "null", cache / "align.mp4", "-c:v", "libx264", "-crf", str(crf))
+        whole = prc.compare(ref, dist)
+        assert not any("align" in warning for warning in whole.warnings)
+        for title, edit in EDITS.items():
+            pair = ffmpeg(ref, edit.ref, cache / "a.mkv"), ffmpeg(dist, edit.dist, cache / "b.mkv")
+            seen = prc.compare(*pair, align=True, worst=1)
+            shared = prc.compare(ffmpeg(ref, edit.shared, pair[0]), ffmpeg(dist, edit.shared, pair[1]))
+            is_found = (seen.offset_frames, seen.frames) == (edit.offset_frames, shared.frames)
+            rows[title].append((is_found, seen.jnd / shared.jnd - 1, seen.jnd / whole.jnd - 1))
+            print(name, crf, title, seen.offset_frames, seen.frames, np.round(rows[title][-1], 3), flush=True)
     print(
         "| Edit | Found | Most off the same frames, aligned | Most off the unedited pair |", "|---" * 4 + "|", sep="\n"
     )

@@ -29,6 +29,12 @@ class _View(NamedTuple):
     source: str
     copy: str
 
+    @property
+    def patch_position(self) -> tuple[float, ...]:
+        """In CSS's percentages, which keep the patch in sight when a narrow screen or a zoom cuts the crop."""
+        box, crop = self.moment.box, self.crop
+        return tuple(100 * (box[axis] - crop[axis]) / (crop[axis + 2] - box[axis + 2] or 1) for axis in (0, 1))
+
 
 class _Chart(NamedTuple):
     """Shapes are in hundredths of its width and height."""
@@ -74,8 +80,8 @@ def _view(moment: Moment, source: Picture, copy: Picture) -> _View:
 
 def _chart(comparison: Comparison) -> _Chart:
     timeline, lost = comparison.timeline, [run for run in comparison.unmatched if run.video == "ref"]
-    start = min(each.start_time for each in (timeline[0], *lost))
-    end = max(each.end_time for each in (timeline[-1], *lost))
+    start = min([timeline[0].start_time, *(run.start_time for run in lost)])
+    end = max([timeline[-1].end_time, *(run.end_time for run in lost)])
     top_jnd = 1.1 * max(comparison.worst_patch_jnd, comparison.jnd, comparison.limit_jnd)
     # Each point of a long video stands for several windows, and has the worst of them.
     firsts = np.arange(0, len(timeline), -(-len(timeline) // _MOST_CURVE_POINTS))

@@ -127,10 +127,9 @@ def _step_notes(frames: FramePairs, pairing: Pairing, comparison: Comparison, pr
     time = max(comparison.timeline, key=lambda window: window.jnd).start_time
     middle = int(np.searchsorted(source.times, time))
     start, stop = max(0, middle - _CHECKED_FRAMES), min(len(source), middle + _CHECKED_FRAMES)
+    source_part, copy_part = (clip.between(clip.start + start, clip.start + stop) for clip in (source, copy))
     try:
-        found = frames.aligned(
-            *(clip.between(clip.start + start, clip.start + stop) for clip in (source, copy)), progress
-        )
+        found = frames.aligned(source_part, copy_part, progress)
     except InputError as error:
         if error.reason_code != "unrelated":
             raise

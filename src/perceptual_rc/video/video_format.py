@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import av
 import numpy as np
@@ -128,7 +128,7 @@ def planes_of(frame: av.VideoFrame) -> list[np.ndarray]:
     """Y, Cb and Cr of a readable frame, with no copy."""
     dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
     return [
-        np.ndarray((plane.height, plane.width), dtype, plane, strides=(plane.line_size, dtype.itemsize))  # type: ignore[arg-type]
+        np.ndarray((plane.height, plane.width), dtype, cast(Any, plane), strides=(plane.line_size, dtype.itemsize))
         for plane in frame.planes[:3]
     ]
 

@@ -117,7 +117,7 @@ class OffsetSearch:
     def _move_costs(self, moves: np.ndarray, is_foreign: bool) -> np.ndarray:
         """Going back leaves frames of the copy unmatched. That is cheap only where it has something of its own."""
         slips = np.abs(moves) * _SLIP_COST / self.phases
-        return np.where((moves > 0) | is_foreign, np.minimum(slips, _CUT_COST), slips)
+        return np.asarray(np.where((moves > 0) | is_foreign, np.minimum(slips, _CUT_COST), slips))
 
     def _traced_back(self, history: DiskRows, steps: list[_Step]) -> np.ndarray:
         path = np.zeros(len(steps), int)

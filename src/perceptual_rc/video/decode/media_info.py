@@ -76,7 +76,7 @@ def read_info(path: StrPath) -> MediaInfo:
         try:
             for packet in container.demux():
                 if packet.size:
-                    track = info.tracks[packet.stream.index]
+                    track = info.tracks[packet.stream_index]
                     track.has_cut_start |= not track.all_packets and is_cut_frame(packet)
                     track.add(packet)
         except av.FFmpegError as error:
@@ -86,10 +86,11 @@ def read_info(path: StrPath) -> MediaInfo:
 
 def is_cut_frame(first: av.Packet) -> bool:
     """An MPEG stream may be cut anywhere, and its first audio packet then lacks a header. MP4 can't hold that."""
-    if first.stream.type != "audio" or first.stream.container.format.name not in ("mpeg", "mpegts"):
+    stream = first.stream
+    if stream is None or stream.type != "audio" or stream.container.format.name not in ("mpeg", "mpegts"):
         return False
     try:
-        return first.stream.codec_context is not None and not first.decode()
+        return stream.codec_context is not None and not first.decode()
     except av.FFmpegError:
         return True
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -270,6 +271,6 @@ def _unpacked(layout: str, data: bytes | None) -> tuple[int, ...] | None:
     return None if data is None else struct.unpack_from(layout, data)
 
 
-def as_fraction(ratio: Fraction | None) -> Fraction | None:
+def as_fraction(ratio: Any) -> Fraction | None:
     """PyAV's own type for ratios depends on its version."""
     return Fraction(ratio.numerator, ratio.denominator) if ratio else None

@@ -17,7 +17,7 @@ from perceptual_rc.video.encoders.base import Encoder, EncoderConfig, EncoderRun
 from perceptual_rc.video.encoders.child_process import last_words
 from perceptual_rc.video.encoders.packets import Packet
 from perceptual_rc.video.encoders.pixel_formats import input_format, planar_formats
-from perceptual_rc.video.encoders.pyav import PyavEncoder, as_text, logged
+from perceptual_rc.video.encoders.pyav import PyavEncoder, as_text
 from perceptual_rc.video.encoders.quality_option import QualityOption
 from perceptual_rc.video.encoders.trial import (
     Sample,
@@ -27,6 +27,7 @@ from perceptual_rc.video.encoders.trial import (
     small_config,
     textured_frames,
 )
+from perceptual_rc.video.ffmpeg_log import logged
 
 _REMEMBERED_TRIALS = 256
 _AS_THE_RECIPE_HAS = ("presets", "least_size", "reorder_depth", "holds_fields", "holds_captions")

@@ -1,28 +1,24 @@
 """What the encoders in PyAV's build of FFmpeg share."""
 
-import contextlib
 import re
-import threading
-import warnings
 from abc import abstractmethod
-from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import av
-import av.logging
 from av.container import OutputContainer
 
 from perceptual_rc.base.errors import OutputError, UsageError
 from perceptual_rc.video.encoders.base import Encoder, EncoderConfig, EncoderRun
 from perceptual_rc.video.encoders.packets import Packet
 from perceptual_rc.video.encoders.pixel_formats import input_format, planar_formats
+from perceptual_rc.video.ffmpeg_log import logged
 
 _FIELD_ORDERS = {"tff": 2, "bff": 3}
 _SET_BY_THE_SEARCH = {"crf", "qp", "b", "bitrate", "tbr", "rc", "lossless", "stitchable", "pass", "stats"}
 _LAMBDA_A_QP = 118  # FFmpeg's FF_QP2LAMBDA
 _REFUSAL = re.compile(r"error parsing option|unknown option|invalid value", re.IGNORECASE)
-_log_lock = threading.Lock()
 
 
 class PyavEncoder(Encoder):
@@ -125,7 +121,7 @@ class PyavEncoder(Encoder):
         if "q" in options:  # which only the ffmpeg program knows
             context.flags |= av.codec.context.Flags.qscale
             options["global_quality"] = f"{options.pop('q')}*{_LAMBDA_A_QP}"
-        context.options = options
+        context.options = {**options}
         self.open(context)
 
     def _unused_options(self, config: EncoderConfig, options: dict[str, str], params: dict[str, str]) -> list[str]:
@@ -163,17 +159,3 @@ def as_text(options: Mapping[str, Any]) -> dict[str, str]:
 
 def _plain(packet: av.Packet) -> Packet:
     return Packet(packet.pts or 0, packet.is_keyframe, bytes(packet))
-
-
-@contextlib.contextmanager
-def logged() -> Iterator[list[tuple[int, str, str]]]:
-    with _log_lock, av.logging.Capture() as lines, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* did not use these options")  # PyAV 19 says what is asked here
-        level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
-        av.logging.set_level(av.logging.WARNING)
-        av.logging.set_skip_repeated(False)
-        try:
-            yield lines
-        finally:
-            av.logging.set_level(level)
-            av.logging.set_skip_repeated(skips)

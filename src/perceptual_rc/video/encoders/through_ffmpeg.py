@@ -85,7 +85,7 @@ class ProgramEncoder(CheckedEncoder):
                 owed.remove(number)
                 yield headers, Packet(number, packet.is_keyframe, bytes(packet))
             child.finish()
-            if owed or next(unsent, None):
+            if owed or next(unsent, None) is not None:
                 child.fail("ended before it had encoded every frame")
 
     def _new_stream(
@@ -157,7 +157,7 @@ class ProgramEncoder(CheckedEncoder):
         with running(self.program.path, self._command(config, setting, threads), feed, patience_seconds) as child:
             try:
                 options = {"probesize": "32", "threads": "1"}
-                with av.open(child, "r", format="nut", options=options) as nut:  # type: ignore[call-overload]
+                with av.open(child, "r", format="nut", options=options) as nut:
                     if not nut.streams.video:
                         child.fail("wrote no video")
                     yield child, nut

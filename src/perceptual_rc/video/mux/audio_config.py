@@ -112,9 +112,10 @@ def survey_audio(path: Path, indexes: Collection[int]) -> dict[int, AudioSurvey]
         streams = [stream for stream in media.streams.audio if stream.index in indexes]
         surveys = {stream.index: AudioSurvey(track_of(stream), _is_lossless(stream)) for stream in streams}
         for packet in packets_of(media, indexes):
-            survey = surveys[packet.stream.index]
+            survey = surveys[packet.stream_index]
             survey.track.add(packet)
-            if packet.stream.codec_context and (not survey.formats or survey.track.packets % _PACKETS_A_DECODE == 0):
+            is_due = not survey.formats or survey.track.packets % _PACKETS_A_DECODE == 0
+            if is_due and media.streams[packet.stream_index].codec_context:
                 with contextlib.suppress(av.FFmpegError):
                     survey.formats.update(map(_format_of, packet.decode()[:1]))
     return surveys

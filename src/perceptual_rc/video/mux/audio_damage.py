@@ -77,7 +77,7 @@ def stray_audio_times(path: Path) -> dict[int, set[int]]:
         times: dict[int, list[int]] = {stream.index: [] for stream in media.streams.audio}
         for packet in media.demux(*media.streams.audio) if times else ():
             if packet.pts is not None:
-                times[packet.stream.index].append(packet.pts)
+                times[packet.stream_index].append(packet.pts)
         strays = {}
         for stream in media.streams.audio:
             own = np.array(times[stream.index], np.int64)

@@ -74,7 +74,7 @@ def _resampled(frames: Iterable[av.AudioFrame], config: AudioConfig) -> Iterator
             gains = None
         resampler = av.AudioResampler(config.sample_format, layout, config.sample_rate, threads=1)
         for frame in itertools.chain([first], run, [None]):
-            start = None if frame is None or frame.pts is None else round(frame.time * config.sample_rate)
+            start = None if frame is None or frame.time is None else round(frame.time * config.sample_rate)
             for resampled in resampler.resample(frame):
                 samples = resampled.to_ndarray().reshape(-1, layout.nb_channels)
                 yield _Block(start, samples if gains is None else (samples @ gains).astype(samples.dtype))

@@ -181,8 +181,8 @@ def _first_packets(media: InputContainer, streams: Sequence[Stream], most_packet
     found: dict[int, av.Packet] = {}
     indexes = {stream.index for stream in streams if stream.type != "attachment"}
     for packet in itertools.islice(media.demux(), most_packets if indexes else 0):
-        if packet.size and packet.stream.index in indexes:
-            found.setdefault(packet.stream.index, packet)
+        if packet.size and packet.stream_index in indexes:
+            found.setdefault(packet.stream_index, packet)
             if len(found) == len(indexes):
                 break
     return found

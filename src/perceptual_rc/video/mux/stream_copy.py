@@ -60,7 +60,7 @@ def add_cover(output: OutputContainer, source: Path, stream: Stream, strip: Coll
     """FFmpeg reads a picture that is attached to Matroska as a video track, and would write it as one."""
     with open_media(source) as media:
         picture = bytes(next(media.demux(media.streams[stream.index])))
-    extension = "jpg" if stream.codec_context.name == "mjpeg" else stream.codec_context.name
+    extension = "jpg" if stream.name == "mjpeg" else stream.name
     name = stream.metadata.get("filename", f"cover.{extension}")
     mime_type = stream.metadata.get("mimetype") or mimetypes.guess_type(f"cover.{extension}")[0] or f"image/{extension}"
     cover = output.add_attachment(name, mime_type, picture)
@@ -78,7 +78,7 @@ def packets_of(media: InputContainer, indexes: Collection[int]) -> Iterator[av.P
         if stream.index not in indexes:
             stream.discard = Discard.all
     for packet in media.demux(*(media.streams[index] for index in indexes)) if indexes else ():
-        if packet.size or (packet.pts is not None and packet.stream.type != "audio"):
+        if packet.size or (packet.pts is not None and media.streams[packet.stream_index].type != "audio"):
             yield packet
 
 
@@ -89,13 +89,13 @@ def copied_packets(
     last_dts: dict[int, int] = {}
     seen, trimmed, started = set[int](), set[int](), set[int]()
     for packet in packets_of(source, copies):
-        index = packet.stream.index
+        index = packet.stream_index
         is_first, seen = index not in seen, seen | {index}
         if (is_first and is_cut_frame(packet)) or (index in screened and screened[index].decoded(packet) is None):
             continue
         if not packet.is_discard:
             started.add(index)
-        elif packet.stream.type != "video":  # an edit list hides it, and only a lead-in can be hidden again
+        elif source.streams[index].type != "video":  # an edit list hides it, and only a lead-in can be hidden again
             if not is_mp4 and -decode_time(packet) > _MOST_PRIMING_SECONDS:
                 trimmed.add(index)
             if index in started or index in trimmed:

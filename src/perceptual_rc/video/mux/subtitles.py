@@ -64,7 +64,7 @@ def converted_subtitles(path: Path, indexes: Collection[int], container: str) ->
     with open_media(path) as media:
         packets: dict[int, list[av.Packet]] = {index: [] for index in indexes}
         for packet in packets_of(media, indexes):
-            packets[packet.stream.index].append(packet)
+            packets[packet.stream_index].append(packet)
         for index in indexes:
             with contextlib.suppress(ValueError, av.FFmpegError):
                 stream = cast(SubtitleStream, media.streams[index])

@@ -140,7 +140,7 @@ def _shift_seconds(scanned: ScanResult) -> int:
     """FFmpeg gives negative times to a broadcast whose clock soon wraps, and players would hide all before zero."""
     if scanned.clip.times[0] >= 0:
         return 0
-    return math.ceil(-min(scanned.clip.times[0], *(track.start_seconds for track in scanned.info.tracks)))
+    return math.ceil(-min(float(scanned.clip.times[0]), *(track.start_seconds for track in scanned.info.tracks)))
 
 
 def _muxer_options(config: OutputConfig, source: InputContainer, tags: Mapping[str, str]) -> dict[str, str]:
