@@ -72,6 +72,16 @@ class Viewers:
             beyond = min(beyond**2, sys.maxsize)
         return bisect.bisect_left(range(1, beyond), jnd, key=self.level_start_jnd)
 
+    def fractional_level(self, jnd: float) -> float:
+        """`level`, with the share of the way to the next one."""
+        level = self.level(jnd)
+        start, end = self.jnd_at_level(level), self.level_start_jnd(level + 1)
+        return level + (jnd - start) / (end - start)
+
+    def jnd_at_level(self, fractional_level: float) -> float:
+        level, share = int(fractional_level), fractional_level % 1
+        return (1 - share) * (self.level_start_jnd(level) if level else 0) + share * self.level_start_jnd(level + 1)
+
     def level_start_jnd(self, step: int) -> float:
         """Past the levels that most subjects reached, the last measured step repeats."""
         starts: list[float] = self._medium_fit["level_starts_in_thresholds"]

@@ -17,17 +17,25 @@ from perceptual_rc.video.tone_map import USUAL_PEAK_NITS
 from perceptual_rc.video.video_format import BT601, FCC, LIMITED, NAMED_COLOURS, VideoFormat
 
 
-def output_config_for(source: Source, options: EncodeOptions) -> OutputConfig:
+def output_config_for(source: Source, options: EncodeOptions, is_progressive: bool = False) -> OutputConfig:
     """Colour tags among the encoder options change how the output is shown, so they are taken for the source's."""
     encoder, container = encoder_and_container(source, options)
-    config = _config(source, options, encoder, container)
+    config = _config(source, options, encoder, container, is_progressive)
     if tags := changed_colour_tags(encoder, config.encoder_config):
         source = replace(source, video_format=source.video_format.retagged(tags), is_retagged=True)
-        config = _config(source, options, encoder, container)
+        config = _config(source, options, encoder, container, is_progressive)
     return _with_changes(config)
 
 
-def _config(source: Source, options: EncodeOptions, encoder: Encoder, container: str) -> OutputConfig:
+def coded_at(config: OutputConfig, size: tuple[int, int]) -> OutputConfig:
+    """The same reference, for a smaller rendition. `size` is as it is stored, and needs no padding."""
+    encoder_config = replace(config.encoder_config, video_format=config.coded.resized(*size))
+    return _with_changes(replace(config, encoder_config=encoder_config, is_scaled_back=True))
+
+
+def _config(
+    source: Source, options: EncodeOptions, encoder: Encoder, container: str, is_progressive: bool
+) -> OutputConfig:
     if source.is_siting_assumed and source.video_format.siting not in encoder.codec.sitings:
         source = replace(source, video_format=source.video_format.sited(None))
     is_tuned = not options.uniform and options.rate_control == "crf" and options.target._version > 1
@@ -46,7 +54,8 @@ def _config(source: Source, options: EncodeOptions, encoder: Encoder, container:
         reference = replace(reference, pix_fmt=f"yuv{reference.chroma.replace(':', '')}p")
     if reference.matrix == FCC and not encoder.codec.holds_fcc_matrix:
         reference = replace(reference, matrix=BT601)
-    keeps_fields = source.is_interlaced and encoder.holds_fields and reference.size == source.video_format.size
+    may_keep_fields = encoder.holds_fields and reference.size == source.video_format.size and not is_progressive
+    keeps_fields = source.is_interlaced and may_keep_fields
     coded = _padded(replace(reference, pix_fmt=pix_fmt), encoder, keeps_fields)
     is_signalled = reference.chroma == coded.chroma == "4:2:0" and reference.siting in encoder.codec.sitings
     coded = coded.sited(reference.siting if is_signalled else reference.siting and "left")
@@ -134,7 +143,8 @@ def _with_changes(config: OutputConfig) -> OutputConfig:
     warnings += config.encoder.warnings(config.encoder_config)
     if source.is_ours:
         warnings.append(SECOND_GENERATION)
-    if before.bits > after.bits or (before.bits < after.bits and not config.codec.always_plays_10_bits):
+    is_deep_by_default = config.encoder_config.is_tuned and config.codec.always_plays_10_bits
+    if before.bits > after.bits or (before.bits < after.bits and not is_deep_by_default):
         warnings.append(f"the depth changed from {before.bits} to {after.bits} bits")
     if config.tone_mapped_nits:
         warnings.append("it was tone-mapped from HDR to SDR, and is judged against the tone-mapped source")
@@ -143,14 +153,15 @@ def _with_changes(config: OutputConfig) -> OutputConfig:
     if before.chroma != after.chroma:
         warnings.append(f"the chroma format changed from {before.chroma} to {after.chroma}")
     if source.is_interlaced and not config.encoder_config.keeps_fields:
-        warnings.append("it was deinterlaced, one frame for each frame; only H.264 at full size keeps both fields")
+        exception = "only a single H.264 file at full size keeps both fields"
+        warnings.append(f"it was deinterlaced, one frame for each frame; {exception}")
         dropped.append("interlacing")
     if crop := source.decoded.crop:
         sizes = "{}×{} to {}×{}".format(*source.decoded.stored_size, *crop[2:])
         warnings.append(f"it was cropped from {sizes}, as its container asks")
     if config.has_square_pixels:
         warnings.append(f"it was resampled to square pixels, as {config.container} would lose its pixel aspect")
-    if after.size != config.reference.size:
+    if after.size != config.reference.size and not config.is_scaled_back:
         sizes = "{}×{} to {}×{}".format(*config.reference.size, *after.size)
         warnings.append(f"it was padded from {sizes} with its own edge, as {config.codec.name} needs")
     return replace(config, dropped=tuple(dropped), warnings=tuple(warnings))

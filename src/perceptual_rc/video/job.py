@@ -12,10 +12,9 @@ from typing import TypeVar
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import kept_result
 from perceptual_rc.audience.video_target import VideoTarget
-from perceptual_rc.base.decode_limits import DecodeLimits
-from perceptual_rc.base.errors import CancelledError, InputError, LimitError, SkippedError, option_text
+from perceptual_rc.base.errors import SkippedError, option_text
 from perceptual_rc.base.files import Destination, StrPath, write_errors
-from perceptual_rc.base.progress import Listener, Progress, ignore
+from perceptual_rc.base.progress import Progress, ignore
 from perceptual_rc.base.results import Result
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.options import EncodeOptions, RunOptions, with_only_limit
@@ -23,9 +22,8 @@ from perceptual_rc.search import OverBudget, at_strictest_limit_that_fits
 from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.containers import MIME_TYPES, container_of_extension
 from perceptual_rc.video.decode.media_info import read_info
-from perceptual_rc.video.decode.prepare import source_for
-from perceptual_rc.video.decode.scan import ScanResult, require_sound, scan
-from perceptual_rc.video.decode.source import Source
+from perceptual_rc.video.decode.prepare import scan_to_encode, source_for
+from perceptual_rc.video.decode.scan import ScanResult, require_sound
 from perceptual_rc.video.encoders import PRESETS
 from perceptual_rc.video.ffmpeg_command import ffmpeg_arguments
 from perceptual_rc.video.forecast import AIMED_SHARE, Forecaster
@@ -34,7 +32,7 @@ from perceptual_rc.video.mux.write import write_video
 from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 from perceptual_rc.video.ratecontrol.deadline_preset import with_preset_for_deadline
-from perceptual_rc.video.ratecontrol.schedule import awaited, chunks_of, search_chunks
+from perceptual_rc.video.ratecontrol.schedule import chunks_of, on_executor, search_chunks
 from perceptual_rc.video.result import encoded_result, miss_of
 
 _READING_SHARE = 0.05  # of the whole job
@@ -156,18 +154,22 @@ class VideoJob:
 
     def _look_ahead(self, size_budget: float) -> None:
         """Samples may show that the work is in vain. Only a caller who named a size has the file given up for that."""
-        options, has_deadline = self._options, self._run.deadline.seconds_left < math.inf
-        if size_budget < math.inf and (options.min_saving is not None or options.max_size):
-            if estimate := self.forecaster.surely_over(size_budget):
-                require_sound(self._source, read_info(self._source.path))
-                raise OverBudget(estimate.text)
-        if not has_deadline and (estimate := self.forecaster.likely_over(self.kept_bytes)):
-            self._warn_of_growth(estimate.text)
+        forecaster, is_size_named = self.forecaster, self._options.min_saving is not None or self._options.max_size
+        if is_size_named and size_budget < math.inf and (estimate := forecaster.surely_over(size_budget)):
+            require_sound(self._source, read_info(self._source.path))
+            raise OverBudget(estimate.text)
+        if self._run.deadline.seconds_left < math.inf:
+            return
+        if size_budget > self.kept_bytes:
+            if estimate := forecaster.likely_over(self.kept_bytes):
+                self._warn_of_growth(estimate.text)
+        elif not is_size_named and forecaster.is_long and (estimate := forecaster.likely_over(self.kept_bytes)):
+            self._warn_of_growth(estimate.text, "it would grow from {}, and so will be kept in the end")
 
-    def _warn_of_growth(self, evidence: str) -> None:
+    def _warn_of_growth(self, evidence: str, outlook: str = "it is going to grow from {}") -> None:
         if not self._is_warned:
-            remedy = f"{option_text('min_saving', '10%')} keeps such a file, and tradeoff shows what other limits give"
-            warning = f"it is going to grow from {size_text(self.kept_bytes)}: {evidence}; {remedy}"
+            remedy = f"{option_text('min_saving', '10%')} gives up on such a file, and tradeoff shows other limits"
+            warning = f"{outlook.format(size_text(self.kept_bytes))}: {evidence}; {remedy}"
             self._is_warned = True
             self._run.progress(Progress(message=warning, warning=warning))
 
@@ -194,20 +196,12 @@ class VideoJob:
     @cached_property
     def _scanned(self) -> ScanResult:
         progress = ignore if self._run.executor else self._report_reading
-        return self._call(_scan, self._source, self._cores, self._options.decode_limits, progress)
+        return self._call(scan_to_encode, self._source, self._cores, self._options.decode_limits, progress)
 
-    @contextlib.contextmanager
-    def _chunk_store(self, is_resumable: bool) -> Iterator[ChunkStore]:
-        """Finished chunks stay on disk only if the work is cut short, by a signal or by a fault."""
-        beside = self._destination.path if self._destination and is_resumable else None
-        store = ChunkStore.beside(beside) if beside else ChunkStore(Path(tempfile.mkdtemp()))
-        try:
-            yield store
-        except BaseException as error:
-            if not beside or isinstance(error, OverBudget | LimitError | CancelledError):
-                store.remove()
-            raise
-        store.remove()
+    def _chunk_store(self, is_resumable: bool) -> contextlib.AbstractContextManager[ChunkStore]:
+        if self._destination and is_resumable:
+            return ChunkStore.beside(self._destination.path).until_done()
+        return ChunkStore.temporary()
 
     def _search(self, options: EncodeOptions, store: ChunkStore, size_budget: float) -> None:
         """All shots share one depth, so one that needs more starts the file again."""
@@ -257,10 +251,8 @@ class VideoJob:
         return 1 if self._run.executor else self._run.jobs
 
     def _call(self, work: Callable[..., _Value], *arguments: object) -> _Value:
-        if self._run.executor is None:
-            return work(*arguments)
         waiting = partial(self._report, Progress(message="waiting for a worker"))
-        return awaited(self._run.executor.submit(partial(work, *arguments)), waiting)
+        return on_executor(self._run.executor, partial(work, *arguments), waiting)
 
     def _report_sampling(self, event: Progress) -> None:
         self._report(Progress(message=event.message, done=0))
@@ -276,14 +268,3 @@ class VideoJob:
         self._run.progress(event)
         if self._options.on_miss != "best" and event.done != 1 and self._run.deadline.seconds_left <= 0:
             raise self._run.deadline.miss()
-
-
-def _scan(source: Source, threads: int, limits: DecodeLimits, progress: Listener) -> ScanResult:
-    with limits.applied():
-        try:
-            return scan(source, threads, progress, finds_bars=not source.filter_graph)
-        except InputError as error:
-            if error.reason_code != "corrupt" or source.tolerates_damage or source.container != "mpegts":
-                raise
-            remedy = f"{option_text('allow_loss', 'damage')} encodes it as a player shows it"
-            raise InputError(f"{error}; {remedy}", "corrupt") from error

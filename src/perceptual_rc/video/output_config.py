@@ -28,6 +28,7 @@ class OutputConfig:
     tone_mapped_nits: float | None = None  # the peak of HDR that becomes SDR's white
     dropped: tuple[str, ...] = ()  # that are only reported
     warnings: tuple[str, ...] = ()
+    is_scaled_back: bool = False  # it is coded smaller than the reference, and measured as a player enlarges it
 
     @property
     def codec(self) -> VideoCodec:
@@ -60,8 +61,14 @@ class OutputConfig:
     @property
     def to_coded(self) -> FilterChain:
         """From the reference's frames to the encoder's."""
-        unpadded = self.coded.resized(*self.reference.size)
+        unpadded = self.coded if self.is_scaled_back else self.coded.resized(*self.reference.size)
         return FilterChain(self.reference).converted(unpadded, self.encoder_config.keeps_fields).padded(self.coded)
+
+    @property
+    def from_coded(self) -> FilterChain:
+        """From the frames that a player decodes to those that are measured."""
+        chain = FilterChain(self.coded)
+        return chain.converted(self.coded.resized(*self.reference.size)) if self.is_scaled_back else chain
 
     def reference_frames(self, clip: Clip, threads: int = 1) -> Iterator[av.VideoFrame]:
         return self.to_reference.run(clip.frames(threads))

@@ -5,10 +5,14 @@ from collections.abc import Generator
 
 import av
 
+from perceptual_rc.base.decode_limits import DecodeLimits
+from perceptual_rc.base.errors import InputError, option_text
 from perceptual_rc.base.files import StrPath
+from perceptual_rc.base.progress import Listener
 from perceptual_rc.options import EncodeOptions
 from perceptual_rc.video.decode.clip import decoded_frames
 from perceptual_rc.video.decode.demux import open_media
+from perceptual_rc.video.decode.scan import ScanResult, scan
 from perceptual_rc.video.decode.source import Source, describe
 from perceptual_rc.video.decode.user_filter import filtered_source
 from perceptual_rc.video.video_format import NAMED_COLOURS
@@ -20,6 +24,17 @@ def source_for(path: StrPath, options: EncodeOptions) -> Source:
         return source
     with contextlib.closing(_first_frames(source)) as frames:
         return filtered_source(source, options.filter, frames)
+
+
+def scan_to_encode(source: Source, threads: int, limits: DecodeLimits, progress: Listener) -> ScanResult:
+    with limits.applied():
+        try:
+            return scan(source, threads, progress, finds_bars=not source.filter_graph)
+        except InputError as error:
+            if error.reason_code != "corrupt" or source.tolerates_damage or source.container != "mpegts":
+                raise
+            remedy = f"{option_text('allow_loss', 'damage')} encodes it as a player shows it"
+            raise InputError(f"{error}; {remedy}", "corrupt") from error
 
 
 def _first_frames(source: Source) -> Generator[av.VideoFrame, None, None]:

@@ -1,5 +1,6 @@
 """A run of frames that gets one setting, and the limits that it must meet."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,10 @@ class Chunk:
     @property
     def curve(self) -> Curve:
         return self.config.encoder.curve
+
+    def key_with(self, *details: object) -> str:
+        """For other work on the same frames."""
+        return hashlib.sha256(repr((self.key, details)).encode()).hexdigest()[: len(self.key)]
 
     def limit_ratio(self, score: ShotScore) -> float:
         """By the stricter of the target and the least VMAF."""

@@ -59,7 +59,10 @@ class ChunkSearch:
         self._part_probes = 0
 
     def search_chunk(self, hint: StartingGuess) -> ChunkResult:
-        by_parts = self._probe_parts(hint) if self._chunk.deadline.seconds_left > 0 else None
+        return self.search_from(self._probe_parts(hint) if self._chunk.deadline.seconds_left > 0 else None, hint)
+
+    def search_from(self, by_parts: float | None, hint: StartingGuess) -> ChunkResult:
+        """`by_parts` is the setting at which the hardest part meets the limit."""
         guess = hint.setting if by_parts is None else self._curve.moved(by_parts, -hint.probe_shortfall)
         step, stop_reason = self._search(guess)
         first_step, first = next(iter(self._attempts.items()))

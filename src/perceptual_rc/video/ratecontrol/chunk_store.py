@@ -1,17 +1,20 @@
 """Finished chunks, kept until the whole file is written so that an interrupted encode can resume."""
 
+import contextlib
 import hashlib
 import json
 import os
 import secrets
 import shutil
+import tempfile
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from perceptual_rc.base.errors import InputError
+from perceptual_rc.base.errors import CancelledError, InputError, LimitError
 from perceptual_rc.base.files import OWN_PREFIX, digest_of
-from perceptual_rc.search import StopReason
+from perceptual_rc.search import OverBudget, StopReason
 
 FORMAT_VERSION = 2
 
@@ -48,6 +51,22 @@ class ChunkStore:
     def beside(cls, output: Path) -> "ChunkStore":
         name = hashlib.sha256(os.fsencode(output.name)).hexdigest()[:12]
         return cls(output.absolute().with_name(f"{OWN_PREFIX}-{name}.chunks"))
+
+    @classmethod
+    @contextlib.contextmanager
+    def temporary(cls) -> Iterator[Self]:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            yield cls(Path(folder))
+
+    @contextlib.contextmanager
+    def until_done(self) -> Iterator[Self]:
+        """Finished chunks stay on disk only if the work is cut short, by a signal or by a fault."""
+        try:
+            yield self
+        except (OverBudget, LimitError, CancelledError):
+            self.remove()
+            raise
+        self.remove()
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -4,7 +4,7 @@ import hashlib
 import statistics
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import astuple, replace
 from functools import partial
@@ -30,6 +30,8 @@ _REMEMBERED_CHUNKS = 5
 _POLL_SECONDS = 0.25
 
 _Value = TypeVar("_Value")
+# Its argument is to be called for each frame that is encoded, and may raise to stop the work.
+ChunkWork = Callable[[Callable[[], object]], _Value]
 
 
 def chunks_of(
@@ -70,28 +72,39 @@ def chunks_of(
 def search_chunks(
     chunks: Sequence[Chunk], store: ChunkStore, executor: Executor | None, workers: int, progress: Listener
 ) -> Generator[ChunkResult, None, None]:
+    def work_for(chunk: Chunk, before: Sequence[ChunkResult]) -> ChunkWork[ChunkResult]:
+        return partial(search_chunk, chunk, starting_guess(chunk.config, chunk.target, before), store)
+
+    stored = {chunk.key: chunk_result for chunk in chunks if (chunk_result := store.load(chunk.key))}
+    return chunk_by_chunk(chunks, stored, work_for, executor, workers, progress)
+
+
+def chunk_by_chunk(
+    chunks: Sequence[Chunk],
+    stored: Mapping[str, _Value],
+    work_for: Callable[[Chunk, Sequence[_Value]], ChunkWork[_Value]],
+    executor: Executor | None,
+    workers: int,
+    progress: Listener,
+) -> Generator[_Value, None, None]:
     """In order, on threads of its own if there is no executor. Closing the generator stops those at once.
 
-    A chunk's hint comes from those a fixed number of places back, so timing never changes the file.
+    `work_for` gets the results up to a fixed number of places back, so timing never changes the file.
     """
-    stored = {chunk.key: chunk_result for chunk in chunks if (chunk_result := store.load(chunk.key))}
     chunk_progress = _ChunkProgress(chunks, set(stored), progress)
-    done: list[ChunkResult] = []
-    pending: deque[Future[ChunkResult]] = deque()
+    done: list[_Value] = []
+    pending: deque[Future[_Value]] = deque()
     pool = executor or ThreadPoolExecutor(workers, initializer=partial(CANCEL_IN_FORCE.set, chunk_progress.stopped))
 
-    def start(chunk: Chunk) -> Future[ChunkResult]:
+    def start(chunk: Chunk) -> Future[_Value]:
         if chunk.key not in stored:
-            hint, on_packet = (
-                starting_guess(chunk.config, chunk.target, done),
-                None if executor else partial(chunk_progress.count, chunk),
-            )
-            return pool.submit(partial(search_chunk, chunk, hint, store, on_packet))
-        finished: Future[ChunkResult] = Future()
+            on_frame = _nothing if executor else partial(chunk_progress.count, chunk)
+            return pool.submit(partial(work_for(chunk, done), on_frame))
+        finished: Future[_Value] = Future()
         finished.set_result(stored[chunk.key])
         return finished
 
-    def next_done() -> ChunkResult:
+    def next_done() -> _Value:
         done.append(awaited(pending.popleft(), chunk_progress.report))
         chunk_progress.finished.add(chunks[len(done) - 1].key)
         chunk_progress.report()
@@ -110,6 +123,14 @@ def search_chunks(
             future.cancel()
         if executor is None:
             pool.shutdown()
+
+
+def _nothing() -> None:
+    """Another process can't tell this one of its progress."""
+
+
+def on_executor(executor: Executor | None, work: Callable[[], _Value], on_wait: Callable[[], object]) -> _Value:
+    return work() if executor is None else awaited(executor.submit(work), on_wait)
 
 
 def awaited(future: Future[_Value], on_wait: Callable[[], object]) -> _Value:

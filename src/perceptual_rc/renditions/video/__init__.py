@@ -1,0 +1,1 @@
+"""A ladder for adaptive streaming."""
