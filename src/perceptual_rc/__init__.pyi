@@ -8,6 +8,7 @@ from .api.levels import levels
 from .api.plan import plan
 from .audience import Target
 from .base.errors import CancelledError, Error, InputError, LimitError, OutputError, SkippedError, UsageError
+from .base.ladders import Ladder, Rung
 from .base.plans import Plan
 from .base.progress import Progress
 from .base.results import Comparison, Result, Staircase
@@ -17,6 +18,7 @@ from .batch.encode_many import encode_many
 from .batch.tradeoff import tradeoff
 from .image.formats import Codec, Step
 from .image.picture import Picture
+from .renditions.ladder import ladder
 from .report.compare import compare
 from .vision.viewing import Viewing
 
@@ -26,6 +28,7 @@ __all__ = [
     "Comparison",
     "Error",
     "InputError",
+    "Ladder",
     "LimitError",
     "OutputError",
     "Picture",
@@ -33,6 +36,7 @@ __all__ = [
     "Progress",
     "Reference",
     "Result",
+    "Rung",
     "SkippedError",
     "Staircase",
     "Step",
@@ -46,6 +50,7 @@ __all__ = [
     "encode_image",
     "encode_many",
     "encode_video",
+    "ladder",
     "levels",
     "plan",
     "tradeoff",

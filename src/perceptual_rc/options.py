@@ -284,7 +284,8 @@ class TargetOptions(ViewerOptions, total=False):
 
 
 # What a config file may hold: what decides a result, and how a command runs.
-CONFIG_KEYWORDS = frozenset({*DECLARATIONS, *TargetOptions.__annotations__})
+LADDER_KEYWORDS = frozenset({"manifest", "rungs", "heights", "lowest_level", "widths", "sizes", "base_url"})
+CONFIG_KEYWORDS = frozenset({*DECLARATIONS, *TargetOptions.__annotations__, *LADDER_KEYWORDS})
 RUN_KEYWORDS = frozenset(
     {
         "output",
@@ -311,12 +312,16 @@ def _defaults_of(config: object, given: Mapping[str, Any]) -> dict[str, Any]:
     replaced = set(LIMITS) if given.keys() & LIMITS else set()
     if "target" in given:
         replaced = TargetOptions.__annotations__.keys() - DecodeLimitOptions.__annotations__.keys()
-    return {key: values[key] for key in (values.keys() & CONFIG_KEYWORDS) - replaced}
+    for key in sorted(values.keys() & DECLARATIONS):
+        if not DECLARATIONS[key].metavar and isinstance(values[key], str):  # "false" would count as true
+            raise UsageError(f"{name}: {key} must be true or false, without quotes")
+    return {key: values[key] for key in (values.keys() & CONFIG_KEYWORDS) - replaced - LADDER_KEYWORDS}
 
 
 def with_only_limit(target: "Target", **limit: Any) -> "Target":
     """The same viewers and screen."""
-    return replace(target, **dict.fromkeys(LIMITS) | limit)
+    limits: dict[str, Any] = dict.fromkeys(LIMITS) | limit
+    return replace(target, **limits)
 
 
 def resolve_jobs(jobs: int | None) -> int:

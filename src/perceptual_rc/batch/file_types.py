@@ -67,22 +67,22 @@ def names_for(
     Of `a.png` and `a.tif`, one becomes `a.webp` and the other `a.tif.webp`.
     """
     names = {source: Names(source, _short_stem(source)) for source in sources}
-    owners = {_folded(name): owner for name, owner in [*zip(sources, sources, strict=True), *taken.items()]}
+    owners = {folded(name): owner for name, owner in [*zip(sources, sources, strict=True), *taken.items()]}
     crowds: dict[str, set[str]] = defaultdict(set)
     for name, owner in [*zip(sources, sources, strict=True), *taken.items()]:
         for stem in (name, _short_stem(name)):
-            crowds[_folded(stem)].add(owner)
+            crowds[folded(stem)].add(owner)
 
     def claim(source: str, first_stems: Sequence[str], extensions: Sequence[str]) -> str:
         for stem in itertools.chain(first_stems, (f"{first_stems[0]}-{number}" for number in itertools.count(2))):
-            wanted = [_folded(stem + extension) for extension in extensions]
+            wanted = [folded(stem + extension) for extension in extensions]
             if all(owners.get(name, source) == source for name in wanted):
                 break
         owners.update(dict.fromkeys(wanted, source))
         return stem
 
     for source, (_, stem) in list(names.items()):
-        if len(crowds[_folded(stem)]) > 1:
+        if len(crowds[folded(stem)]) > 1:
             own = source.removeprefix(stem)
             copy = source if taken.get(source, source) == source else claim(source, [stem], [own]) + own
             names[source] = Names(copy, claim(source, [stem, source], _new_extensions(folder / source, codecs)))
@@ -102,5 +102,5 @@ def _short_stem(name: str) -> str:
     return stem if extension[1:].isalnum() and len(extension) <= 5 and not extension[1:3].isdigit() else name
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()

@@ -8,9 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from perceptual_rc.base.errors import UsageError, option_text
-from perceptual_rc.base.files import StrPath, absolute, is_own_name
+from perceptual_rc.base.files import StrPath, absolute, is_own_name, path_text
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,14 @@ class SourceTree:
         except OSError as error:
             return Folder(path, [], [], error.strerror), []
         return Folder(path, sorted(names), [each.name for each in inner]), sorted(inner)
+
+
+def paths_of_many(source: Any) -> Iterable[StrPath] | None:
+    """None for a single still or video."""
+    if (name := path_text(source)) is not None:
+        is_pattern = not os.path.lexists(name) and any(character in name for character in "*?")
+        return [name] if is_pattern or Path(name).is_dir() else None
+    return source if isinstance(source, list | tuple | set | Iterator) and not hasattr(source, "read") else None
 
 
 def _real(path: Path) -> Path:

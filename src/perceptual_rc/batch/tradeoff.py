@@ -4,7 +4,6 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal
 
 from perceptual_rc.audience.verdict import score_of
@@ -17,7 +16,7 @@ from perceptual_rc.base.tradeoffs import Tradeoff, TradeoffPoint
 from perceptual_rc.batch.as_flags import flags_but_limits
 from perceptual_rc.batch.file_types import kind_of
 from perceptual_rc.batch.forecast import is_sampled
-from perceptual_rc.batch.source_tree import SourceTree
+from perceptual_rc.batch.source_tree import SourceTree, paths_of_many
 from perceptual_rc.image.read import Source
 from perceptual_rc.media_type import is_video
 from perceptual_rc.options import NOT_FOR_TRADEOFF, EncodeOptions, Medium, RunOptions, resolve_jobs
@@ -50,7 +49,7 @@ def tradeoff(
     encoding = EncodeOptions.of(options)
     limits = limits_for(encoding.target, flags_but_limits(options))
     run = RunOptions(jobs=resolve_jobs(jobs), progress=listener_of(progress, cancel), cancel=cancel)
-    name, paths, files = path_text(source), _paths_of_many(source), []
+    name, paths, files = path_text(source), paths_of_many(source), []
     with cancelled_by(cancel):
         if paths is None:
             medium: Medium = "video" if is_video(source) else "still"
@@ -62,14 +61,6 @@ def tradeoff(
             if on_file:
                 on_file(each)
     return _sum(name, files, limits)
-
-
-def _paths_of_many(source: Any) -> Iterable[StrPath] | None:
-    """None for a single still or video."""
-    if (name := path_text(source)) is not None:
-        is_pattern = not os.path.lexists(name) and any(character in name for character in "*?")
-        return [name] if is_pattern or Path(name).is_dir() else None
-    return source if isinstance(source, list | tuple | set | Iterator) and not hasattr(source, "read") else None
 
 
 def _of_files(tree: SourceTree, limits: Sequence[Limit], options: EncodeOptions, run: RunOptions) -> Iterator[Tradeoff]:
@@ -87,7 +78,7 @@ def _of_files(tree: SourceTree, limits: Sequence[Limit], options: EncodeOptions,
             continue
         group, size_bytes = path.suffix.lower(), path.stat().st_size
         seen[group] += 1
-        if kind == "still" and measured[group] and not is_sampled(seen[group]):
+        if kind == "still" and not is_sampled(seen[group]) and any(each.points for each in measured[group]):
             yield _like(measured[group], str(path), size_bytes, limits)
             continue
         try:
@@ -109,8 +100,8 @@ def _like(measured: Sequence[Tradeoff], source: str, size_bytes: int, limits: Se
     total = _sum(source, measured, limits)
     scale = size_bytes / max(total.bytes_in or 0, 1)
     points = tuple(replace(point, bytes_out=round(scale * point.bytes_out)) for point in total.points)
-    reason = {"reason": "its sizes are forecast from files like it", "reason_code": "forecast"}
-    return replace(total, bytes_in=size_bytes, points=points, files=(), **reason)  # type: ignore[arg-type]
+    reason = "its sizes are forecast from files like it"
+    return replace(total, bytes_in=size_bytes, points=points, files=(), reason=reason, reason_code="forecast")
 
 
 def _sum(source: str | None, files: Sequence[Tradeoff], limits: Sequence[Limit]) -> Tradeoff:

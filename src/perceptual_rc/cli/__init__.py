@@ -9,6 +9,7 @@ from perceptual_rc.cli.ambiguity import ambiguity
 from perceptual_rc.cli.compare import compare
 from perceptual_rc.cli.config import config
 from perceptual_rc.cli.encode import encode
+from perceptual_rc.cli.ladder import ladder
 from perceptual_rc.cli.levels import levels
 from perceptual_rc.cli.output import Exit, complain
 from perceptual_rc.cli.plan import plan
@@ -17,7 +18,7 @@ from perceptual_rc.cli.tradeoff import tradeoff
 
 
 @click.group(
-    commands=[encode, tradeoff, compare, levels, plan, config, study, ambiguity],
+    commands=[encode, ladder, tradeoff, compare, levels, plan, config, study, ambiguity],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="perceptual-rc")

@@ -27,6 +27,8 @@ _FURTHER_PICTURES = {
 _USUAL_ENCODES = 3
 _DITHERED_SHARE = 0.5  # of the limit: patches that read more than this in the nearest miss get dither
 
+Analysed = dict[bool, tuple[ImageMetric, PreAnalysis]]  # by whether the picture is flattened
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -39,13 +41,18 @@ class Choice:
 
 
 def open_searches(
-    picture: Picture, codecs: Sequence[Codec], options: EncodeOptions, run: RunOptions, stored: bytes | None = None
+    picture: Picture,
+    codecs: Sequence[Codec],
+    options: EncodeOptions,
+    run: RunOptions,
+    stored: bytes | None = None,
+    analysed: Analysed | None = None,
 ) -> list[QualitySearch]:
     """One for each format that can hold the picture. If none can, the first one's refusal is raised.
 
-    `stored` is a file of these very pixels, if there is one.
+    `stored` is a file of these very pixels, if there is one. Calls for one picture and screen may share `analysed`.
     """
-    analysed: dict[bool, tuple[ImageMetric, PreAnalysis]] = {}
+    analysed = {} if analysed is None else analysed
     opened, refusals, target = [], [], options.target
     for codec in codecs:
         flattens = picture.alpha is not None and not codec.holds_alpha
