@@ -1,0 +1,1 @@
+"""Finished rungs as CMAF segments, with HLS and DASH manifests and a page that plays them."""
