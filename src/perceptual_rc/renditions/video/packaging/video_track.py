@@ -100,7 +100,9 @@ def write_video_track(
     with open_media(rung) as media:
         stream = video_streams(media)[0]
         if stream.codec_context.codec.canonical_name == "vp9":
-            stream.codec_context.level = vp9_level(frame.width, frame.height, frame_rate, stream.bit_rate or 0)
+            stream.codec_context.level = vp9_level(
+                frame.width, frame.height, frame_rate, stream.codec_context.bit_rate or 0
+            )
         packets = _retimed(media, stream, times, origin_ticks)
         with fragmented(stream, packets, folder, "+frag_keyframe", use_editlist="0") as track:
             return VideoTrack(
