@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from perceptual_rc.animation.read import is_animation_file
 from perceptual_rc.base.errors import Error, InputError, UsageError
 from perceptual_rc.base.files import Destination, Readable
 from perceptual_rc.base.progress import Listener, ignore
@@ -34,7 +35,7 @@ def encode_one(
 ) -> Result:
     """Only a wrong call raises. With `pipe`, a stream of Y4M, `source` is only its name."""
     options = EncodeOptions.of(keywords)
-    medium: Medium = "video" if pipe or is_video(source) else "still"
+    medium: Medium = "video" if pipe or is_video(source) or _is_animation_to_video(source, output, options) else "still"
     if pipe or Path(source).is_file():
         options.require_effect(medium)
     if scheduler and medium == "still":
@@ -53,3 +54,11 @@ def encode_one(
             result = undelivered(error)
     (result,) = records.of([replace(result, source=source)])
     return result
+
+
+def _is_animation_to_video(source: str, output: str, options: EncodeOptions) -> bool:
+    from perceptual_rc.video.containers import container_of_extension
+
+    names_video = container_of_extension(Path(output).suffix) or options.named & {"container", "codec", "encoder"}
+    with options.decode_limits.applied():
+        return bool(names_video) and is_animation_file(source)

@@ -1,12 +1,13 @@
 """What the hooks for stills share: a host's PIL image and its chosen metadata, through `encode_image`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import perceptual_rc as prc
 from perceptual_rc.image.format_names import named_codecs
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import read_picture
 from perceptual_rc.options import resolve_decode_limits, split_keywords
 
@@ -27,7 +28,13 @@ def check_options(options: Mapping[str, Any]) -> None:
         raise prc.UsageError("on_miss must be fail or best in a hook, which has no file to keep")
 
 
-def encode(image: "Image.Image", format: Any, metadata: Mapping[str, Any], options: Mapping[str, Any]) -> "prc.Result":
+def encode(
+    image: "Image.Image",
+    format: Any,
+    metadata: Mapping[str, Any],
+    options: Mapping[str, Any],
+    animated: Callable[[Picture], Any] | None = None,
+) -> "prc.Result":
     """`metadata` takes the place of the image's own. Hosts drop the result, so its warnings are logged."""
     check_options(options)
     frame = image.copy()
@@ -37,7 +44,9 @@ def encode(image: "Image.Image", format: Any, metadata: Mapping[str, Any], optio
         picture = read_picture(frame)
     if picture.passthrough.orientation != 1 and [codec.format for codec in named_codecs(format, None)] == ["jpeg"]:
         picture = replace(picture, format="jpeg")  # which keeps its pixels as they lie, and its tag
-    result = prc.encode_image(picture, format=format, **options)
+    with resolve_decode_limits(options).applied():
+        source = animated(picture) if animated else picture
+    result = prc.encode_image(source, format=format, **options)
     for warning in filter(None, (*result.warnings, result.reason)):
         _log.warning(warning)
     return result

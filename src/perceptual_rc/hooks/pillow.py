@@ -7,7 +7,11 @@ from typing import IO, TYPE_CHECKING, Any
 import perceptual_rc as prc
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from PIL import Image
+
+    from perceptual_rc.image.picture import Picture
 
 __all__ = ["register"]
 
@@ -16,7 +20,8 @@ def register() -> None:
     """Add the format "PERCEPTUAL". Every other format and extension stays Pillow's own.
 
     `save` takes the keywords of `encode_image`, with `output_format` for `format`; Pillow's `exif`, `icc_profile`,
-    `xmp` and `dpi`; and `on_result`, which is called with the `Result`.
+    `xmp` and `dpi`; and `on_result`, which is called with the `Result`. With `save_all`, it writes an animation, and
+    takes Pillow's `append_images`, `duration` and `loop` too.
     """
     from PIL import Image
 
@@ -24,7 +29,7 @@ def register() -> None:
     Image.register_save_all("PERCEPTUAL", _save_all)
 
 
-def _save(image: "Image.Image", file: IO[bytes], filename: str | bytes) -> None:
+def _save(image: "Image.Image", file: IO[bytes], filename: str | bytes, saves_all: bool = False) -> None:
     from perceptual_rc.hooks._stills import encode
 
     options = dict(image.encoderinfo)
@@ -37,16 +42,29 @@ def _save(image: "Image.Image", file: IO[bytes], filename: str | bytes) -> None:
     }
     if (on_result := options.pop("on_result", None)) is not None and not callable(on_result):
         raise prc.UsageError(f"on_result must be a function, not {on_result!r}")
-    result = encode(image, format, metadata, options)
+    animated = _animation_of(image, format, options) if saves_all else None
+    result = encode(image, format, metadata, options, animated)
     file.write(result.data)
     if on_result:
         on_result(result)
 
 
 def _save_all(image: "Image.Image", file: IO[bytes], filename: str | bytes) -> None:
-    if getattr(image, "is_animated", False) or image.encoderinfo.get("append_images"):
-        raise prc.SkippedError("save_all asks for several frames, and only a still can be written", "animation")
-    _save(image, file, filename)
+    _save(image, file, filename, saves_all=True)
+
+
+def _animation_of(image: "Image.Image", codecs: Any, options: dict[str, Any]) -> "Callable[[Picture], Any] | None":
+    """What makes an animation with a still's metadata, if there are several frames. It takes its keywords out."""
+    from perceptual_rc.animation.read import from_pillow_images, is_pillow_animation, plays_of_loop
+
+    others, duration, loop = (options.pop(name, None) for name in ("append_images", "duration", "loop"))
+    images = [image, *(others or ())]
+    if getattr(image, "is_animated", False) and not is_pillow_animation(image):
+        raise prc.SkippedError(f"the further pictures of a {image.format} file are no animation", "animation")
+    if len(images) == 1 and not is_pillow_animation(image):
+        return None
+    plays = None if loop is None else plays_of_loop(loop, codecs[0].format if len(codecs) == 1 else None)
+    return lambda still: from_pillow_images(images, still, duration, plays)
 
 
 def _format(output_format: Any, path: Path) -> Any:

@@ -1,0 +1,1 @@
+"""GIF, APNG, and animated WebP and AVIF: decode, filter, search and write."""
