@@ -92,7 +92,7 @@ class Reference:
             raise UsageError(f"{option_text('align')} pairs the frames of videos, and these are stills")
         progress(Progress(message="comparing", done=0.5))
         distance = metric.distance(copy)
-        unseen = sorted(source.extras | copy.extras)
+        unseen = sorted((source.extras | copy.extras) - ({"gain-map"} if metric.measures_hdr(copy) else set()))
         return Comparison(
             **vars(metric.score(distance, self._target)),
             width=source.width,

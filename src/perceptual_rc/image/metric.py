@@ -1,4 +1,4 @@
-"""Measure copies of one picture, in managed colour and over both dark and light backgrounds."""
+"""Measure copies of one picture, in managed colour and over both dark and light backgrounds, and in HDR too."""
 
 import functools
 import itertools
@@ -10,6 +10,8 @@ from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import score_of
 from perceptual_rc.base.results import Moment, Score
 from perceptual_rc.image.colour import signals
+from perceptual_rc.image.gain_map import GainMap
+from perceptual_rc.image.hdr_rendition import hdr_rendition
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.analysis import Analysis, Distance
 from perceptual_rc.vision.conditions import Conditions
@@ -38,6 +40,15 @@ class ImageMetric:
         distances = [analysis.distance(signal) for analysis, signal in self._pairs(copy)]
         return Distance(max(d.jnd for d in distances), functools.reduce(np.maximum, [d.patches for d in distances]))
 
+    def gain_map_distance(self, copy: GainMap) -> Distance:
+        """Of the HDR rendition, if nothing but the map had changed."""
+        return self._hdr_analysis.distance(hdr_rendition(self.signals[0], copy))
+
+    def measures_hdr(self, copy: Picture) -> bool:
+        """If both have a gain map. Version 1 of the model measures only the SDR picture."""
+        maps = (each.passthrough.gain_map for each in (copy, self.picture))
+        return self.conditions.model_version > 1 and all(each and each.is_usable for each in maps)
+
     def pixel_jnd(self, copy: Picture) -> np.ndarray:
         return functools.reduce(np.maximum, [analysis.pixel_jnd(signal) for analysis, signal in self._pairs(copy)])
 
@@ -54,7 +65,16 @@ class ImageMetric:
     def _pairs(self, copy: Picture) -> Iterator[tuple[Analysis, Signal]]:
         copy = self._as_shown(copy)
         either_has_alpha = self.picture.alpha is not None or copy.alpha is not None
-        return zip(itertools.cycle(self.analyses), signals(copy, composite=either_has_alpha))
+        shown = signals(copy, composite=either_has_alpha)
+        yield from zip(itertools.cycle(self.analyses), shown)
+        if copy.passthrough.gain_map and self.measures_hdr(copy):
+            yield self._hdr_analysis, hdr_rendition(shown[0], copy.passthrough.gain_map)
+
+    @functools.cached_property
+    def _hdr_analysis(self) -> Analysis:
+        assert self.picture.passthrough.gain_map
+        rendition = hdr_rendition(self.signals[0], self.picture.passthrough.gain_map)
+        return Analysis(rendition, self.ppd, self.conditions.display, self.analyses[0].model, self.threads)
 
 
 def worst_patches(patches: np.ndarray, size: tuple[int, int], count: int) -> tuple[Moment, ...]:

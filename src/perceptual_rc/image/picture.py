@@ -8,8 +8,17 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from perceptual_rc.base.errors import UsageError
+from perceptual_rc.image.gain_map import GainMap
 
 _BAND_SAMPLES = 1 << 18
+
+
+@dataclass(frozen=True)
+class DepthMaps:
+    """A HEIC's depth maps and mattes, each as a file of its own."""
+
+    files: tuple[bytes, ...]
+    orientation: int  # in which they and the picture are stored, by EXIF's numbering
 
 
 @dataclass(frozen=True)
@@ -19,12 +28,14 @@ class Passthrough:
     orientation: int = 1  # that its EXIF had
     is_ours: bool = False
     is_signed: bool = False  # by C2PA
-    is_converted: bool = False  # from CMYK, or from a narrow range
+    is_converted: bool = False  # from CMYK, floating point or a narrow range
     has_text: bool = False  # or other data that no output carries
     segments: tuple[tuple[int, bytes], ...] = ()  # of a JPEG
     png_chunks: tuple[tuple[bytes, bytes], ...] = ()  # text; and gAMA and cHRM, where the profile is made from them
     trailer: bytes = b""
     index_to_trailer_bytes: int = 0
+    gain_map: GainMap | None = None  # the exception: several formats carry it
+    depth_maps: DepthMaps | None = None
 
     @property
     def has_notes(self) -> bool:
@@ -92,6 +103,12 @@ class Picture:
         """What it has beside its colours, by the names in a result's `dropped`."""
         found = {"alpha": self.alpha, "exif": self.exif, "xmp": self.xmp, "iptc": self.iptc, "resolution": self.dpi}
         return self.extras.union(name for name, part in found.items() if part is not None)
+
+    @property
+    def exif_to_write(self) -> bytes | None:
+        """Where EXIF was stripped, what an Apple gain map needs of it."""
+        apple = self.passthrough.gain_map and self.passthrough.gain_map.apple
+        return self.exif or (apple.least_exif if apple else None)
 
     @property
     def width(self) -> int:

@@ -51,4 +51,6 @@ def _mosaic(picture: Picture, places: list[tuple[int, int]]) -> Picture:
         tiles = [samples[y * PATCH_PX : (y + 1) * PATCH_PX, x * PATCH_PX : (x + 1) * PATCH_PX] for y, x in places]
         return np.vstack([np.hstack(tiles[at : at + _MOSAIC_COLUMNS]) for at in range(0, len(tiles), _MOSAIC_COLUMNS)])
 
-    return replace(picture, pixels=tiled(picture.pixels), alpha=None if picture.alpha is None else tiled(picture.alpha))
+    alpha = None if picture.alpha is None else tiled(picture.alpha)
+    passthrough = replace(picture.passthrough, gain_map=None, depth_maps=None)  # which cover the whole picture
+    return replace(picture, pixels=tiled(picture.pixels), alpha=alpha, passthrough=passthrough)

@@ -38,6 +38,11 @@ def capture_time(exif: bytes | None) -> bytes | None:
     return None
 
 
+def maker_note(exif: bytes) -> bytes | None:
+    """Raises one of `DAMAGE`."""
+    return _details(exif).raw(Tag.MakerNote)
+
+
 def is_adobe_rgb(exif: bytes) -> bool:
     """Cameras say so without a profile, as DCF lays down: an uncalibrated colour space, and the index R03."""
     with contextlib.suppress(*DAMAGE):

@@ -1,4 +1,4 @@
-"""XMP: take properties out of a packet, and leave the rest."""
+"""XMP: read, add and take out some properties of a packet, and leave the rest."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -26,6 +26,7 @@ _THUMBNAIL = re.compile(r"/xap/1\.0/Thumbnails|photos/1\.0/image/")
 Test = Callable[[str], object]  # of a property's namespace and name, joined
 
 is_structural: Test = _STRUCTURAL.search
+describes_a_map: Test = re.compile(r"hdr-gain-map|ns\.apple\.com/").search  # in the XMP of the map itself
 is_place: Test = _PLACE.search
 is_thumbnail: Test = _THUMBNAIL.search
 
@@ -40,6 +41,41 @@ def without(xmp: bytes, is_unwanted: Test, at_any_depth: bool = True) -> bytes:
     tops = root.getElementsByTagNameNS(_RDF, "RDF") or [root]
     removed = sum(_prune(top, is_unwanted, at_any_depth) for top in tops)
     return root.toxml().encode() if removed else xmp
+
+
+def values(xmp: bytes, namespace: str) -> dict[str, list[str]]:
+    """The text of each property in that namespace, or of each item in its list. Raises one of `DAMAGE`."""
+    found: dict[str | None, list[str]] = {}
+    for element in _parsed(xmp).getElementsByTagName("*"):
+        found |= {name: [text] for (space, name), text in element.attributes.itemsNS() if space == namespace}
+        if element.namespaceURI == namespace:
+            items = element.getElementsByTagNameNS(_RDF, "li") or [element]
+            found[element.localName] = ["".join(node.nodeValue or "" for node in item.childNodes) for item in items]
+    return {str(name): texts for name, texts in found.items()}
+
+
+def with_description(xmp: bytes | None, attributes: str, elements: str = "") -> bytes:
+    """With more properties, given as XML. Raises one of `DAMAGE`."""
+    description = f'<rdf:Description rdf:about="" {attributes}>{elements}</rdf:Description>'
+    packet = f'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="{_RDF}">{description}</rdf:RDF></x:xmpmeta>'
+    if not xmp:
+        return packet.encode()
+    root, added = _parsed(xmp), _parsed(packet.encode()).getElementsByTagNameNS(_RDF, "Description")[0]
+    top = root if (root.namespaceURI, root.localName) == (_RDF, "RDF") else root.getElementsByTagNameNS(_RDF, "RDF")[0]
+    if top.prefix != "rdf":
+        added.setAttribute("xmlns:rdf", _RDF)
+    top.insertBefore(added, top.firstChild)  # some readers look only at the first description
+    return root.toxml().encode()
+
+
+def with_gain_map_listed(xmp: bytes | None, namespace: str, size_bytes: int) -> bytes:
+    """As the main picture of an Ultra HDR file announces the map that follows it. Raises one of `DAMAGE`."""
+    items = "".join(
+        f'<rdf:li rdf:parseType="Resource"><Container:Item Item:Mime="image/jpeg" {fields}/></rdf:li>'
+        for fields in ('Item:Semantic="Primary"', f'Item:Semantic="GainMap" Item:Length="{size_bytes}"')
+    )
+    attributes = f'xmlns:Container="{_DIRECTORY}" xmlns:Item="{_ITEM}" xmlns:hdrgm="{namespace}" hdrgm:Version="1.0"'
+    return with_description(xmp, attributes, f"<Container:Directory><rdf:Seq>{items}</rdf:Seq></Container:Directory>")
 
 
 def with_attachments(xmp: bytes, gone: Collection[str], sizes_bytes: Mapping[str, int]) -> bytes:

@@ -10,7 +10,8 @@ import numpy as np
 
 from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, efforts, encoder_errors
-from perceptual_rc.image.formats.heif.container import Heif
+from perceptual_rc.image.formats.heif.attachments import attach
+from perceptual_rc.image.formats.heif.container import Heif, Property
 from perceptual_rc.image.picture import Picture, rescale
 from perceptual_rc.metadata.boxes import FREE_BOX, box
 
@@ -51,6 +52,7 @@ class Avif(Codec):
     prior = "avif"
     proxy_options = MappingProxyType({"speed": 9})
     memory_bytes_a_pixel = 55
+    gain_map_options = MappingProxyType({"subsampling": "4:4:4", "bits": 8})
 
     def tuned_options(self, chroma_loss: float) -> Mapping[str, Any]:
         return {"bits": 10}  # even for 8-bit sources: the codec's own rounding is what it saves
@@ -79,6 +81,10 @@ class Avif(Codec):
             matrix=_IDENTITY_MATRIX if is_lossless and not picture.is_grey else _BT601_MATRIX,
             numthreads=1,
         )
-        if picture.icc or picture.exif or picture.xmp:
-            data = Heif(bytes(data)).with_metadata(picture.icc, picture.exif, picture.xmp)
+        if picture.icc or picture.exif or picture.xmp or picture.passthrough.gain_map:
+            file = Heif(bytes(data))
+            if picture.icc:
+                file.add_properties(file.primary, Property(b"colr", b"prof" + picture.icc))
+            attach(file, picture)
+            data = file.to_bytes()
         return bytes(data) + box(FREE_BOX, MARK)

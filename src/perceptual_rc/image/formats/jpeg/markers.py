@@ -28,6 +28,17 @@ def segment(marker: int, body: bytes) -> bytes:
     return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
 
 
+def profile_segments(profile: bytes | None) -> list[tuple[int, bytes]]:
+    parts = pieces(profile, len(ICC) + 2)
+    return [(APP2, ICC + bytes([number, len(parts)]) + part) for number, part in enumerate(parts, 1)]
+
+
+def pieces(data: bytes | None, overhead: int) -> list[bytes]:
+    """Each fits a segment, after a prefix of that many bytes."""
+    size = MAX_SEGMENT_BYTES - overhead
+    return [data[at : at + size] for at in range(0, len(data), size)] if data else []
+
+
 def segments(data: bytes) -> tuple[list[Segment], int]:
     """Those of the first picture, and the offset at which that picture ends."""
     found: list[Segment] = []

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from dataclasses import replace
 
 import imagecodecs
 import numpy as np
@@ -10,6 +11,7 @@ import simplejpeg
 from perceptual_rc.base.decode_limits import check_metadata, check_size
 from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.formats.jpeg import markers as jpeg
+from perceptual_rc.image.formats.jpeg.gain_map import gain_map_of
 from perceptual_rc.image.formats.jpeg.trailer import DEPTH, GAIN_MAP, PREVIEW_CLASS, VIDEO, VIEW_CLASS, index_entries
 from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.normalise import assemble, cmyk_to_srgb, full_range
@@ -39,7 +41,7 @@ def read(data: bytes) -> Picture:
         is_inverted = bool(bodies(jpeg.APP14, b"Adobe"))
         samples = cmyk_to_srgb(np.invert(samples, out=samples) if is_inverted else samples, icc)
     described = b"".join(xmp + bodies(jpeg.APP1, jpeg.EXTENDED_XMP))
-    return assemble(
+    picture = assemble(
         samples,
         "jpeg",
         icc=icc,
@@ -50,6 +52,9 @@ def read(data: bytes) -> Picture:
         passthrough=passthrough,
         dpi=_dpi(b"".join(bodies(jpeg.APP0, jpeg.JFIF))),
     )
+    if "gain-map" not in picture.extras:
+        return picture
+    return replace(picture, passthrough=replace(picture.passthrough, gain_map=gain_map_of(picture)))
 
 
 def _require_sound(data: bytes) -> None:

@@ -11,7 +11,9 @@ from PIL import Image, features
 
 from perceptual_rc.image.formats.codec import SUBSAMPLINGS, Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.jpeg import markers as jpeg
+from perceptual_rc.image.formats.jpeg.gain_map import with_appended
 from perceptual_rc.image.formats.jpeg.write import wrapped
+from perceptual_rc.image.gain_map import GainMap
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata import exif, icc
 from perceptual_rc.metadata.orientation import as_stored
@@ -32,6 +34,7 @@ class StockJpeg(Codec):
     dithers = True
     memory_bytes_a_pixel = 30
     holds_resolution = True
+    gain_map_options = MappingProxyType({"subsampling": "4:4:4", "progressive": False})
 
     @property
     def encoder(self) -> str:
@@ -54,6 +57,9 @@ class StockJpeg(Codec):
         if picture.format != "jpeg" or not (picture.exif or picture.extras or picture.passthrough.orientation == 1):
             return super()._carried(picture)
         return replace(picture, extras=picture.extras - {"hdr"})
+
+    def with_gain_map(self, prepared: Picture, gain_map: GainMap) -> Picture:
+        return super().with_gain_map(with_appended(prepared, gain_map), gain_map)
 
     @encoder_errors("jpeg")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:

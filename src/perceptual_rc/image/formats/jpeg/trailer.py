@@ -3,10 +3,12 @@
 import contextlib
 import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from perceptual_rc.image.formats.jpeg import markers as jpeg
+from perceptual_rc.image.picture import Passthrough
 from perceptual_rc.metadata.ifd import Directory
 
 GAIN_MAP = re.compile(rb"hdr-gain-map|urn:iso:std:iso:ts:21496|HDRGainMap|aux:hdrgainmap")
@@ -16,6 +18,7 @@ PREVIEW_CLASS, VIEW_CLASS = 1, 2
 
 _NEXT_PICTURE = re.compile(rb"[\0\xff]*?(?=\xff\xd8\xff)")
 _MAIN_PICTURE = 0x030000
+_INDEX_TO_TRAILER_BYTES = 1  # any but 0, which marks the main picture; the writer corrects it
 
 
 class IndexEntry(NamedTuple):
@@ -44,9 +47,11 @@ def index_entries(index: bytes) -> list[IndexEntry]:
     return entries if tags.is_whole else []
 
 
-def split(trailer: bytes, index: bytes, index_to_trailer_bytes: int) -> tuple[list[Appended], bytes]:
+def split(passthrough: Passthrough) -> tuple[list[Appended], bytes]:
     """The pictures, and the rest."""
-    listed = {entry.offset - index_to_trailer_bytes: entry for entry in index_entries(index) if entry.offset}
+    index = next((body[len(jpeg.MPF) :] for _, body in passthrough.segments if body.startswith(jpeg.MPF)), b"")
+    trailer, shift = passthrough.trailer, passthrough.index_to_trailer_bytes
+    listed = {entry.offset - shift: entry for entry in index_entries(index) if entry.offset}
     pictures, at = [], 0
     with contextlib.suppress(ValueError):
         while True:
@@ -59,9 +64,34 @@ def split(trailer: bytes, index: bytes, index_to_trailer_bytes: int) -> tuple[li
     return pictures, trailer[at:]
 
 
-def new_index(pictures: Sequence[Appended], index_to_trailer_bytes: int) -> bytes:
+def joined(passthrough: Passthrough, pictures: Sequence[Appended], rest: bytes) -> Passthrough:
+    """The reverse of `split`. If there was an index, it lists these pictures."""
+    segments = [segment for segment in passthrough.segments if not segment[1].startswith(jpeg.MPF)]
+    if pictures and len(segments) < len(passthrough.segments):
+        segments.append((jpeg.APP2, jpeg.MPF + _new_index(pictures)))
+    trailer = b"".join([*(each.data for each in pictures), rest])
+    return replace(
+        passthrough, segments=tuple(segments), trailer=trailer, index_to_trailer_bytes=_INDEX_TO_TRAILER_BYTES
+    )
+
+
+def kinds_of(pictures: Sequence[Appended], extras: Collection[str]) -> list[str | None]:
+    """As `extras` names them. None is a preview."""
+
+    def kind_of(picture: Appended) -> str | None:
+        if GAIN_MAP.search(picture.data) and "gain-map" in extras:
+            return "gain-map"
+        if picture.entry.picture_class == PREVIEW_CLASS:
+            return None
+        is_view = picture.entry.picture_class == VIEW_CLASS
+        return next((kind for kind in ("depth", "animation", "gain-map")[is_view:] if kind in extras), None)
+
+    return list(map(kind_of, pictures))
+
+
+def _new_index(pictures: Sequence[Appended]) -> bytes:
     """For pictures that follow each other from the trailer's start."""
-    entries, offset = [struct.pack(">3I4x", _MAIN_PICTURE, 0, 0)], index_to_trailer_bytes
+    entries, offset = [struct.pack(">3I4x", _MAIN_PICTURE, 0, 0)], _INDEX_TO_TRAILER_BYTES
     for picture in pictures:
         entries.append(struct.pack(">3I4x", picture.entry.attributes, len(picture.data), offset))
         offset += len(picture.data)

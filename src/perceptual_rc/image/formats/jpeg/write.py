@@ -43,18 +43,13 @@ def _with_density(jfif: bytes, picture: Picture) -> bytes:
 
 
 def _metadata(picture: Picture) -> list[tuple[int, bytes]]:
-    def pieces(data: bytes | None, overhead: int) -> list[bytes]:
-        size = jpeg.MAX_SEGMENT_BYTES - overhead
-        return [data[at : at + size] for at in range(0, len(data), size)] if data else []
-
-    tags, packet, orientation = picture.exif, picture.xmp, picture.passthrough.orientation
+    tags, packet, orientation = picture.exif_to_write, picture.xmp, picture.passthrough.orientation
     if orientation != 1:
         tags, packet = exif.with_orientation(tags, orientation), packet and xmp.with_orientation(packet, orientation)
-    profile = pieces(picture.icc, len(jpeg.ICC) + 2)
     return [
         *((jpeg.APP1, prefix + body) for prefix, body in ((jpeg.EXIF, tags), (jpeg.XMP, packet)) if body),
-        *((jpeg.APP2, jpeg.ICC + bytes([number, len(profile)]) + piece) for number, piece in enumerate(profile, 1)),
-        *((jpeg.APP13, jpeg.IPTC + piece) for piece in pieces(picture.iptc, len(jpeg.IPTC))),
+        *jpeg.profile_segments(picture.icc),
+        *((jpeg.APP13, jpeg.IPTC + piece) for piece in jpeg.pieces(picture.iptc, len(jpeg.IPTC))),
     ]
 
 
