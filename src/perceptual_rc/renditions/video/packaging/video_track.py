@@ -93,16 +93,12 @@ def write_video_track(
     origin_ticks, frame_rate = round(origin / times.time_base), times.highest_frame_rate()
     later_starts = [start - origin_ticks * times.time_base for start in times.segment_starts(segment_seconds)[1:]]
     with open_media(rung) as media:
-        stream = video_streams(media)[0]
-        frame = next(media.decode(stream))
-        is_full_range = frame.color_range == ColorRange.JPEG
-        colour = Colour(frame.color_primaries, frame.color_trc, frame.colorspace, is_full_range)
+        frame = next(media.decode(video_streams(media)[0]))
+    colour = Colour(frame.color_primaries, frame.color_trc, frame.colorspace, frame.color_range == ColorRange.JPEG)
     with open_media(rung) as media:
         stream = video_streams(media)[0]
-        if stream.codec_context.codec.canonical_name == "vp9":
-            stream.codec_context.level = vp9_level(
-                frame.width, frame.height, frame_rate, stream.codec_context.bit_rate or 0
-            )
+        if (context := stream.codec_context).codec.canonical_name == "vp9":
+            context.level = vp9_level(frame.width, frame.height, frame_rate, context.bit_rate or 0)
         packets = _retimed(media, stream, times, origin_ticks)
         with fragmented(stream, packets, folder, "+frag_keyframe", use_editlist="0") as track:
             return VideoTrack(
