@@ -29,6 +29,8 @@ def read_config(name: object, keywords: Collection[str]) -> Config:
         keyword = key.lower().replace("-", "_")
         if keyword in _NEVER_DEFAULTS:
             raise UsageError(f"{name}: {key} can be given only on the command line, or as a keyword")
+        if keyword not in keywords and isinstance(value, dict):
+            raise UsageError(f"{name}: there is no table [{key}]; flags stand at the top of the file")
         if keyword not in keywords:
             near = difflib.get_close_matches(keyword, keywords, 1)
             raise UsageError(f"{name}: there is no flag {key}" + "".join(f"; is it {each}?" for each in near))

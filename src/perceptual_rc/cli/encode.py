@@ -192,9 +192,8 @@ def _report_trouble(result: "prc.Result", is_only_file: bool) -> None:
         outcome = "nothing was written" if result.output is None else "it was not encoded"
         complain(f"error: {result.source}: skipped, so {outcome}: {result.reason}")
     elif result.status in ("failed", "skipped"):
+        has_remedy = is_miss and "no setting fits" not in str(result.reason)
         hint = f"; --on-miss {'keep or ' * (result.source != '-')}best delivers anyway"
-        complain(
-            f"{result.status}: {result.source}: {result.reason}{hint * (is_miss and 'no setting fits' not in str(result.reason))}"
-        )
+        complain(f"{result.status}: {result.source}: {result.reason}{hint * has_remedy}")
     elif result.status == "encoded" and is_miss:
         complain(f"warning: {result.source}: {result.reason}")

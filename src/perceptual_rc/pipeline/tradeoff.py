@@ -39,7 +39,7 @@ def tradeoff_of(
         measure = _of_video if medium == "video" else _of_still
         job, found = measure(source, [limit.target for limit in limits], options, run)
     least_kept = 0 if job.is_already_encoded else size_that_is_kept(job, options.min_saving)
-    points, warnings = [], []
+    points, warnings = [], list[str]()
     for limit, (result, vmaf) in zip(limits, found, strict=True):
         warnings += result.warnings
         if result.target_met:

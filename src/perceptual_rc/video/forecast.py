@@ -44,7 +44,8 @@ _HEADER_BYTES, _INDEX_BYTES_A_FRAME = 1000, 10
 # Before an encode, samples cost too much of a short video. Nor are they worth it on a middling one with room to spare.
 _LEAST_FRAMES, _LONG_FRAMES, _AMPLE_BITS_A_PIXEL = 4 * SAMPLE_FRAMES, 2000, 0.25
 _GIVING_UP_SHARE, _WARNING_SHARE = 0.06, 0.03  # the most frames that are sampled before an encode
-_SURE_ERRORS, _LIKELY_ERRORS = 2, 0.7  # standard errors
+_SURE_ERRORS, _LIKELY_ERRORS, _ROOM_ERRORS = 2, 0.7, 1  # standard errors
+_WORST_LIMIT_RATIO = 0.999
 _LOG_BIAS = 0.1  # that all samples may share
 
 
@@ -86,6 +87,11 @@ class Forecaster:
         """Samples would be all of a shorter video."""
         return len(self._index) > 2 * SAMPLE_FRAMES
 
+    @property
+    def is_long(self) -> bool:
+        """So long that a few samples add little to an encode."""
+        return self._source.decoded.expected_frames >= _LONG_FRAMES
+
     def result(self, laxer: Target | None = None) -> Result:
         """At the options' limits, or else at a laxer one; it is judged by the options' either way."""
         return self._result(self._own_curve, Limits(laxer) if laxer else self._limits, self._limits)
@@ -118,29 +124,37 @@ class Forecaster:
 
     def _over(self, size_bytes: float, errors: float, sampled_share: float) -> Estimate | None:
         """It stops at the first sample that settles the matter. Damage is left for the scan to name."""
-        if 0 < self._source.decoded.expected_frames < _LEAST_FRAMES:
-            return None
         with contextlib.suppress(InputError, SkippedError, UnreadableSample):
-            frames, (width, height) = len(self._index), self._config.coded.size
-            is_ample = frames < _LONG_FRAMES and 8 * size_bytes > _AMPLE_BITS_A_PIXEL * frames * width * height
-            if frames < _LEAST_FRAMES or is_ample or not can_seek_samples(self._source, self._index):
+            if not self._is_worth_looking_ahead(size_bytes):
                 return None
-            with contextlib.closing(self._curves(self._sought())) as curves:
-                for curve in curves:
-                    forecast, count = curve.at(self._limits), len(curve.probed)
-                    file_bytes = self._file_bytes(forecast)
-                    error = forecast.log_error * forecast.video_bytes / file_bytes
-                    self._latest = latest = Estimate(file_bytes, error, count)
-                    is_last = curve.is_whole or (count + 1) * SAMPLE_FRAMES > max(
-                        sampled_share * frames, 2 * SAMPLE_FRAMES
-                    )
-                    # One sample of a long video may be its titles.
-                    is_spread = is_last or count >= min(3, frames / (6 * SAMPLE_FRAMES))
-                    if is_spread and latest.errors_over(size_bytes) > errors:
-                        return latest
-                    if is_last or latest.errors_over(size_bytes) < -1:
+            frames = len(self._index)
+            most_samples = max(2, sampled_share * frames // SAMPLE_FRAMES)
+            least_samples = min(3, most_samples, frames // (6 * SAMPLE_FRAMES))  # one may be a long video's titles
+            with contextlib.closing(self._estimates()) as estimates:
+                for self._latest in estimates:
+                    errors_over, count = self._latest.errors_over(size_bytes), self._latest.samples
+                    if errors_over > errors and count >= least_samples:
+                        return self._latest
+                    if errors_over < -_ROOM_ERRORS or count >= most_samples:
                         break
         return None
+
+    def _is_worth_looking_ahead(self, size_bytes: float) -> bool:
+        if 0 < self._source.decoded.expected_frames < _LEAST_FRAMES or (frames := len(self._index)) < _LEAST_FRAMES:
+            return False
+        pixels = frames * math.prod(self._config.coded.size)
+        is_ample = frames < _LONG_FRAMES and 8 * size_bytes > _AMPLE_BITS_A_PIXEL * pixels
+        return not is_ample and can_seek_samples(self._source, self._index)
+
+    def _estimates(self) -> Generator[Estimate, None, None]:
+        """One after each sample. They end at a sample that misses the limit, which an encode may meet in 10 bits."""
+        with contextlib.closing(self._curves(self._sought())) as curves:
+            for curve in curves:
+                forecast = curve.at(self._limits)
+                if self._limits.ratios(*forecast.scores[-1]) > 1:
+                    return
+                file_bytes = self._file_bytes(forecast)
+                yield Estimate(file_bytes, forecast.log_error * forecast.video_bytes / file_bytes, len(curve.probed))
 
     @cached_property
     def _index(self) -> PacketIndex:
@@ -196,13 +210,12 @@ class Forecaster:
             )
         result = encoded_result(chunks, chunk_results, self._source.path.stat().st_size, self._file_bytes(forecast))
         # Samples are read at the usual share of the limit, but the worst of a whole video's shots comes close to it.
-        stretch = max(
-            1, min(1 / USUAL_LIMIT_RATIO, 1 / float(limits.ratios(result.jnd, result.worst_patch_jnd, None)) - 1e-9)
-        )
-        score = score_of(judged_by.target, result.jnd * stretch, result.worst_patch_jnd * stretch, result.ppd)
+        ratio = float(limits.ratios(result.jnd, result.worst_patch_jnd, None))
+        stretch = max(1, min(1 / USUAL_LIMIT_RATIO, _WORST_LIMIT_RATIO / ratio))
+        worst = score_of(judged_by.target, result.jnd * stretch, result.worst_patch_jnd * stretch, result.ppd)
         return replace(
             result,
-            **vars(score) | {"target_met": score.target_met and result.target_met},
+            **vars(replace(worst, target_met=worst.target_met and result.target_met)),
             video_bytes=forecast.video_bytes,
             other_bytes=self._other_bytes,
             warnings=(*result.warnings, *self._warnings),

@@ -96,7 +96,9 @@ class Libvmaf:
         if self._graph:
             self._graph, self._inputs = None, []
             with _COLLECTING:  # the log is written when the graph is freed, and a second collection would not wait
-                gc.collect()
+                gc.collect(1)  # the graph is usually young, and a full collection takes as long as many frames
+                if not self._log.exists():
+                    gc.collect()
 
 
 def video_vmaf(reference: VideoFormat, coded: VideoFormat, stride: int = 1) -> Libvmaf:

@@ -18,6 +18,7 @@ _NEIGHBOURS = 20  # on each side, which is more than half of any pyramid of B-fr
 _SPIKE_RATIO = 1.6
 _STEP_RATIO, _LEAST_LOG_STEP = 3, 0.05
 _LEAST_SHOT_SECONDS = 0.7
+_LEAST_GOPS = 3  # fewer equal gaps are chance, unless no gap is longer
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,10 @@ class PacketIndex:
         gaps = np.diff(keys)
         # An encoder sets a keyframe at a cut, and otherwise after its GOP, which is the gap that most time is spent in.
         gop = np.bincount(gaps, weights=gaps, minlength=1).argmax()
-        early_keys = keys[1:][np.abs(gaps - gop) > 1]
-        return sorted({*spikes.tolist(), *early_keys.tolist()})
+        is_regular = np.abs(gaps - gop) <= 1
+        if is_regular.sum() < _LEAST_GOPS and gop < np.diff(keys, append=len(self)).max(initial=0):
+            is_regular[:] = False
+        return sorted({*spikes.tolist(), *keys[1:][~is_regular].tolist()})
 
 
 def read_packet_index(source: Source) -> PacketIndex:

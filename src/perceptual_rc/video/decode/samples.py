@@ -23,7 +23,7 @@ from perceptual_rc.video.decode.user_filter import filtered_frames
 # An encoder spends less on the frames before a shot's end, as far as it looks ahead, and they are the shot's worst.
 # A sample this long has both: an end that decides the setting, and first frames that cost what most of a shot's do.
 SAMPLE_FRAMES, TYPICAL_FRAMES = 48, 16
-_SAMPLED_SHARE = 0.075
+_SAMPLED_SHARE = 0.05
 _ENOUGH_SAMPLES, _MOST_SAMPLES = 6, 48
 _MOST_RATIO = 3
 _CHANGES_LENGTH = re.compile(r"\b(trim|select|loop|reverse|tpad|mpdecimate)\b")

@@ -140,7 +140,8 @@ def _probed(
             break
     for limit_jnd in sampling.far_limits_jnd:
         reach = _FAR_SHARE * math.log(limit_jnd / limits.target.limit_jnd)
-        for log_ratio in np.linspace(0, reach, math.ceil(abs(reach) / _MOST_FAR_LOG_RATIO) + 1)[1:]:
+        count = math.ceil(abs(reach) / _MOST_FAR_LOG_RATIO) if abs(reach) > _TRUSTED_LOG_RATIO else 0
+        for log_ratio in np.linspace(0, reach, count + 1)[1:]:
             probe(curve.moved(ideal, log_ratio))
     return ProbedSample(sample, Clip(clip.source, clip.start, clip.records, ()), list(probes.values()), ideal)
 

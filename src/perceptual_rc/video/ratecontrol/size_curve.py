@@ -13,6 +13,8 @@ from perceptual_rc.video.ratecontrol.sample_probes import USUAL_LIMIT_RATIO, Lim
 # Curves hold the logs of JND, the worst patch's JND, the VMAF that is lost, and bytes. These are their usual slopes
 # over the encoder's typical curve, and the length of that curve for which they count as evidence.
 _USUAL_SLOPES, _USUAL_SLOPES_WEIGHT = np.array([1.2, 1.2, 0.8, -1.1]), 0.15
+# A shot is judged by its worst moment, so its JND exceeds a sample's by this power of the ratio of their lengths.
+_LENGTH_EXPONENT = 0.06
 _VMAF_CEILING = 101  # over 100, so that a perfect score has a log
 _LEAST_JND = 1e-3
 # How far the log of one sample's forecast usually lies from the truth, and for how many samples that counts.
@@ -42,7 +44,7 @@ class SizeCurve:
         self._frames = self._weights * [each.sample.shot_frames for each in probed]
         self._has_vmaf = probed[0].probes[0].score.vmaf is not None
         measured = [
-            np.array(sorted([float(encoder.curve.at(probe.setting)), *_logs(probe)] for probe in each.probes))
+            np.array(sorted([float(encoder.curve.at(probe.setting)), *_logs(each, probe)] for probe in each.probes))
             for each in probed
         ]
         places = encoder.curve.at(self._grid)
@@ -76,10 +78,10 @@ class SizeCurve:
         return ShotScore(jnd, worst_patch_jnd, min(max(_VMAF_CEILING - lost_vmaf, 0), 100) if self._has_vmaf else None)
 
 
-def _logs(probe: SampleProbe) -> list[float]:
-    jnd, worst_patch_jnd, vmaf = probe.score
-    measures = max(jnd, _LEAST_JND), max(worst_patch_jnd, _LEAST_JND), _VMAF_CEILING - (vmaf or 0), probe.shot_bytes
-    return list(map(math.log, measures))
+def _logs(probed: ProbedSample, probe: SampleProbe) -> list[float]:
+    score, to_shot = probe.score, max(1, probed.sample.shot_frames / len(probed.clip)) ** _LENGTH_EXPONENT
+    jnds = (to_shot * max(jnd, _LEAST_JND) for jnd in (score.jnd, score.worst_patch_jnd))
+    return list(map(math.log, (*jnds, _VMAF_CEILING - (score.vmaf or 0), probe.shot_bytes)))
 
 
 def _pooled_slopes(spans: Sequence[np.ndarray]) -> np.ndarray:

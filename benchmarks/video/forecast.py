@@ -1,0 +1,104 @@
+"""How near `tradeoff` comes to real encodes and what it costs; and what `--config library` does."""
+
+import argparse
+import json
+import resource
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.timing import cpu_seconds
+from benchmarks.video.cost import plain_x264
+from benchmarks.video.long_sources import SIZE, long_source
+
+# The sources are windows on larger pictures, so they are shown pixel for pixel.
+_SHOWN = "--shown-width", str(SIZE[0])
+_CHECKED_SHARES = {"edit": ("25%", "75%"), "camera": ("25%",)}
+_X264_DEFAULT_CRF = 23
+
+
+def run(*arguments: object) -> tuple[list[dict[str, Any]], float]:
+    """A command's JSON lines, and its CPU seconds from start to end."""
+
+    def spent() -> float:
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    before, command = spent(), [sys.executable, "-m", "perceptual_rc", *map(str, arguments), "--json", "--jobs", "1"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=False).stdout.splitlines()
+    return list(map(json.loads, lines)), spent() - before
+
+
+def remembered(path: Path, work: Callable[[], Any]) -> Any:
+    """Whole encodes take minutes. Empty the cache when an encoder or the search changes."""
+    if not path.exists():
+        path.write_text(json.dumps(work()))
+    return json.loads(path.read_text())
+
+
+def plain_seconds(source: Path) -> float:
+    output = source.with_name("plain.mp4")
+    work = partial(cpu_seconds, partial(plain_x264, source, output, _X264_DEFAULT_CRF))
+    return remembered(source.with_suffix(".plain.json"), work)
+
+
+def forecasts(data: Path, cache: Path) -> None:
+    print(
+        "| Source | Limit | Forecast | Encode | Error | CPU over that encode's | Over plain x264's |\n"
+        + "|---" * 7
+        + "|"
+    )
+    for kind, shares in _CHECKED_SHARES.items():
+        source = long_source(data, cache, kind)
+        (tradeoff,), seconds = run("tradeoff", source, *_SHOWN)
+        for point in (point for point in tradeoff["points"] if point["limit"][1] in shares):
+            arguments = "encode", source, "-o", cache / "out.mp4", "--overwrite", *point["flags"]
+            (real,), encode_seconds = remembered(
+                source.with_suffix(f".{point['limit'][1][:-1]}.json"), partial(run, *arguments)
+            )
+            sizes = " | ".join(f"{each['bytes_out'] / 1e6:.2f} MB" for each in (point, real))
+            costs = f"{seconds / encode_seconds:.1%} | {seconds / plain_seconds(source):.1%}"
+            error = point["bytes_out"] / real["bytes_out"] - 1
+            print(f"| {kind} | {point['limit'][1]} | {sizes} | {error:+.0%} | {costs} |", flush=True)
+
+
+def hopeless(data: Path, cache: Path) -> None:
+    source = long_source(data, cache, "download")
+    for screen in ((), ("--ppd", "55")):  # the second is what that television gives 1080p
+        (result,), seconds = run(
+            "encode", source, "-o", cache / "out.mp4", "--overwrite", "--config", "library", *screen
+        )
+        share = seconds / plain_seconds(source)
+        print(
+            *screen,
+            f"{result['bytes_in'] / 1e6:.2f} MB, {result['status']}: {result['reason']}; {share:.1%} of plain x264",
+        )
+
+
+def library(data: Path, cache: Path) -> None:
+    shutil.rmtree(output := cache / "library", ignore_errors=True)
+    results, seconds = run("encode", data / "clips", data / "everyday-video", "-o", output, "--config", "library")
+    print("| File | Status | Of its size | Reason |\n" + "|---" * 4 + "|")
+    for result in results:
+        share = Path(result["output"]).stat().st_size / Path(result["source"]).stat().st_size
+        print(f"| {Path(result['source']).name} | {result['status']} | {share:.0%} | {result['reason'] or ''} |")
+    print(f"{len(results)} files in {seconds:.0f} CPU seconds")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (forecasts, hopeless, library)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("cache", type=Path)
+    parser.add_argument("--only", choices=parts)
+    arguments = parser.parse_args()
+    arguments.cache.mkdir(parents=True, exist_ok=True)
+    for name in [arguments.only] if arguments.only else parts:
+        parts[name](arguments.data, arguments.cache)
+
+
+if __name__ == "__main__":
+    main()
