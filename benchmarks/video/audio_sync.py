@@ -41,16 +41,18 @@ def _report(name: str, source: Path, folder: Path, graph: str | None = None) -> 
     )
 
 
-def _sound(path: str | Path) -> tuple[float, np.ndarray]:
+def _sound(path: str | Path, fills_gaps: bool = False) -> tuple[float, np.ndarray]:
     """The seconds from the first picture to the first sample, and the samples."""
     reading = "ffmpeg", "-copyts", "-i", path
     picture = call(*reading, "-an", "-vf", "showinfo", "-frames:v", "1", "-f", "null", "-")
-    sound = call(*reading, "-map", "a:0", "-af", f"ashowinfo,aresample={_RATE}", "-ac", "1", "-f", "f32le", "-")
+    filters = f"ashowinfo,aresample={_RATE}" + ":async=1:min_hard_comp=0.01" * fills_gaps
+    sound = call(*reading, "-map", "a:0", "-af", filters, "-ac", "1", "-f", "f32le", "-")
     picture_start, sound_start = (float(re.search(rb"pts_time:(\S+)", run.stderr)[1]) for run in (picture, sound))
     return sound_start - picture_start, np.frombuffer(sound.stdout, "<f4")
 
 
 def _report_everyday(data: Path, folder: Path) -> None:
+    """The source is heard by its timestamps, and the output by counting samples."""
     outputs = itertools.cycle([("opus", "webm"), ("aac:96k", "mp4"), ("flac", "mkv")])
     for source in sorted((data / "everyday-video").glob("*.*")):
         if source.suffix != ".md" and ffprobe(source, "-show_streams", "-select_streams", "a")["streams"]:
@@ -58,7 +60,7 @@ def _report_everyday(data: Path, folder: Path) -> None:
             asked = {"audio": audio, "width": 64, "allow_loss": ",".join(set(LOSSES) - {"damage", "hdr"}), **_QUICK}
             asked |= {"codec": "av1"} if container == "webm" else {}
             result = prc.encode_video(source, folder / f"out.{container}", **asked)
-            (start, before), (new_start, after) = _sound(source), _sound(result.output)
+            (start, before), (new_start, after) = _sound(source, fills_gaps=True), _sound(result.output)
             likeness = correlate(after, before) / max(np.linalg.norm(after) * np.linalg.norm(before), 1e-12)
             moved_ms = 1000 * (new_start - start + (likeness.argmax() - len(before) + 1) / _RATE)
             moved = f"{moved_ms:.1f} ms, at a correlation of {likeness.max():.3f}" if before.any() else "it is silent"

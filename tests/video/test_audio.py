@@ -37,6 +37,7 @@ def tones(channels, layout=None):
         ("opus in mkv", "flac", "mp4"),
         ("a late start", "aac", "mov"),
         ("a gap", "opus", "mp4"),
+        ("a gap", "copy", "mov"),
         ("ac3 on a broadcast clock", "aac", "mkv"),
         ("a clock that wraps", "copy", "mp4"),
         ("an edit list", "opus", "mkv"),
@@ -91,6 +92,19 @@ def test_a_broadcast_that_starts_in_stereo_keeps_its_surround(tmp_path):
     source = ffmpeg(f"{PICTURE} -i {sound} -c:a copy", tmp_path / "a.mkv")
     samples = samples_of(prc.encode_video(source, tmp_path / "out.mkv", audio="flac", **QUICK).output, 6)
     assert [list(samples[at : at + 4800].any(axis=0)).count(True) for at in (48000, 168000, 288000)] == [2, 6, 2]
+
+
+@pytest.mark.parametrize("codec", ["pcm_s24le", "pcm_u8", "pcm_alaw"])
+def test_a_gap_in_copied_pcm_becomes_silence_and_no_sample_changes(tmp_path, codec):
+    gap = "-ac 2 -af 'asetpts=PTS+gte(T\\,0.5)*0.25/TB'"
+    source = ffmpeg(f"{PICTURE} {TONE} {gap} -c:v ffv1 -c:a {codec}", tmp_path / "a.mkv")
+    result = prc.encode_video(source, tmp_path / "out.mov", **QUICK)
+    before, after = samples_of(source, 2), samples_of(result.output, 2)
+    start, added = 24 * 1024, len(after) - len(before)
+    assert added == pytest.approx(12000, abs=48)
+    assert np.array_equal(np.delete(after, np.s_[start : start + added], axis=0), before)
+    assert np.abs(after[start : start + added]).max() <= 8 << 16  # A-law has no zero
+    assert any("filled with silence" in warning for warning in result.warnings)
 
 
 def test_flac_keeps_every_sample_of_24_bits(tmp_path):

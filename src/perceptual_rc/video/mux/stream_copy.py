@@ -17,6 +17,7 @@ from perceptual_rc.video.containers.stream_headers import add_acm_audio
 from perceptual_rc.video.decode.demux import ANY_TEXT, open_media
 from perceptual_rc.video.decode.media_info import is_cut_frame
 from perceptual_rc.video.mux.audio_damage import AudioDamage
+from perceptual_rc.video.mux.pcm_gaps import PcmTrack, silent_sample
 
 _MOST_PRIMING_SECONDS = 0.075  # an audio decoder's own lead-in, which is silent
 
@@ -83,15 +84,24 @@ def packets_of(media: InputContainer, indexes: Collection[int]) -> Iterator[av.P
 
 
 def copied_packets(
-    source: InputContainer, copies: Mapping[int, Stream], is_mp4: bool, screened: Mapping[int, AudioDamage]
+    source: InputContainer,
+    copies: Mapping[int, Stream],
+    is_mp4: bool,
+    damage: Mapping[int, AudioDamage],
+    screened: Collection[int],
 ) -> Iterator[av.Packet]:
     """The tracks that are `screened` are decoded too, and their damaged packets are left out."""
+    pcm_tracks = {
+        stream.index: PcmTrack(silence, stream.codec_context.sample_rate, damage[stream.index])
+        for stream in source.streams.audio
+        if is_mp4 and (silence := silent_sample(stream))
+    }
     last_dts: dict[int, int] = {}
     seen, trimmed, started = set[int](), set[int](), set[int]()
     for packet in packets_of(source, copies):
         index = packet.stream_index
         is_first, seen = index not in seen, seen | {index}
-        if (is_first and is_cut_frame(packet)) or (index in screened and screened[index].decoded(packet) is None):
+        if (is_first and is_cut_frame(packet)) or (index in screened and damage[index].decoded(packet) is None):
             continue
         if not packet.is_discard:
             started.add(index)
@@ -105,7 +115,7 @@ def copied_packets(
             stamp = next((stamp for stamp in (packet.pts, packet.dts) if stamp is not None), last_dts.get(index, 0))
             packet.pts = packet.dts = last_dts[index] = max(stamp, last_dts.get(index, stamp - step) + step)
         packet.stream = copies[index]
-        yield packet
+        yield from pcm_tracks[index].after_any_silence(packet) if index in pcm_tracks else [packet]
 
 
 def decode_time(packet: av.Packet) -> Fraction:

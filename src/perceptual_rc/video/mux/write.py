@@ -122,8 +122,8 @@ def _other_packets(
 ) -> Iterator[Iterator[av.Packet]]:
     """Those of all copied tracks, and then those of each converted one."""
     copies = {index: stream for index, stream in streams.items() if index in tracks.copied}
-    screened = {stream.index: damage[stream.index] for stream in source.streams.audio if _is_screened(config.source)}
-    yield copied_packets(source, copies, config.container in ("mp4", "mov"), screened)
+    screened = [stream.index for stream in source.streams.audio if _is_screened(config.source)]
+    yield copied_packets(source, copies, config.container in ("mp4", "mov"), damage, screened)
     for index, audio in tracks.audio.items():
         stream = cast(av.AudioStream, streams[index])
         yield converted_packets(config.source.path, audio, stream, earliest_seconds, damage[index])
