@@ -156,6 +156,17 @@ def test_a_configuration_can_be_sent_to_a_worker(one_shot):
     assert [packet.frame for packet in run.encode(clips.frames_of(one_shot), ())] == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize(
+    ("options", "strength"), [({}, "1"), ({"uniform": True}, None), ({"encoder_option": {"arnr-strength": 3}}, "3")]
+)
+def test_libaom_filters_weakly_unless_it_is_to_be_stock(options, strength, one_shot):
+    require_encoder("libaom-av1")
+    config = output_config_for(
+        describe(one_shot), EncodeOptions.of({"encoder": "libaom-av1", "ffmpeg": "ffmpeg", **options})
+    )
+    assert config.encoder.options(30, config.encoder_config, 1).get("arnr-strength") == strength
+
+
 def test_a_plan_gives_a_command_that_runs_and_no_zones_of_another_encoder(one_shot, tmp_path):
     require_encoder("libaom-av1")
     made = prc.plan(one_shot, ffmpeg="ffmpeg", encoder="libaom-av1", **QUICK)

@@ -9,6 +9,7 @@ from perceptual_rc.video.encoders.codecs import VideoCodec
 from perceptual_rc.video.encoders.known_encoders import EncoderFacts
 from perceptual_rc.video.encoders.pyav import PyavEncoder
 from perceptual_rc.video.encoders.quality_option import QualityOption
+from perceptual_rc.video.encoders.tuning import tuned
 from perceptual_rc.video.video_format import FULL
 
 _GOP_SECONDS = 10  # FFmpeg's own default is 12 frames
@@ -39,6 +40,7 @@ class DescribedEncoder(PyavEncoder):
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         gop_frames = round(config.rate * max(_GOP_SECONDS, 2 * (config.keyframe_interval or 0)))
         options = {"g": str(gop_frames), "threads": str(threads), **self._facts.options}
+        options |= tuned(self._facts.tuning, config)
         if self.presets:
             options[self._facts.preset_option] = self.own_preset(config.preset)
         for_range = self._facts.full_range_params if config.video_format.range == FULL else {}

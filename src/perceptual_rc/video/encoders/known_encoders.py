@@ -22,6 +22,7 @@ class EncoderFacts:
     presets: Sequence[str] = ()  # its own names for `PRESETS`
     options: Mapping[str, str] = field(default_factory=dict, hash=False)
     params_option: str | None = None
+    tuning: Mapping[str, str] = field(default_factory=dict, hash=False)  # options that a stock encode goes without
     params: Mapping[str, str] = field(default_factory=dict, hash=False)
     full_range_params: Mapping[str, str] = field(default_factory=dict, hash=False)  # if its wrapper doesn't say so
     hardware: str | None = None  # that it needs
@@ -53,6 +54,7 @@ KNOWN_ENCODERS: dict[str, EncoderFacts] = {
         ("8", "8", "6", "6", "5", "4", "3", "2", "1", "0"),
         {"row-mt": "1"},
         "aom-params",
+        {"arnr-strength": "1"},  # at its own strength, the temporal filter erases detail that no CRF brings back
     ),
     "librav1e": EncoderFacts(
         qp=_q_index("qp"),
