@@ -28,7 +28,7 @@ def test_the_flags_of_a_point_give_that_file(run):
 
 
 def test_the_table_places_the_source_among_the_points_and_a_plot_is_drawn(run):
-    Path("$a$.webp").write_bytes(saved(photo(96, 96), "WEBP", quality=85))
+    Path("$a$.webp").write_bytes(saved(photo(96, 96), "WEBP", quality=60))
     status, lines, _ = run("tradeoff", "$a$.webp", "--format", "jpeg", "--min-saving", "1%", "--plot", "plot.png")
     rows = lines[2:8]
     place = next(number for number, row in enumerate(rows) if "<- the source" in row)
