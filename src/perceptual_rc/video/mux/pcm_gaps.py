@@ -31,14 +31,14 @@ class PcmTrack:
         self._silence, self._rate, self._damage = silence, sample_rate, damage
         self._position: int | None = None
 
-    def after_any_silence(self, packet: av.Packet) -> Iterator[av.Packet]:
+    def after_any_silence(self, packet: av.Packet, stream: Stream) -> Iterator[av.Packet]:
         start = round((packet.pts or 0) * packet.time_base * self._rate)
         position = start if self._position is None else self._position
         if start - position > _LONGEST_IGNORED_GAP_SECONDS * self._rate:
             self._damage.gap_seconds += (start - position) / self._rate
             for at in range(position, start, _SILENT_PACKET_SAMPLES):
                 silence = av.Packet(self._silence * min(_SILENT_PACKET_SAMPLES, start - at))
-                silence.stream, silence.is_keyframe = packet.stream, True
+                silence.stream, silence.is_keyframe = stream, True
                 yield self._timed(silence, at)
             position = start
         yield self._timed(packet, position)

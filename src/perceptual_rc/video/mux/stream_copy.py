@@ -115,7 +115,7 @@ def copied_packets(
             stamp = next((stamp for stamp in (packet.pts, packet.dts) if stamp is not None), last_dts.get(index, 0))
             packet.pts = packet.dts = last_dts[index] = max(stamp, last_dts.get(index, stamp - step) + step)
         packet.stream = copies[index]
-        yield from pcm_tracks[index].after_any_silence(packet) if index in pcm_tracks else [packet]
+        yield from pcm_tracks[index].after_any_silence(packet, copies[index]) if index in pcm_tracks else [packet]
 
 
 def decode_time(packet: av.Packet) -> Fraction:
