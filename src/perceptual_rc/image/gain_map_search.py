@@ -16,10 +16,11 @@ from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata.orientation import as_stored, upright
 from perceptual_rc.search import Reading, search
 
-_SHARE_OF_LIMIT = 0.5
+_SHARE_OF_LIMIT = 0.3  # from 0.15 to 0.35, the whole file is about as small
 _NEAR_ENOUGH = 0.75
 _UNMEASURED_SETTING = 90
-_FIRST_GUESS, _LOG_RATIO_OVER_GRID = 0.65, 4  # the share of the way up the grid that passes, and the slope
+_LEAST_SETTING = 40  # below it, wide areas change their brightness, which the model hardly counts
+_FIRST_GUESS, _LOG_RATIO_OVER_GRID = 0.4, 2.5  # the share of the way up the grid that passes, and the slope
 
 
 def carries_gain_map(codec: Codec, source: Picture, prepared: Picture) -> bool:
@@ -61,7 +62,8 @@ class GainMapSearch:
         return codec.with_gain_map(self._prepared, chosen)
 
     def _cheapest(self, target: Target, size_budget: float) -> GainMap:
-        steps, made = self._codec.grid, dict[int, tuple[GainMap, int]]()
+        steps = [step for step in self._codec.grid if step.setting >= _LEAST_SETTING]
+        made: dict[int, tuple[GainMap, int]] = {}
 
         def probe(index: int) -> Reading:
             copy = self._encoded(steps[index])

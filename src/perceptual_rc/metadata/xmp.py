@@ -1,5 +1,6 @@
 """XMP: read, add and take out some properties of a packet, and leave the rest."""
 
+import contextlib
 import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -41,6 +42,14 @@ def without(xmp: bytes, is_unwanted: Test, at_any_depth: bool = True) -> bytes:
     tops = root.getElementsByTagNameNS(_RDF, "RDF") or [root]
     removed = sum(_prune(top, is_unwanted, at_any_depth) for top in tops)
     return root.toxml().encode() if removed else xmp
+
+
+def without_structure(xmp: bytes) -> bytes | None:
+    """For a photo that leaves its attachments behind. None if it tells of nothing else; as it is if it is damaged."""
+    with contextlib.suppress(*DAMAGE):
+        rest = without(xmp, is_structural)
+        return None if without(rest, lambda name: True) == rest else rest
+    return xmp
 
 
 def values(xmp: bytes, namespace: str) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ from perceptual_rc.image.formats.jpeg import trailer
 from perceptual_rc.image.gain_map import Coded, GainMap, damaged
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata import xmp
-from perceptual_rc.metadata.apple import AppleGain
+from perceptual_rc.metadata.apple import GAIN_MAP_ROLE, AppleGain
 from perceptual_rc.metadata.gain_map import ISO_VERSIONS, NAMESPACE, IsoGain
 from perceptual_rc.metadata.orientation import upright
 
@@ -35,7 +35,7 @@ def gain_map_of(picture: Picture) -> GainMap | None:
     iso, packet = None, next(iter(bodies(jpeg.XMP)), b"")
     with contextlib.suppress(*xmp.DAMAGE):
         iso = IsoGain.from_block(bodies(_ISO)[0]) if bodies(_ISO) else IsoGain.from_xmp(packet)
-    apple = AppleGain.of(packet, picture.exif) if b"HDRGainMap" in packet or b"hdrgainmap" in packet else None
+    apple = AppleGain.of(packet, picture.exif) if b"HDRGainMapVersion" in packet or GAIN_MAP_ROLE in packet else None
     profile = b"".join(part[2:] for part in sorted(bodies(jpeg.ICC))) if iso and not iso.uses_base_primaries else None
     return GainMap(partial(_samples, coded), iso, apple, profile or None, coded)
 

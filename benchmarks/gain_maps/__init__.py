@@ -1,0 +1,1 @@
+"""Gain maps, as other programs read them."""
