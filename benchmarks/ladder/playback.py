@@ -1,9 +1,9 @@
-"""Play a ladder to its end in Chromium with hls.js and dash.js, on loopback, changing rung at every segment.
+"""Play a ladder to its end in Chromium with hls.js and dash.js, on loopback, changing rung all the time.
 
     npm install --prefix PLAYERS hls.js dashjs
     python -m benchmarks.ladder.playback LADDER PLAYERS
 
-The video needs at least as many segments as rungs. The exit status is 1 if a player stalls, skips, misses a rung or
+The video needs about twice as many segments as rungs. The exit status is 1 if a player stalls, skips, misses a rung or
 does not reach the end, or if a segment exceeds its declared peak.
 """
 

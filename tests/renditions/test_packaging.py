@@ -5,11 +5,12 @@ import re
 from fractions import Fraction
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.renditions.video.packaging.package import package
-from tests.support.programs import ffmpeg, ffprobe, header_fields
+from tests.support.programs import call, ffmpeg, ffprobe, header_fields
 
 X264 = "-c:v libx264 -preset veryfast -sc_threshold 0 -forced-idr 1"
 EACH_SECOND = "-force_key_frames expr:gte(t,n_forced)"
@@ -73,6 +74,10 @@ def hashes(path, stream="0"):
     return [packet["data_hash"] for packet in packets(path, stream)]
 
 
+def timed_hashes(path, stream="0"):
+    return {(packet["pts_time"], packet["data_hash"]) for packet in packets(path, stream)}
+
+
 def elements(folder, name):
     return ElementTree.parse(folder / "manifest.mpd").findall(f".//{{*}}{name}")
 
@@ -131,10 +136,7 @@ def test_every_packet_is_carried_unchanged_and_audio_is_stored_once(ladder):
     folder, rungs, result = ladder
     assert result.manifests == ("master.m3u8", "manifest.mpd") and not result.warnings
     assert hashes(joined(folder, tags(folder, "STREAM-INF")[2])) == hashes(rungs[2], "v")
-    audio = joined(folder, tags(folder, "MEDIA")[1])
-    assert [(each["pts_time"], each["data_hash"]) for each in packets(audio)] == [
-        (each["pts_time"], each["data_hash"]) for each in packets(rungs[0], "a:1")
-    ]
+    assert timed_hashes(joined(folder, tags(folder, "MEDIA")[1])) == timed_hashes(rungs[0], "a:1")
     assert len(list((folder / "segments").iterdir())) == 3 + 2 + 1
 
 
@@ -224,8 +226,9 @@ def test_a_variable_frame_rate_keeps_its_times_and_declares_its_highest(tmp_path
     assert [time - times[0][0] for time in times[0]] == pytest.approx(times[1])
 
 
-@pytest.mark.parametrize(("video_start", "audio_start"), [(10, 10.4), (10.4, 10), (0, 1.5)])
+@pytest.mark.parametrize(("video_start", "audio_start"), [(10, 10.4), (10.4, 10)])
 def test_tracks_that_start_late_stay_in_step(tmp_path, video_start, audio_start):
+    """FLAC gets no silence."""
     inputs = f"-itsoffset {video_start} {picture(2)} -itsoffset {audio_start} {sound(2)} -copyts -fps_mode passthrough"
     keyframes = f"-force_key_frames {video_start + 1}"
     folder, rungs, result = packaged(tmp_path, f"{inputs} {X264} -bf 0 {keyframes} -c:a flac -strict -2")
@@ -238,7 +241,20 @@ def test_tracks_that_start_late_stay_in_step(tmp_path, video_start, audio_start)
             float(each[-1]["pts_time"]) for each in (packets(joined(folder, tag)), packets(rungs[0], stream))
         )
         assert ours == pytest.approx(theirs - origin, abs=0.001)
-    assert any("starts 1.5 s late" in warning for warning in result.warnings) == (audio_start == 1.5)
+    assert ("starts 0.4 s late" if audio_start > video_start else "ends 0.4 s early") in result.warnings[0]
+
+
+@pytest.mark.parametrize("codec", ["aac -ac 6", "libopus", "ac3 -ac 2"])
+def test_silence_fills_the_time_before_and_after_short_audio(tmp_path, codec):
+    inputs = f"{picture(2)} -itsoffset 0.8 {sound(0.5)} -copyts"
+    folder, rungs, result = packaged(tmp_path, f"{inputs} {X264} {EACH_SECOND} -c:a {codec}")
+    audio = joined(folder, tags(folder, "MEDIA")[0])
+    assert timed_hashes(rungs[0], "a") < timed_hashes(audio) and not result.warnings
+    decoded = call("ffmpeg", "-v", "error", "-i", audio, "-ac", 1, "-ar", 8000, "-f", "f32le", "-")
+    samples = np.frombuffer(decoded.stdout, np.float32)
+    loud = np.flatnonzero(abs(samples) > 0.02) / 8000
+    assert (loud[0], loud[-1]) == pytest.approx((0.8, 1.3), abs=0.025) and not decoded.stderr
+    assert 2 <= sum(timeline(elements(folder, "Representation")[1])[-1]) < 2.04
 
 
 def test_audio_that_manifests_cannot_name_is_left_out_with_a_warning(tmp_path):

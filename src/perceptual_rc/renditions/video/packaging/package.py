@@ -9,13 +9,13 @@ import av
 
 from perceptual_rc.base.errors import OutputError
 from perceptual_rc.base.files import write_errors
+from perceptual_rc.renditions.video.packaging.audio_track import MOST_GAP_SECONDS
 from perceptual_rc.renditions.video.packaging.dash import write_dash
 from perceptual_rc.renditions.video.packaging.hls import write_hls
 from perceptual_rc.renditions.video.packaging.segments import FOLDER_NAME
 from perceptual_rc.renditions.video.packaging.tracks import Tracks, write_tracks
 
 _WRITERS = {"hls": write_hls, "dash": write_dash}
-_MOST_SILENT_SECONDS = 1
 
 
 class Bitrates(NamedTuple):
@@ -54,7 +54,7 @@ def _warnings(tracks: Tracks) -> Iterator[str]:
     if tracks.video[0].rotation_degrees:
         yield "its frames are stored rotated, and a player that ignores the rotation in segments shows them that way"
     for audio in tracks.audio:
-        if (late := audio.segments.each[0].start) > _MOST_SILENT_SECONDS:
-            yield f'its audio "{audio.label.name}" starts {float(late):.1f} s late, and players may skip to there'
-        if (early := tracks.video[0].segments.end - audio.segments.end) > _MOST_SILENT_SECONDS:
-            yield f'its audio "{audio.label.name}" ends {float(early):.1f} s early, and players may stall there'
+        if (late := audio.segments.each[0].start) > MOST_GAP_SECONDS:
+            yield f'its audio "{audio.label.name}" starts {float(late):.1f} s late, and players may not start'
+        if (early := tracks.video[0].segments.end - audio.segments.end) > MOST_GAP_SECONDS:
+            yield f'its audio "{audio.label.name}" ends {float(early):.1f} s early, and players may stop there'

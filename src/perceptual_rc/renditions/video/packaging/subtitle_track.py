@@ -19,7 +19,7 @@ class SubtitleTrack:
 
 
 def write_subtitle_track(
-    subtitles: Subtitles, label: Label, origin: Fraction, folder: Path, seconds: Fraction
+    subtitles: Subtitles, label: Label, origin: Fraction, seconds: Fraction, folder: Path
 ) -> SubtitleTrack:
     """`origin`, in seconds, becomes time zero."""
     origin_ms, blocks = round(1000 * origin), [b"WEBVTT"]

@@ -49,12 +49,13 @@ def write_tracks(rungs: Sequence[Path], folder: Path, segment_seconds: float) ->
         write_video_track(rung, own, origin, folder / f"video-{number}", segment_seconds)
         for number, (rung, own) in enumerate(zip(rungs, times, strict=True), 1)
     ]
+    seconds = video[0].segments.end
     audio = [
-        write_audio_track(top, info, label, origin, folder / f"audio-{number}", segment_seconds)
+        write_audio_track(top, info, label, origin, seconds, folder / f"audio-{number}", segment_seconds)
         for number, (info, label) in enumerate(zip(sounds, sound_labels, strict=True), 1)
     ]
     subtitles = [
-        write_subtitle_track(text, label, origin, folder / f"subtitles-{number}", video[0].segments.end)
+        write_subtitle_track(text, label, origin, seconds, folder / f"subtitles-{number}")
         for number, (text, label) in enumerate(zip(texts.values(), text_labels, strict=True), 1)
     ]
     return Tracks(video, audio, subtitles, [info for info in others if info not in sounds and info.index not in texts])
