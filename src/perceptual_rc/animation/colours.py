@@ -11,7 +11,7 @@ from perceptual_rc.image.palette import MOST_COLOURS, Histogram
 from perceptual_rc.image.picture import rescale
 
 # A pixel is left as it is shown unless a new colour lowers its squared error by this many times the frame's mean.
-_STAYING_GAIN = 4
+_STAYING_GAIN = 10
 _DITHER_PERIOD_PX = 8
 _MOST_SAMPLED_PIXELS = 1 << 20
 _TRANSPARENT = np.zeros(1, np.uint32)
@@ -21,7 +21,8 @@ class Colours:
     """Those of the pixels that change. Transparent is always the first, since it stands for a pixel that does not."""
 
     def __init__(self, frames: Iterable[Frame]) -> None:
-        found, before = [(_TRANSPARENT, np.ones(1))], None
+        found: list[tuple[np.ndarray, np.ndarray]] = [(_TRANSPARENT, np.ones(1))]
+        before = None
         for rgba, _ in frames:
             found.append(
                 np.unique(packed(rgba) if before is None else packed(rgba)[differs(before, rgba)], return_counts=True)
@@ -50,21 +51,26 @@ class Colours:
         shared = None if local_palettes or count > MOST_COLOURS else self._histogram.palette(count)
 
         def quantised(rgba: np.ndarray, is_new: np.ndarray) -> np.ndarray:
+            """The new pixels, in a row."""
+            new = packed(rgba)[is_new]
             if count > MOST_COLOURS:
-                bits = (count.bit_length() - 1) // 3
-                return np.dstack([rescale(rescale(rgba[..., :3], 8, bits), bits, 8), rgba[..., 3]])
-            palette = shared
-            if palette is None:
-                palette = Histogram(unpacked(np.append(packed(rgba)[is_new], _TRANSPARENT))[None]).palette(count)
-            return np.asarray(palette[Histogram(rgba).indices(palette, dither)])
+                return _with_bits(unpacked(new), (count.bit_length() - 1) // 3)
+            palette = (
+                Histogram(unpacked(np.append(new, _TRANSPARENT))[None]).palette(count) if shared is None else shared
+            )
+            if dither:
+                return np.asarray(palette[Histogram(rgba).indices(palette, dither)[is_new]])
+            return np.asarray(palette[Histogram(unpacked(new)[None]).indices(palette)[0]])
 
-        canvas = before = np.empty(0)
+        canvas: np.ndarray = np.empty(0)
+        before = canvas
         for rgba, seconds in frames:
             if not canvas.size:
-                canvas = quantised(rgba, np.ones(rgba.shape[:2], bool))
+                canvas = quantised(rgba, np.ones(rgba.shape[:2], bool)).reshape(rgba.shape)
             elif (is_new := differs(before, rgba)).any():
                 box, canvas = box_around(is_new, _DITHER_PERIOD_PX), canvas.copy()
-                _update(canvas[box], rgba[box], quantised(rgba[box], is_new[box]), is_new[box])
+                shown, wanted = (unpacked(packed(each)[is_new]) for each in (canvas, rgba))
+                packed(canvas)[is_new] = _updated(shown, wanted, quantised(rgba[box], is_new[box]))
             before = rgba
             yield Frame(canvas, seconds)
 
@@ -81,9 +87,12 @@ def _merged(counted: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, n
     return distinct, np.bincount(which, counts)
 
 
-def _update(shown: np.ndarray, wanted: np.ndarray, quantised: np.ndarray, is_new: np.ndarray) -> None:
-    """A pixel that stays costs next to nothing."""
+def _with_bits(colours: np.ndarray, bits: int) -> np.ndarray:
+    return np.column_stack([rescale(rescale(colours[:, :3], 8, bits), bits, 8), colours[:, 3]])
+
+
+def _updated(shown: np.ndarray, wanted: np.ndarray, quantised: np.ndarray) -> np.ndarray:
+    """Packed. A pixel that stays as it is shown costs next to nothing."""
     error = squared_error(quantised, wanted)
-    is_better = squared_error(shown, wanted) - error > _STAYING_GAIN * error[is_new].mean()
-    is_drawn = is_new & (is_better | (shown[..., 3] != quantised[..., 3]))
-    shown[is_drawn] = quantised[is_drawn]
+    is_better = squared_error(shown, wanted) - error > _STAYING_GAIN * error.mean()
+    return np.where(is_better | (shown[:, 3] != quantised[:, 3]), packed(quantised), packed(shown))

@@ -104,7 +104,7 @@ def rgba_of(picture: Picture) -> np.ndarray:
 
 
 def packed(rgba: np.ndarray) -> np.ndarray:
-    """One word a pixel."""
+    """One word a pixel. It is a view, if the pixels are contiguous."""
     return np.ascontiguousarray(rgba).view("<u4")[..., 0]
 
 

@@ -11,7 +11,7 @@ from perceptual_rc.animation.formats.codec import AnimationCodec
 from perceptual_rc.animation.frames import Animation
 from perceptual_rc.animation.metric import AnimationMetric
 from perceptual_rc.animation.quality_search import AnimationSearch, Candidate, smallest_pass
-from perceptual_rc.animation.read import from_pillow_images, is_pillow_animation, read_animation
+from perceptual_rc.animation.read import animation_of
 from perceptual_rc.animation.result import encoded_result
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.video_target import VideoTarget
@@ -34,8 +34,9 @@ def job_for_picture(
 ) -> "ImageJob | AnimationJob":
     """An animation that may be lost is its first frame. One that may not needs a format to be named."""
     still = ImageJob(source.poster if isinstance(source, Animation) else source, destination, options, run)
-    animation = None if "animation" in options.allow_loss else _animation_of(source, still, run)
-    if animation is None:
+    if "animation" in options.allow_loss or not (
+        animation := animation_of(source, still.stored, still.original, run.progress)
+    ):
         return still
     output = destination.path if destination and destination.is_named else None
     named = format_names.named_codecs(animation.poster.format if options.keeps_names else options.format, output)
@@ -142,11 +143,3 @@ class AnimationJob:
         stop_if_cancelled(self._run.cancel)
         if destination and not self._run.dry_run:
             destination.write(result.data)
-
-
-def _animation_of(source: Source | Animation, still: ImageJob, run: RunOptions) -> Animation | None:
-    if isinstance(source, Animation):
-        return source
-    if is_pillow_animation(source):
-        return from_pillow_images([source], still.original)
-    return read_animation(still.stored, still.original, run.progress) if still.stored else None

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from perceptual_rc.animation.canvas import box_around, differs
 from perceptual_rc.animation.frames import Animation, shown_seconds
 from perceptual_rc.image.colour import signal, signals
 from perceptual_rc.image.picture import Picture
@@ -30,10 +31,10 @@ class AnimationMetric:
         has_alpha = source.frames.has_alpha or copy.frames.has_alpha
 
         def over(background: int) -> Iterator[FramePair]:
-            for (ref, seconds), (dist, _) in zip(source.frames, copy.frames, strict=True):
+            refs, dists = (_planes_of_frames(each, background) for each in (source, copy))
+            for ref, dist, seconds in zip(refs, dists, source.frames.seconds, strict=True):
                 progress()
-                planes = _planes(source.picture_of(ref), background), _planes(copy.picture_of(dist), background)
-                yield FramePair(*planes, float(shown_seconds(seconds)))
+                yield FramePair(ref, dist, float(shown_seconds(seconds)))
 
         codings, model = (_coding(source.poster), _coding(copy.poster)), load_moving_model(conditions.model_version)
         scores = [score_shot(over(each), codings, self.ppd, conditions.display, model) for each in range(1 + has_alpha)]
@@ -44,6 +45,16 @@ class AnimationMetric:
 
 def _coding(picture: Picture) -> Coding:
     return Coding(16, True, (_RED_SHARE, _BLUE_SHARE), signal(picture).colour)
+
+
+def _planes_of_frames(animation: Animation, background: int) -> Iterator[list[np.ndarray]]:
+    """Only the rectangle that changes is converted."""
+    planes, before = np.empty((3, animation.poster.height, animation.poster.width), np.uint16), None
+    for rgba, _ in animation.frames:
+        box = np.s_[:, :] if before is None else box_around(differs(before, rgba))
+        planes, before = planes.copy(), rgba
+        planes[:, *box] = _planes(animation.picture_of(rgba[box]), background)
+        yield list(planes)
 
 
 def _planes(picture: Picture, background: int) -> list[np.ndarray]:

@@ -34,6 +34,15 @@ def read_animation(data: bytes, still: Picture, progress: Listener = ignore) -> 
     return animation if len(animation.frames) > 1 else None
 
 
+def animation_of(source: object, stored: bytes | None, still: Picture, progress: Listener = ignore) -> Animation | None:
+    """Of any source of a picture, whose file and first frame have been read."""
+    if isinstance(source, Animation):
+        return source
+    if is_pillow_animation(source):
+        return from_pillow_images([source], still)
+    return read_animation(stored, still, progress) if stored else None
+
+
 def read_animation_file(source: object) -> Animation | None:
     """None for all but the path of an animation."""
     data = _stored(source)
@@ -98,7 +107,7 @@ def _pillow_frames(images: Sequence[Image.Image], milliseconds: object) -> Itera
                 continue
             rgba = rgba_of(from_pillow(frame))
             if rgba.shape != (size := size or rgba.shape):
-                raise UsageError("the frames of an animation must all have one size")
+                raise UsageError("several frames make an animation only if they all have one size")
             given = next(listed, "missing") if listed else milliseconds
             seconds = _as_seconds(frame.info.get("duration", 0) if given is None else given)
             yield Frame(rgba, shown_seconds(seconds) if image.format == "GIF" else seconds)

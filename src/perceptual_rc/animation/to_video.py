@@ -29,23 +29,21 @@ from perceptual_rc.vision.viewing import at_ppd
 
 _TICKS_A_SECOND = 1000  # as in Matroska
 _BT709, _SRGB_TRANSFER = 1, 13
+_UNNOTICED_SECONDS = Fraction(1, 100)
 
 
 @contextlib.contextmanager
 def job_for_video(
     source: StrPath, animation: Animation, destination: Destination, options: EncodeOptions, run: RunOptions
 ) -> Iterator["AnimatedVideoJob"]:
-    """It stands in for a picture on a page, so it is judged at a picture's size, and not as filling the screen."""
     wanted = as_wanted(animation, options)
     require_allowed([*wanted.poster.extras, *["alpha"] * wanted.frames.has_alpha], options.allow_loss, "a video")
-    viewing = options.target.viewing
-    target = replace(options.target, viewing=at_ppd(viewing, viewing.picture_ppd(*wanted.poster.pixels.shape[1::-1])))
     with tempfile.TemporaryDirectory() as folder:
         lossless = Path(folder, "frames.mkv")
         with write_errors(lossless):
             _write_lossless(wanted, lossless, run.progress)
         # No other machine could read the temporary file.
-        video = VideoJob(lossless, destination, replace(options, target=target), replace(run, executor=None))
+        video = VideoJob(lossless, destination, _video_options(wanted, options), replace(run, executor=None))
         yield AnimatedVideoJob(source, wanted, video, destination, options, run)
 
 
@@ -94,14 +92,26 @@ class AnimatedVideoJob:
             yield replace(result, warnings=(*result.warnings, *warnings), dropped=(*result.dropped, *dropped))
 
 
+def _video_options(animation: Animation, options: EncodeOptions) -> EncodeOptions:
+    """It stands in for a picture on a page, so it is judged at a picture's size, and not as filling the screen."""
+    viewing, seconds = options.target.viewing, [shown_seconds(each) for each in animation.frames.seconds]
+    ppd = viewing.picture_ppd(animation.poster.width, animation.poster.height)
+    given = dict(options.encoder_option)
+    # FFmpeg takes an MP4 track's length from its decoding times. With B-frames, a pause at the end would be cut off.
+    if options.container in (None, "mp4", "mov") and max(seconds[-3:]) > seconds[0] + _UNNOTICED_SECONDS:
+        given.setdefault("bf", "0")
+    target = replace(options.target, viewing=at_ppd(viewing, ppd))
+    return replace(options, target=target, encoder_option=tuple(given.items()))
+
+
 def _write_lossless(animation: Animation, path: Path, progress: Listener) -> None:
     """Over white, in sRGB."""
     ticks = ticks_of([shown_seconds(seconds) for seconds in animation.frames.seconds], _TICKS_A_SECOND)
     time_base, usual_ticks = Fraction(1, _TICKS_A_SECOND), statistics.mode(ticks)
     with av.open(path, "w") as container:
         stream = container.add_stream("ffv1", rate=1 / (usual_ticks * time_base), time_base=time_base)
-        stream.width, stream.height, stream.pix_fmt = animation.poster.width, animation.poster.height, "yuv444p"
         context = stream.codec_context
+        context.width, context.height, context.pix_fmt = animation.poster.width, animation.poster.height, "yuv444p"
         context.gop_size, context.time_base, context.color_range = 1, time_base, ColorRange.MPEG
         context.colorspace, context.color_primaries, context.color_trc = _BT709, _BT709, _SRGB_TRANSFER
         starts = itertools.accumulate(ticks, initial=0)

@@ -1,6 +1,7 @@
 """APNG. Each frame is decoded as a small PNG of its own."""
 
 import itertools
+import math
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
@@ -62,7 +63,7 @@ class Apng(AnimationCodec):
             chunks += [(b"PLTE", shared.rgba[:, :3].tobytes()), (b"tRNS", alphas[alphas < OPAQUE].tobytes())]
         for place, ways in enumerate(ways_to_draw(frames)):
             way = min(ways, key=lambda way: len(deflated(_samples(way, shared).tobytes(), _TRIAL_LEVEL)))
-            seconds = way.seconds.limit_denominator(int(_MOST_IN_A_FRACTION / max(1, way.seconds)))
+            seconds = way.seconds.limit_denominator(_MOST_IN_A_FRACTION // math.ceil(way.seconds))
             box = *way.rgba.shape[1::-1], way.left, way.top
             chunks.append((b"fcTL", _CONTROL.pack(next(numbers), *box, *seconds.as_integer_ratio(), 0, way.blends)))
             stream = image_data(_samples(way, shared), options["level"])

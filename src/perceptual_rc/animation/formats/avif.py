@@ -64,6 +64,7 @@ class Avif(AnimationCodec):
             subsampling=options["subsampling"],
             duration=ticks_of(animation.frames.seconds, _TICKS_A_SECOND),
             max_threads=1,
+            advanced={"alpha:lossless": "1"},
             icc_profile=poster.icc,
             exif=poster.exif,
             xmp=poster.xmp,

@@ -17,7 +17,7 @@ from perceptual_rc.image.palette import MOST_COLOURS
 from perceptual_rc.image.picture import Picture
 
 MOST_GRAPHIC_COLOURS = 1 << 15  # a drawing, a screen recording or a GIF has fewer
-_USUAL_COLOURS, _LOG_JND_A_LOG_COLOUR = 64, 0.7
+_USUAL_COLOURS, _LOG_JND_A_LOG_COLOUR = 64, 1.0
 
 
 class Decoding(NamedTuple):

@@ -86,7 +86,7 @@ def _sub_frames(blocks: list[gif_blocks.Block]) -> Iterator[SubFrame]:
             code_bits, is_interlaced = block.head[-1], bool(flags & _IS_INTERLACED)
             indices = Image.frombytes("L", (width, height), block.coded, "gif", code_bits, is_interlaced, -1)
             table = np.frombuffer(block.head[10:-1] or blocks[0].head[13:], np.uint8).reshape(-1, 3)
-            palette = np.tile(np.uint8([0, 0, 0, OPAQUE]), (MOST_COLOURS, 1))
+            palette = np.tile(np.array([0, 0, 0, OPAQUE], np.uint8), (MOST_COLOURS, 1))
             palette[: len(table), :3] = table
             control_flags, delay, transparent = struct.unpack_from("<BHB", control)
             if control_flags & 1:

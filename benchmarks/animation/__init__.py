@@ -1,0 +1,1 @@
+"""Animations: bytes beside gif2webp, and their times in other programs."""
