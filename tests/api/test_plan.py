@@ -65,11 +65,13 @@ def test_a_plan_has_the_encodes_settings_and_writes_nothing(source, tmp_path):
 def test_a_plan_of_format_1_opens_and_exports():
     values = json.loads(STORED.read_text())
     plan = prc.Plan.from_dict(values)
-    assert values.items() <= json.loads(json.dumps(plan.to_dict())).items()
+    with_new_keys = values | {"shots": [shot | {"vmaf": None} for shot in values["shots"]]}
+    assert with_new_keys.items() <= json.loads(json.dumps(plan.to_dict())).items()
     assert plan.zones() == "--crf 20 --zones 0,13,crf=20/14,27,crf=26"
     assert plan.av1an_zones() == "0 14 x264 --crf 20 --preset medium\n14 28 x264 --crf 26 --preset medium\n"
     assert prc.Target.from_dict(plan.target) == prc.Target(viewing=prc.Viewing(ppd=38), model_version=1)
-    assert prc.Plan.from_dict(values | {"codec": "hevc"}).zones().endswith("0,13,b=1.0000/14,27,b=0.5000")
+    for_x265 = prc.Plan.from_dict(values | {"codec": "hevc", "encoder": "libx265 (FFmpeg 8.1.3)"})
+    assert for_x265.zones().endswith("0,13,b=1.0000/14,27,b=0.5000")
 
 
 @pytest.mark.parametrize(
@@ -124,7 +126,7 @@ def test_a_resized_still_is_checked_against_its_resized_source(run):
     assert (status, json.loads(line)["jnd"]) == (0, json.loads(Path("plan.json").read_text())["jnd"])
 
 
-@pytest.mark.parametrize("change", [{"jnd": None}, {"setting_name": "speed"}, {"width": "wide"}])
+@pytest.mark.parametrize("change", [{"jnd": None}, {"setting_name": 3}, {"width": "wide"}])
 def test_a_plan_with_a_changed_value_is_refused(change):
     with pytest.raises(prc.InputError, match=f"the plan's {min(change)} is"):
         prc.Plan.from_dict(json.loads(STORED.read_text()) | change)

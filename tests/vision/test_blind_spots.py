@@ -78,9 +78,9 @@ def test_only_the_patches_with_bands_are_dithered():
     assert np.ptp(copy[:, -128:]) == 0
 
 
-def test_av1_goes_to_10_bits_where_8_cannot_meet_the_limit(tmp_path):
+def test_stock_av1_goes_to_10_bits_where_8_cannot_meet_the_limit(tmp_path):
     source = clips.write(tmp_path / "dusk.mkv", [gradient(*RAMPS["dusk"], 1, seed=n) for n in range(6)], pix_fmt="bgr0")
-    asked = {"codec": "av1", "ppd": 38, "max_jnd": 0.07}
+    asked = {"codec": "av1", "ppd": 38, "max_jnd": 0.07, "uniform": True}
     result = prc.encode_video(source, tmp_path / "out.mp4", **asked)
     assert clips.frames_of(result.output)[0].format.name == "yuv420p10le"
     assert "the depth changed from 8 to 10 bits" in result.warnings

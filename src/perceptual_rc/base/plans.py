@@ -31,6 +31,11 @@ _SHOT_KEYS = {
     **dict.fromkeys(["start_frame", "frames"], int),
 }
 _OUR_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "vp9": "libvpx-vp9"}
+_TUNED_SWITCHES = {"dct-decimate", "fast-pskip", "sao"}
+_TUNED_VALUES = {
+    *("psy-rd", "aq-mode", "aq-strength", "chroma-qp-offset", "qcomp", "deblock", "bframes"),
+    *("cbqpoffs", "crqpoffs", "rdoq-level", "enable-variance-boost", "enable-qm", "qm-min", "sharpness"),
+}
 # Av1an's name for the encoder, and how that encoder's own command takes a setting and a preset.
 _AV1AN = {
     ("libx264", "crf"): "x264 --crf {setting:g} --preset {preset}",
@@ -81,7 +86,7 @@ class Plan:
             target = dict(values["target"], model_version=version_of(values["model"]))
         except UsageError as error:
             raise InputError(str(error), "bad-plan") from error
-        shots = [{key: shot[key] for key in _SHOT_KEYS} for shot in values.get("shots", ())]
+        shots = [{key: shot.get(key) for key in (*_SHOT_KEYS, "vmaf")} for shot in values.get("shots", ())]
         expected = Result.from_dict({**values, "shots": shots})
         return cls(expected=expected, target=target, _ffmpeg_arguments=values["ffmpeg_arguments"])
 
@@ -106,7 +111,8 @@ class Plan:
         codec, name, shots = self.expected.codec, self.expected.setting_name, self.expected.shots
         if not has_zones(self._encoder, str(name)):
             raise UsageError(f"{self._encoding} has no zones; h264 by CRF and hevc do, with x264 and x265")
-        return f"--{name} {shots[0].setting:g} --zones {zones_text(shots, str(codec), str(name), shots[0].setting)}"
+        zones = zones_text(shots, str(codec), str(name), shots[0].setting)
+        return f"--{name} {shots[0].setting:g} --zones {zones}{self._tuning_flags}"
 
     def av1an_zones(self) -> str:
         """A file for Av1an's `--zones`. Settings are rounded down where an encoder's command takes only whole ones."""
@@ -117,13 +123,27 @@ class Plan:
         preset = options.get("preset", options.get("cpu-used"))
         return "".join(
             f"{shot.start_frame} {shot.start_frame + shot.frames} "
-            f"{line.format(setting=shot.setting, whole=int(shot.setting), preset=preset)}\n"
+            f"{line.format(setting=shot.setting, whole=int(shot.setting), preset=preset)}{self._tuning_flags}\n"
             for shot in self.expected.shots
         )
 
     @property
     def _encoder(self) -> str:
         return str(self.expected.encoder).partition(" ")[0]
+
+    @property
+    def _tuning_flags(self) -> str:
+        """A setting gives the planned quality only with the tuning that it was found for."""
+        if self.target.get("model_version") == 1 or self.expected.setting_name != "crf":
+            return ""
+        lists = (str(value) for name, value in self.expected.encoder_options.items() if name.endswith("-params"))
+        flags = ""
+        for name, _, value in (pair.partition("=") for pair in ":".join(lists).split(":")):
+            if name in _TUNED_VALUES:
+                flags += f" --{name} {shlex.quote(value)}"
+            elif name in _TUNED_SWITCHES and value == "0":
+                flags += f" --no-{name}"
+        return flags
 
     @property
     def _encoding(self) -> str:

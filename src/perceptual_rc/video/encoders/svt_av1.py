@@ -15,7 +15,7 @@ from perceptual_rc.video.encoders.codecs import AV1
 from perceptual_rc.video.encoders.pyav import PyavEncoder
 from perceptual_rc.video.encoders.tuning import tuned
 
-_TUNING = {"enable-variance-boost": "1", "enable-qm": "1", "qm-min": "4"}
+_TUNING = {"enable-variance-boost": "1", "enable-qm": "1", "qm-min": "8", "sharpness": "1"}
 _opening = threading.Lock()
 
 

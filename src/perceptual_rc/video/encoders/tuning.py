@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from perceptual_rc.video.encoders.base import EncoderConfig
 
 # The options of FFmpeg's wrappers that set a parameter of another name.
-_PARAM_OF_OPTION = {"chromaoffset": "chroma-qp-offset"}
+_PARAM_OF_OPTION = {"chromaoffset": "chroma-qp-offset", "bf": "bframes"}
 
 
 def tuned(defaults: Mapping[str, str], config: EncoderConfig) -> dict[str, str]:

@@ -18,14 +18,14 @@ class _H26x(PyavEncoder):
     hdr_params: tuple[str, str]
 
     @abstractmethod
-    def tuning(self, preset: str) -> dict[str, str]: ...
+    def tuning(self, config: EncoderConfig) -> dict[str, str]: ...
 
     def grid(self, rate_control: RateControl) -> Sequence[float]:
         return steps_down(51, 1, 0.25 if rate_control == "crf" else 1)
 
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         options = {"preset": config.preset, config.rate_control: f"{setting:g}", "a53cc": "1"}
-        params = tuned(self.tuning(config.preset), config)
+        params = tuned(self.tuning(config), config)
         if config.keyframe_interval:
             options["forced-idr"] = "1"
             params |= {"keyint": "1000000", "scenecut": "0", "open-gop": "0"}
@@ -46,9 +46,15 @@ class X264(_H26x):
     holds_fields = True
     hdr_params = ("mastering-display", "cll")
 
-    def tuning(self, preset: str) -> dict[str, str]:
+    def tuning(self, config: EncoderConfig) -> dict[str, str]:
+        if config.preset == "ultrafast":  # ours would turn on the tools that it leaves off for speed
+            return {}
         params = {"psy-rd": "0.3,0", "aq-strength": "0.8", "chroma-qp-offset": "-2", "qcomp": "0.55"}
-        return params if preset == "ultrafast" else params | {"deblock": "-1,-1"}  # which would turn the filter on
+        params |= {"deblock": "-1,-1", "dct-decimate": "0", "fast-pskip": "0"}
+        # The slowest presets have more B-frames, or search for them at a cost that grows fast with their number.
+        is_slowest = config.preset in ("slower", "veryslow", "placebo")
+        is_baseline = config.options.get("profile", "").lower() == "baseline"  # which has none
+        return params if is_slowest or is_baseline else params | {"bframes": "7"}
 
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         options, params = super().own_options(setting, config, threads)
@@ -66,10 +72,10 @@ class X265(_H26x):
     least_size = (64, 16)  # x265 4.3 corrupts the heap on anything narrower
     hdr_params = ("master-display", "max-cll")
 
-    def tuning(self, preset: str) -> dict[str, str]:
-        params = {"psy-rd": "0.5", "cbqpoffs": "-2", "crqpoffs": "-2"}
+    def tuning(self, config: EncoderConfig) -> dict[str, str]:
+        params = {"psy-rd": "0.5", "aq-mode": "1", "aq-strength": "0.8", "cbqpoffs": "-2", "crqpoffs": "-2", "sao": "0"}
         # Slower presets have RDOQ already, and faster ones can't afford it.
-        return params | {"rdoq-level": "2"} if preset == "medium" else params
+        return params | {"rdoq-level": "2"} if config.preset == "medium" else params
 
     def own_options(self, setting: float, config: EncoderConfig, threads: int) -> tuple[dict[str, str], dict[str, str]]:
         options, params = super().own_options(setting, config, threads)
