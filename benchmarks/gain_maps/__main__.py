@@ -3,7 +3,8 @@
     python -m benchmarks.gain_maps PHOTO... [--format jpeg,avif,heic] [--strip KIND,...] [--keep FOLDER]
 
 It needs ExifTool, a C compiler, and libavif 1.2 or later where `pkg-config` finds it; conda-forge has one. The source
-archive of pillow-heif holds an iPhone's photo, tests/images/heif_other/pug.heic.
+archive of pillow-heif holds photos by an iPhone and a Galaxy, in tests/images: heif_other/pug.heic and
+heif_special/aux_YCbCr.heic.
 """
 
 import argparse

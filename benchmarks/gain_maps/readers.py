@@ -15,8 +15,6 @@ from PIL import Image
 from perceptual_rc.vision.code_points import HDR_WHITE_NITS, pq_nits
 from perceptual_rc.vision.signal import srgb_to_linear
 
-APPLE_ROLE = "urn:com:apple:photo:2020:aux:hdrgainmap"
-
 
 class Rendition(NamedTuple):
     reader: str
@@ -43,20 +41,31 @@ def _by_libavif(path: Path) -> Rendition:
 
 
 def _by_libheif(path: Path) -> Rendition | None:
-    """libheif decodes the picture and Apple's map, and ExifTool reads the maker note. The formulas are Apple's."""
+    """libheif decodes the picture and Apple's or Samsung's map, and ExifTool reads the numbers that go with it."""
     file = pillow_heif.open_heif(path)
-    if APPLE_ROLE not in file.info["aux"]:
+    if not (role := next((role for role in file.info["aux"] if role.endswith("hdrgainmap")), None)):
         return None
     tags = json.loads(_output("exiftool", "-json", "-n", "-u", "-Apple:all", "-XMP:all", path))[0]
-    first = float(tags.get("HDRHeadroom", tags.get("Apple_0x0021", "nan")))
-    second = float(tags.get("HDRGain", tags.get("Apple_0x0030", 0)))
-    slope, start = [[(20, 1.8), (0.101, 1.601)], [(70, 3), (0.303, 2.303)]][first >= 1][second > 0.01]
-    headroom = tags.get("HDRGainMapHeadroom") or (np.nan if np.isnan(first) else 2 ** max(0, start - slope * second))
-    samples = file.get_aux_image(file.info["aux"][APPLE_ROLE][0]).to_pillow().convert("F")
+    samples = file.get_aux_image(file.info["aux"][role][0]).to_pillow().convert("F")
     codes = np.asarray(samples.resize(file.size, Image.Resampling.BILINEAR)) / 255
-    gain = 1 + (headroom - 1) * np.where(codes < 0.081, codes / 4.5, ((codes + 0.099) / 1.099) ** (1 / 0.45))
+    headroom, gain = (_apple_gain if "apple" in role else _samsung_gain)(tags, codes)
     light = srgb_to_linear(np.linspace(0, 1, 256)).astype(np.float32)[np.asarray(file)]
     return Rendition("libheif, ExifTool", headroom, light * gain[..., None])
+
+
+def _apple_gain(tags: dict, codes: np.ndarray) -> tuple[float, np.ndarray]:
+    if not (headroom := tags.get("HDRGainMapHeadroom")):
+        first, second = tags["HDRHeadroom"], tags.get("HDRGain", tags.get("Apple_0x0030", 0))
+        slope, start = [[(20, 1.8), (0.101, 1.601)], [(70, 3), (0.303, 2.303)]][first >= 1][second > 0.01]
+        headroom = 2 ** max(0, start - slope * second)
+    linear = np.where(codes < 0.081, codes / 4.5, ((codes + 0.099) / 1.099) ** (1 / 0.45))
+    return headroom, 1 + (headroom - 1) * linear
+
+
+def _samsung_gain(tags: dict, codes: np.ndarray) -> tuple[float, np.ndarray]:
+    """Its offsets are 0."""
+    low, high = tags["GainMapMin"], tags["GainMapMax"]
+    return 2 ** tags["HDRCapacityMax"], 2 ** (low + (high - low) * codes ** (1 / tags["Gamma"]))
 
 
 @functools.cache

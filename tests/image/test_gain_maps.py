@@ -82,6 +82,18 @@ def test_an_iphones_heic_keeps_its_maps_whichever_way_it_is_turned(orientation):
     assert gain_error(as_jpeg(source), turned(APPLE_GAIN, orientation)) < MOST_ERROR_STOPS
 
 
+def test_samsungs_map_turns_with_the_picture_and_outlives_stripping():
+    file = Heif(iphone_heic(6))
+    key = file.sources(b"auxl", file.primary)[0]
+    file.remove_properties(key, (b"auxC", b"irot"))
+    file.add_properties(key, Property(b"auxC", bytes(4) + b"urn:com:samsung:photo:2024:aux:hdrgainmap\0", True))
+    file.set_xmp(key, hdr_photos.ULTRA_HDR)
+    file.set_xmp(file.primary, packet('hdrgm:Version="1.0" dc:title="Harbour"'))
+    data = encode(file.to_bytes(), strip=WEB, min_saving="95%").data
+    assert (data.count(b"hdrgm:Version"), b"Harbour" in data) == (2, False)
+    assert gain_error(as_jpeg(data), turned(ULTRA_HDR_GAIN, 6)) < MOST_ERROR_STOPS
+
+
 def test_depth_maps_go_to_no_other_format_and_are_not_cropped():
     for options in ({"format": "avif"}, {"width": 64, "height": 64, "cover": True}):
         with pytest.raises(prc.SkippedError, match="--allow-loss depth"):

@@ -26,7 +26,7 @@ def stripped(picture: Picture, kinds: Collection[str]) -> Picture:
     """The same object if there was nothing to strip. What a gain map or an appended video needs stays."""
     if not kinds:
         return picture
-    has_attachments = bool(picture.extras and picture.passthrough.trailer)
+    has_attachments = bool(picture.extras and (picture.passthrough.trailer or picture.passthrough.gain_map))
     changes = {
         "exif": _edited(picture.exif, lambda block: _exif(block, kinds)),
         "xmp": _edited(picture.xmp, lambda block: _xmp(block, kinds, has_attachments)),

@@ -47,9 +47,13 @@ def without(xmp: bytes, is_unwanted: Test, at_any_depth: bool = True) -> bytes:
 def without_structure(xmp: bytes) -> bytes | None:
     """For a photo that leaves its attachments behind. None if it tells of nothing else; as it is if it is damaged."""
     with contextlib.suppress(*DAMAGE):
-        rest = without(xmp, is_structural)
-        return None if without(rest, lambda name: True) == rest else rest
+        return unless_empty(without(xmp, is_structural))
     return xmp
+
+
+def unless_empty(xmp: bytes) -> bytes | None:
+    """None if it has no property. Raises one of `DAMAGE`."""
+    return None if without(xmp, lambda name: True) == xmp else xmp
 
 
 def values(xmp: bytes, namespace: str) -> dict[str, list[str]]:

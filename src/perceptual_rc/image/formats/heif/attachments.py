@@ -38,10 +38,14 @@ def depth_maps_of(file: Heif) -> DepthMaps | None:
 
 
 def gain_map_of(file: Heif, format: str, tags: bytes | None, decode: Callable[[bytes], np.ndarray]) -> GainMap | None:
-    """`decode` gives the channels of a file in this format. Recent iPhones describe one map in both ways."""
+    """`decode` gives the channels of a file in this format. Recent phones describe one map in two ways."""
     key = next((key for key in file.sources(b"auxl", file.primary) if kind_of(file, key) == "gain-map"), None)
-    apple = None if key is None else AppleGain.of(file.xmp(key) or b"", tags)
-    iso = hdr_icc = None
+    iso = apple = hdr_icc = None
+    if key is not None and GAIN_MAP_ROLE in dict(file.properties(key))[b"auxC"]:
+        apple = AppleGain.of(file.xmp(key) or b"", tags)
+    elif key is not None:  # Samsung's has the XMP of Ultra HDR
+        with contextlib.suppress(*xmp.DAMAGE):
+            iso = IsoGain.from_xmp(file.xmp(key) or b"")
     for tone_map in (each for each in file.sources(b"dimg", file.primary) if file.items[each].kind == b"tmap"):
         with contextlib.suppress(ValueError, KeyError):
             (base, map_key), data = file.targets(b"dimg", tone_map), file.items[tone_map].data

@@ -1,6 +1,7 @@
 """`--strip` on an AVIF or a HEIC, without encoding it again."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from perceptual_rc.image.formats.heif.attachments import kind_of, set_metadata
 from perceptual_rc.image.formats.heif.container import Heif
@@ -24,8 +25,8 @@ def stripped_heif(data: bytes, wanted: Picture, kinds: Collection[str]) -> bytes
     before = file.to_bytes()
     for key in [key for key in file.items if _is_unwanted(file, key, kinds)]:
         file.remove(key)
-    set_metadata(file, wanted)
-    for key in list(file.items):
+    set_metadata(file, replace(wanted, xmp=xmp.unless_empty(wanted.xmp)) if wanted.xmp and "xmp" in kinds else wanted)
+    for key in [key for key, item in file.items.items() if item.properties]:
         if "all" in kinds:
             file.remove_properties(key, _DESCRIPTIONS)
         if key != file.primary and (packet := file.xmp(key)) and (left := _xmp(packet, kinds)) != packet:
@@ -52,7 +53,9 @@ def _is_unwanted(file: Heif, key: int, kinds: Collection[str]) -> bool:
         return "thumbnail" in kinds
     if item.kind == b"Exif":  # the primary picture's is edited
         return "gps" in kinds and file.primary not in file.targets(b"cdsc", key)
-    if file.targets(b"cdsc", key) and not item.is_xmp:
+    if item.is_xmp:  # one that describes a picture is edited
+        return not file.targets(b"cdsc", key) and ("gps" in kinds or "xmp" in kinds)
+    if file.targets(b"cdsc", key):
         return ("iptc" if item.kind == b"iptc" else "all") in kinds
     return key != file.primary and kind_of(file, key) in kinds
 
