@@ -187,6 +187,9 @@ class EncodeOptions:
     effort: Effort = _choice(get_args(Effort), "Time spent to save bytes.", "medium")
     uniform: bool = _switch("Keep to the stock encoder, at one setting a file.")
     exact: bool = _switch("Also prove that the next cheaper setting fails.")
+    reversible: bool = _switch(
+        "Only what restores the source's pixels exactly; from JPEG to JPEG XL, its bytes.", medium="still"
+    )
     private_journal: bool = _switch("Keep a run's journal in your cache folder, not in OUT.", is_for_plans=False)
     named: frozenset[str] = field(default=frozenset(), compare=False)  # by the caller, and not by a config
 
@@ -202,6 +205,8 @@ class EncodeOptions:
             raise UsageError("buffer_size has no effect without max_bitrate")
         if checked.get("cover") and not {"width", "height"} <= checked.keys():
             raise UsageError("cover needs both a width and a height")
+        if checked.get("reversible") and (sides := checked.keys() & {"width", "height"}):
+            raise UsageError(f"reversible can't go with {min(sides)}: a smaller picture does not restore its source")
         target = resolve_target(given.pop("target", None), given)
         options = cls(target=target, decode_limits=resolve_decode_limits(given), named=named, **checked)
         if options.keeps_names and options.container:

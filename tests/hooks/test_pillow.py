@@ -9,7 +9,7 @@ from PIL import Image
 import perceptual_rc as prc
 from perceptual_rc.metadata.icc import matrix_profile
 from perceptual_rc.vision.code_points import BT2020
-from tests.support.pictures import photo, saved
+from tests.support.pictures import drawing, photo, saved
 
 WIDE = matrix_profile(BT2020)
 
@@ -103,6 +103,15 @@ def test_a_bad_option_is_named_and_leaves_no_file(tmp_path, name, options, named
     with pytest.raises(prc.Error, match=named):
         Image.fromarray(photo()).save(tmp_path / name, "PERCEPTUAL", **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("format", ["png", "gif"])
+def test_png_and_gif_by_extension_or_name(tmp_path, format):
+    image, path = Image.fromarray(drawing()), tmp_path / f"a.{format}"
+    image.save(path, "PERCEPTUAL")
+    image.save(file := io.BytesIO(), "PERCEPTUAL", output_format=format)
+    assert (path.read_bytes(), Image.open(file).format) == (file.getvalue(), format.upper())
+    assert prc.compare(drawing(), path).target_met
 
 
 def test_a_missed_limit_raises_or_is_logged(caplog):

@@ -8,7 +8,8 @@ import pytest
 from PIL import Image
 
 import perceptual_rc as prc
-from tests.support.pictures import photo, saved
+from perceptual_rc.base.encoder_tag import MARK
+from tests.support.pictures import drawing, photo, saved
 from tests.support.servers import free_port, running
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("thumbor"), reason="Thumbor is not installed")
@@ -49,6 +50,21 @@ def test_a_server_gives_a_resized_picture_within_the_limit(get, path, accept, fo
     seen = prc.compare(get("300x200/filters:format(png)").content, response.content)
     assert (response.headers["Content-Type"], seen.width, seen.height) == (f"image/{format}", 300, 200)
     assert 0.55 < seen.jnd <= 0.8
+
+
+@pytest.mark.parametrize("extension", [".png", ".gif"])
+def test_png_and_gif_are_ours_only_when_named(extension):
+    from thumbor.config import Config
+    from thumbor.context import Context
+
+    def served(source, **options):
+        engine = prc.hooks.thumbor.Engine(Context(config=Config(PERCEPTUAL_RC=options)))
+        engine.load(source, extension)
+        return engine.read(extension)
+
+    source = saved(drawing(), extension[1:])
+    ours = served(source, formats="png,gif")
+    assert (MARK in ours, MARK in served(source), prc.compare(source, ours).target_met) == (True, False, True)
 
 
 def test_metadata_follows_thumbors_settings(get):

@@ -5,7 +5,7 @@ from PIL import Image
 from willow.image import Image as Willow
 
 import perceptual_rc as prc
-from tests.support.pictures import photo, saved
+from tests.support.pictures import drawing, photo, saved
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +42,22 @@ def test_willow_is_its_own_before_and_after_and_for_a_lossless_save():
     assert written(opened().save_as_webp, lossless=True) == lossless
     prc.hooks.willow.unregister()
     assert saves() == before
+
+
+@pytest.mark.parametrize("format", ["png", "gif"])
+def test_png_and_gif_are_ours_only_when_named(format):
+    def save():
+        return written(getattr(opened(saved(drawing())), f"save_as_{format}"))
+
+    own = save()
+    prc.hooks.willow.register(formats=["jpeg", format])
+    ours = save()
+    assert (len(ours) < len(own), Image.open(io.BytesIO(ours)).format) == (True, format.upper())
+    assert prc.compare(drawing(), ours).target_met
+    prc.hooks.willow.register()
+    assert save() == own
+    with pytest.raises(prc.UsageError, match="formats"):
+        prc.hooks.willow.register(formats="bmp")
 
 
 def test_a_save_takes_its_own_limit_and_a_path(tmp_path):

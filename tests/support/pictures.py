@@ -5,7 +5,7 @@ import io
 
 import numpy as np
 from matplotlib import cbook
-from PIL import Image
+from PIL import Image, ImageDraw
 
 
 @functools.cache
@@ -17,6 +17,16 @@ def _portrait():
 def photo(width=256, height=256) -> np.ndarray:
     """Matplotlib's sample portrait. Resampling hides the block grid of its own JPEG coding."""
     return np.array(_portrait().resize((width, height), Image.Resampling.LANCZOS))
+
+
+def drawing(background=(250, 250, 245)) -> np.ndarray:
+    """Smoothed text and lines in several colours. A background with alpha gives RGBA."""
+    image = Image.new("RGBA" if len(background) == 4 else "RGB", (768, 576), background)
+    pen = ImageDraw.Draw(image)
+    for row, colour in enumerate(["black", "firebrick", "seagreen", "royalblue"]):
+        pen.text((30, 40 + 80 * row), "Quarterly sales by region", colour, font_size=42 + 3 * row)
+        pen.line([(30, 540 - 20 * row), (300, 420 + 25 * row), (730, 400 + 35 * row)], colour, 5)
+    return np.array(image.reduce(3))
 
 
 def saved(pixels, format="PNG", **options) -> bytes:

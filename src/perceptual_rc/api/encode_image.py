@@ -32,6 +32,7 @@ def encode_image(
     encoder_option: Mapping[str, Any] | None = None,
     uniform: bool | None = None,
     exact: bool | None = None,
+    reversible: bool | None = None,
     effort: Effort | None = None,
     jobs: int | None = None,
     dry_run: bool = False,
@@ -51,7 +52,7 @@ def encode_image(
     Raises:
         UsageError: An option is wrong.
         InputError: The source can't be read.
-        SkippedError: The format would lose something that `allow_loss` doesn't name.
+        SkippedError: The format would lose something that `allow_loss` doesn't name, or can't be `reversible`.
         LimitError: No setting meets the limit, or none was found within `deadline` seconds, and `on_miss` is "fail".
         OutputError: The encoder failed, or the file can't be written.
         CancelledError: `cancel` was set.

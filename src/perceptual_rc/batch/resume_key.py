@@ -32,7 +32,8 @@ def resume_key(options: EncodeOptions, codecs: Sequence[Codec]) -> str:
         from perceptual_rc.video.encoders.ffmpeg_program import find_ffmpeg  # stills don't pay for importing PyAV
 
         video["ffmpeg"] = find_ffmpeg(options.ffmpeg).build
-    shared = {name: value for name, value in chosen.items() if DECLARATIONS[name].medium is None}
+    shared = {name: value for name, value in chosen.items() if name not in {*video, "format"}}
+    shared |= {"format": "same"} if options.keeps_names else {}
     shared |= {
         **vars(options.decode_limits),
         "on_miss": options.on_miss,

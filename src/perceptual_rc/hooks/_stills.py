@@ -1,11 +1,12 @@
 """What the hooks for stills share: a host's PIL image and its chosen metadata, through `encode_image`."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import perceptual_rc as prc
+from perceptual_rc.base.choices import as_choices
 from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import read_picture
@@ -18,6 +19,12 @@ _log = logging.getLogger("perceptual_rc")
 
 # The host says what is written, and where.
 _THE_HOSTS = {"source", "output", "format", "overwrite", "dry_run", "min_saving"}
+_LOSSY = ("jpeg", "webp", "avif", "heic")
+
+
+def chosen_formats(formats: str | Iterable[str] | None) -> frozenset[str]:
+    """Those that a server leaves to us. PNG and GIF stay its own unless they are named."""
+    return frozenset(_LOSSY) if formats is None else as_choices("formats", formats, (*_LOSSY, "png", "gif"))
 
 
 def check_options(options: Mapping[str, Any]) -> None:

@@ -10,24 +10,25 @@ from thumbor.engines import pil
 
 import perceptual_rc as prc
 from perceptual_rc.base.droppable import stripped_kinds
-from perceptual_rc.hooks._stills import check_options, encode, without_unknown_inks
+from perceptual_rc.hooks._stills import check_options, chosen_formats, encode, without_unknown_inks
 
-_FORMATS = {".jpg": "jpeg", ".jpeg": "jpeg", ".webp": "webp", ".avif": "avif", ".heic": "heic", ".heif": "heic"}
+_OTHER_EXTENSIONS = {".jpg": "jpeg", ".heif": "heic"}
 
 
 class Engine(pil.Engine):  # type: ignore[misc]
-    """Writes the lossy formats. PNG, GIF, and a URL that names `quality` or `max_bytes`, stay Thumbor's."""
+    """Writes the chosen formats. The others, and a URL that names `quality` or `max_bytes`, stay Thumbor's."""
 
     extension: str | None
 
     def __init__(self, context: Any) -> None:
         super().__init__(context)
-        self._options = _as_options(context.config.get("PERCEPTUAL_RC", {}))
+        self._formats, self._options = _formats_and_options(context.config.get("PERCEPTUAL_RC", {}))
 
     def read(self, extension: str | None = None, quality: int | None = None) -> bytes:
         request = getattr(self.context, "request", None)
         is_dictated = any(getattr(request, name, None) is not None for name in ("quality", "max_bytes"))
-        if is_dictated or not (format := _FORMATS.get(extension or "")):
+        format = _OTHER_EXTENSIONS.get(extension or "") or (extension or "").removeprefix(".")
+        if is_dictated or format not in self._formats:
             return bytes(super().read(extension, quality))
         image = without_unknown_inks(self.image, self.icc_profile)
         if format == "jpeg" and image.has_transparency_data:
@@ -46,14 +47,16 @@ class Engine(pil.Engine):  # type: ignore[misc]
         return self.get_exif_copyright() if is_credited else None
 
 
-def _as_options(value: object) -> Mapping[str, Any]:
+def _formats_and_options(value: object) -> tuple[frozenset[str], Mapping[str, Any]]:
     if isinstance(value, str):  # from an environment variable
         with contextlib.suppress(ValueError):
             value = json.loads(value)
     if not isinstance(value, Mapping):
         raise prc.UsageError(f"PERCEPTUAL_RC must be a dictionary, or one in JSON, not {value!r}")
-    check_options(value)
-    return value
+    options = dict(value)
+    formats = chosen_formats(options.pop("formats", None))
+    check_options(options)
+    return formats, options
 
 
 def _with_iptc(jpeg: bytes, iptc: bytes) -> bytes:

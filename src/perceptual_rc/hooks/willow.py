@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,22 +10,25 @@ from perceptual_rc.base.files import Destination, StrPath
 
 __all__ = ["register", "unregister"]
 
-_FILE_CLASSES = {"jpeg": "JPEGImageFile", "webp": "WebPImageFile", "avif": "AvifImageFile", "heic": "HeicImageFile"}
+_FILE_CLASSES = {"jpeg": "JPEG", "webp": "WebP", "avif": "Avif", "heic": "Heic", "png": "PNG", "gif": "GIF"}
 _willows_own: dict[str, Callable[..., Any]] = {}
 
 
-def register(**options: Any) -> None:
-    """Replace `save_as_jpeg`, `_webp`, `_avif` and `_heic`. A lossless save stays Willow's.
+def register(*, formats: str | Iterable[str] | None = None, **options: Any) -> None:
+    """Replace `save_as_jpeg`, `_webp`, `_avif` and `_heic`, or the saves of `formats`, which may name PNG and GIF too.
 
+    A save with `lossless=True` stays Willow's.
     Takes the keywords of `encode_image`, as each save then does too. The limit takes the place of `quality`.
     """
     from willow.plugins.pillow import PillowImage
 
-    from perceptual_rc.hooks._stills import check_options
+    from perceptual_rc.hooks._stills import check_options, chosen_formats
 
     check_options(options)
-    for format in _FILE_CLASSES:
-        _willows_own.setdefault(format, getattr(PillowImage, f"save_as_{format}"))
+    chosen = chosen_formats(formats)
+    unregister()
+    for format in chosen:
+        _willows_own[format] = getattr(PillowImage, f"save_as_{format}")
         _install(format, _operation(format, options))
 
 
@@ -63,12 +66,12 @@ def _operation(format: str, defaults: Mapping[str, Any]) -> Callable[..., Any]:
         }
         metadata = {
             "icc_profile": source.get_icc_profile(),
-            "exif": source.get_exif_data() if format == "jpeg" else None,
+            "exif": source.get_exif_data() if format in ("jpeg", "png") else None,
         }
         image = without_unknown_inks(source.image, metadata["icc_profile"])
         image = without_colour_key(image) if format == "jpeg" else image
         _write(given["f"], encode(image, format, metadata, unreplaced | options).data)
-        return getattr(willow.image, _FILE_CLASSES[format])(given["f"])
+        return getattr(willow.image, f"{_FILE_CLASSES[format]}ImageFile")(given["f"])
 
     return save
 

@@ -13,13 +13,18 @@ from perceptual_rc.base.errors import UsageError, option_text
 from perceptual_rc.base.files import Destination, path_text
 from perceptual_rc.base.results import Result
 from perceptual_rc.image import format_names
-from perceptual_rc.image.attachments import without_attachments
+from perceptual_rc.image.attachments import kept_part, without_attachments
 from perceptual_rc.image.choose_format import Choice, choose, open_searches
+from perceptual_rc.image.formats import CODECS, Codec
+from perceptual_rc.image.formats.heif.strip import stripped_heif
 from perceptual_rc.image.formats.jpeg.write import wrapped
+from perceptual_rc.image.formats.jxl_repack import RepackedJpeg, jpeg_in
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.quality_search import QualitySearch
 from perceptual_rc.image.read import Source, read_bytes, read_picture
 from perceptual_rc.image.resize import fit_inside
 from perceptual_rc.image.result import encoded_result
+from perceptual_rc.image.reversible import choose_reversible
 from perceptual_rc.image.strip import stripped
 from perceptual_rc.image.strip_chunks import only_picture_chunks
 from perceptual_rc.options import EncodeOptions, RunOptions, with_only_limit
@@ -40,7 +45,7 @@ class ImageJob:
         )
         format_names.check_encoder_options(named, options)
         self._stored = read_bytes(source)
-        self._original = original = read_picture(source if self._stored is None else self._stored)
+        self._original = original = read_picture(source if self._stored is None else self._stored, options.reversible)
         if options.keeps_names and self._stored is None:
             raise UsageError("the format same needs a file, and this source is only pixels")
         if options.keeps_names and (own := format_names.codec_named(str(original.format))):
@@ -57,7 +62,8 @@ class ImageJob:
             resized.extras & {*ATTACHMENTS, *_UNSCALED} & options.allow_loss if self._is_resized else frozenset()
         )
         gone = self._dropped | (ATTACHMENTS & options.strip)
-        self._wanted = stripped(without_attachments(resized, gone, scale), options.strip)
+        part = kept_part(original, options.width, options.height, options.cover)
+        self._wanted = stripped(without_attachments(resized, gone, scale, part), options.strip)
 
         is_right_format = not named or original.format in [codec.format for codec in named]
         as_asked = self._with_wanted_metadata() if is_right_format and not self._is_resized else None
@@ -66,11 +72,20 @@ class ImageJob:
         self.is_conversion = as_asked is None
         self.is_already_encoded = as_asked is not None and original.passthrough.is_ours
 
+    @property
+    def stored(self) -> bytes | None:
+        """The source's file, unless it is only pixels."""
+        return self._stored
+
+    @property
+    def original(self) -> Picture:
+        return self._original
+
     @contextlib.contextmanager
     def encode(self, size_budget: float) -> Iterator[Result]:
-        choice = choose(self._searches, self._options, size_budget)
+        choice = self._choice(self._options, size_budget)
         if choice.stop_reason == "found" and len(choice.candidate.data) > (self._options.max_size or math.inf):
-            choice = choose(self._searches, replace(self._options, exact=True), size_budget)  # a step or two may do
+            choice = self._choice(replace(self._options, exact=True), size_budget)  # a step or two may do
         self._probes = choice.probes
         if choice.stop_reason == "over-budget":
             raise OverBudget
@@ -80,7 +95,7 @@ class ImageJob:
     def encode_within(self, max_bytes: int) -> Iterator[Result]:
         def attempt(limit_jnd: float) -> Choice:
             laxer = with_only_limit(self._options.target, max_jnd=limit_jnd, confidence=None)
-            return choose(self._searches, replace(self._options, target=laxer, exact=True), math.inf)
+            return self._choice(replace(self._options, target=laxer, exact=True), math.inf)
 
         def share_of(choice: Choice) -> float:
             return len(choice.candidate.data) / max_bytes
@@ -88,10 +103,27 @@ class ImageJob:
         limit_jnd = self._options.target.limit_jnd
         yield from self._delivery(at_strictest_limit_that_fits(attempt, share_of, limit_jnd, 2 * limit_jnd, 0.99))
 
+    def _choice(self, options: EncodeOptions, size_budget: float) -> Choice:
+        if options.reversible:
+            return choose_reversible(self._searches, self._wanted)
+        return choose(self._searches, options, size_budget)
+
     @cached_property
     def _searches(self) -> list[QualitySearch]:
         stored = None if self._is_resized else self._stored
-        return open_searches(self._wanted, self._codecs, self._options, self._run, stored)
+        return open_searches(self._wanted, self._with_repacking(), self._options, self._run, stored)
+
+    def _with_repacking(self) -> Sequence[Codec]:
+        """The codecs to try. From a JPEG, that includes repacking it as JPEG XL, and under `reversible` no other."""
+        options, jxl = self._options, CODECS["jxl"]
+        may_repack = options.reversible or (not options.uniform and self._wanted.extras <= options.allow_loss)
+        if jxl not in self._codecs or self._is_resized or not may_repack:
+            return self._codecs
+        file = self._stored if self._wanted is self._original else self._with_wanted_metadata()
+        if not (jpeg := file and jpeg_in(file)):
+            return self._codecs
+        others = [codec for codec in self._codecs if not (options.reversible and codec is jxl)]
+        return [RepackedJpeg(jpeg, options.effort, dict(options.encoder_option)), *others]
 
     def _delivery(self, choice: Choice) -> Iterator[Result]:
         result = encoded_result(choice, self._wanted, self._options, len(self._stored or b"") or None)
@@ -147,13 +179,18 @@ class ImageJob:
         """The source's own coded pixels, if they can be delivered with the metadata that is wanted."""
         wanted = self._wanted
         is_settled = wanted.passthrough.is_ours or self._options.min_saving is not None
+        if self._stored and self._options.strip and wanted.format in ("avif", "heic"):
+            data = stripped_heif(self._stored, wanted, self._options.strip)
+            if data and (data is not self._stored or is_settled):
+                return data
         if not self._options.strip or (wanted is self._original and is_settled):
             return self._stored
         if self._stored and "all" in self._options.strip and wanted.format != "jpeg":
             data = only_picture_chunks(self._stored, self._original, keeps_profile=wanted.icc is not None)
             return self._stored if data == self._stored else data
         if self._stored and wanted.format == "jpeg" and not wanted.passthrough.is_converted:
-            return wrapped(self._stored, wanted, is_marked=wanted.passthrough.is_ours)
+            data = wrapped(self._stored, wanted, is_marked=wanted.passthrough.is_ours)
+            return self._stored if is_settled and data == self._stored else data
         return None
 
     def _write(self, destination: Destination | None, data: bytes) -> None:

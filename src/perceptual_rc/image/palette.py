@@ -51,6 +51,11 @@ class Histogram:
         palette[cells[is_dominant]] = colours[is_dominant]
         return palette
 
+    def largest_error(self, palette: np.ndarray) -> float:
+        """How far the colour that moves most does, in 8-bit codes of luma."""
+        entries, points = _points(palette), _points(self._fitted[0])
+        return float(np.linalg.norm(points - entries[_nearest(entries, points)], axis=1).max())
+
     def indices(self, palette: np.ndarray, dither: bool = False) -> np.ndarray:
         """Dither is ordered: it compresses well, and stands still from frame to frame. Edges get none."""
         entries, points = _points(palette), _points(self.colours)
@@ -85,7 +90,12 @@ class Quantiser:
     """One picture, in as many colours as are asked for."""
 
     def __init__(self, picture: Picture) -> None:
-        self._picture = picture.with_depth(8)
+        self._picture, self._palettes = picture.with_depth(8), dict[int, np.ndarray]()
+
+    def palette(self, colours: int) -> np.ndarray:
+        if colours not in self._palettes:
+            self._palettes[colours] = self.histogram.palette(colours)
+        return self._palettes[colours]
 
     def quantised(self, colours: int, dither: bool = False) -> Picture:
         """Above a palette's 256, each channel is rounded to the cube root of that many levels."""
@@ -93,7 +103,7 @@ class Quantiser:
         if colours > MOST_COLOURS:
             bits = (colours.bit_length() - 1) // 3
             return replace(picture, pixels=rescale(rescale(picture.pixels, 8, bits), bits, 8))
-        palette = self.histogram.palette(colours)
+        palette = self.palette(colours)
         indices = self.histogram.indices(palette, dither)
         pixels = palette[:, 0 if picture.is_grey else slice(3)].take(indices, axis=0)
         return replace(picture, pixels=pixels, alpha=None if picture.alpha is None else palette[:, 3].take(indices))
@@ -102,7 +112,8 @@ class Quantiser:
     def histogram(self) -> Histogram:
         rgba = as_rgba(self._picture)
         if self._picture.alpha is not None:
-            rgba[self._picture.alpha == 0] = 0
+            is_hidden = self._picture.alpha == 0
+            rgba[is_hidden] = rgba.reshape(-1, 4)[is_hidden.argmax()]  # one colour serves them all
         return Histogram(rgba)
 
 

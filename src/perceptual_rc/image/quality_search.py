@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from perceptual_rc.audience import Target
@@ -11,22 +12,26 @@ from perceptual_rc.audience.verdict import limit_ratio
 from perceptual_rc.base.deadline import Deadline
 from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.image.formats import Codec, Step, resolve_options
+from perceptual_rc.image.formats.paletted import Paletted
 from perceptual_rc.image.metric import ImageMetric
-from perceptual_rc.image.palette import Quantiser
-from perceptual_rc.image.palette_search import fewest_colours
+from perceptual_rc.image.palette import MOST_COLOURS
+from perceptual_rc.image.palette_search import PaletteSearch
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.preanalysis import PreAnalysis
 from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper
 from perceptual_rc.image.proxy import proxy_for
 from perceptual_rc.options import Effort
-from perceptual_rc.search import Reading, StopReason, corrected_by_proxy, search
+from perceptual_rc.search import Reading, StopReason, corrected_by_probes, corrected_by_proxy, search
 from perceptual_rc.vision.analysis import Distance
 
 # After a proxy search, the first encode aims under the limit by about its error, and stands unless it lands far short.
 _AFTER_PROXY = {"aim": 0.91, "near_enough": 0.75}
+_AFTER_GUESS = {"aim": 0.93, "near_enough": 0.78}
 _HURRIED = {"aim": 0.65, "near_enough": 0.6}  # where there may be time for one encode only, it had better pass
 _DITHER_LOG_RATIO_A_STEP = 0.2
 _SHARE_OF_REPACKED = 0.97  # a JPEG is not made worse to save less than this
+
+Curves = dict[str | None, list[float]]  # by subsampling: the log of each lossy step's ratio to the limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +48,11 @@ class Candidate:
     def limit_ratio(self, target: Target) -> float:
         return limit_ratio(target, self.distance.jnd, self.distance.worst_patch_jnd)
 
-    def rank(self, target: Target, stop_reason: StopReason) -> tuple[bool, bool, float, float]:
+    def rank(self, target: Target, stop_reason: StopReason) -> tuple[bool, bool, float, float, bool]:
         """Passes sort first and by size, then searches that ran out of bytes, then misses by how far they miss."""
         size = len(self.data) * (_SHARE_OF_REPACKED if self.is_repacked else 1)
-        return stop_reason != "found", stop_reason != "over-budget", max(1, self.limit_ratio(target)), size
+        miss = max(1, self.limit_ratio(target))
+        return stop_reason != "found", stop_reason != "over-budget", miss, size, not self.step.lossless
 
 
 @dataclass
@@ -87,6 +93,8 @@ class QualitySearch:
         self.picture = prepared
         self.made: list[Candidate] = []
         self.is_dithered = False
+        self.guesses: Curves = {}  # which the caller may have from the same picture at another size
+        self.findings: Curves = {}  # the expected curve, as the probes correct it
         self._preanalysis, self._given = preanalysis, given
         self._options = resolve_options(codec, given)
         self._chooses_subsampling = "subsampling" in codec.options and "subsampling" not in given
@@ -101,6 +109,15 @@ class QualitySearch:
         )
         quality_search.is_dithered = True
         return quality_search
+
+    @cached_property
+    def paletted(self) -> "QualitySearch | None":
+        """The search for a palette in front of the lossless mode, if that may pay."""
+        if not (self.codec.packs_palettes and _is_graphic(self.picture)):
+            return None
+        given = {key: value for key, value in self._given.items() if key in self.codec.options}
+        codec = Paletted(self.codec)
+        return QualitySearch(self.metric, self._preanalysis, codec, self.picture, given, self._progress, self.timer)
 
     def best(self, target: Target, exact: bool, effort: Effort, size_budget: float) -> tuple[Candidate, StopReason]:
         """The smallest candidate that passes, or else the nearest miss and why the search ended."""
@@ -131,21 +148,27 @@ class QualitySearch:
                         self.cheapest(target, subsampling, exact, size_budget, may_stop_early=effort != "slow")
                     )
         all_missed = all(stop_reason in ("plateau", "exhausted") for _, stop_reason in found)
-        if last.lossless and (self.codec.repacks or all_missed or exact or _is_graphic(self.picture)):
+        may_be_smaller = _is_graphic(self.picture) and not any(_is_plain_palette(each) for each, _ in found)
+        if last.lossless and (self.codec.repacks or all_missed or exact or may_be_smaller):
             found.append(lossless())
         return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
 
     def _palettes(self, target: Target, exact: bool) -> list[tuple[Candidate, StopReason]]:
-        def limit_ratio_of(copy: Picture) -> float:
-            self._progress(Progress(message=f"trying a palette for {self.codec.format}"))
-            distance = self.metric.distance(copy)
-            return limit_ratio(target, distance.jnd, distance.worst_patch_jnd)
-
-        steps = [step for step in self.codec.grid if not step.lossless]
         dithers = [self._options["dither"]] if "dither" in self._options else [False, True]
-        found = fewest_colours(Quantiser(self.picture), steps, dithers, limit_ratio_of, exact)
+        found = self._palette_search.passing(target, dithers, exact)
+        if not found and not self.codec.grid[-1].lossless:
+            found = [self._palette_search.nearest(target)]
         made = [self._attempt_in_time(target, Step(each.colours, {"dither": each.dither}), None) for each in found]
-        return [(each, "found" if each.limit_ratio(target) <= 1 else "exhausted") for each in made]
+        miss: StopReason = "exhausted" if self.timer.allows_another(True) else "out-of-time"
+        return [(each, "found" if each.limit_ratio(target) <= 1 else miss) for each in made]
+
+    @cached_property
+    def _palette_search(self) -> PaletteSearch:
+        def may_probe() -> bool:
+            self._progress(Progress(message=f"trying a palette for {self.codec.format}"))
+            return self.timer.allows_another(True)
+
+        return PaletteSearch(self.picture, self.metric, self.codec.grid, may_probe)
 
     def subsamplings(self, target: Target) -> list[str | None]:
         """Those worth trying, the likeliest first. A JPEG source has no finer colour than its own."""
@@ -171,6 +194,8 @@ class QualitySearch:
             expected = [_DITHER_LOG_RATIO_A_STEP * (len(steps) - 1.5 - index) for index in range(len(steps))]
         elif self.timer.is_short:
             margins = _HURRIED
+        elif subsampling in self.guesses:
+            expected, margins = self.guesses[subsampling], _AFTER_GUESS if may_stop_early and not exact else {}
         elif proxy := proxy_for(self.codec, self.metric, self.picture, self._preanalysis.distance):
 
             def probe_proxy(index: int) -> float:
@@ -181,11 +206,15 @@ class QualitySearch:
             expected = corrected_by_proxy([proxy.steepness * each for each in expected], probe_proxy)
             margins = _AFTER_PROXY if may_stop_early and not exact else {}
 
+        ratios: dict[int, float] = {}
+
         def probe(index: int) -> Reading:
             candidate = self._attempt_in_time(target, steps[index], subsampling)
-            return Reading(candidate.limit_ratio(target), len(candidate.data))
+            ratios[index] = candidate.limit_ratio(target)
+            return Reading(ratios[index], len(candidate.data))
 
         found = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
+        self.findings[subsampling] = corrected_by_probes(expected, ratios, found.step)
         return self.attempt(steps[found.step], subsampling), found.stop_reason
 
     def attempt(self, step: Step, subsampling: str | None) -> Candidate:
@@ -196,6 +225,12 @@ class QualitySearch:
         self.timer.encode_seconds = time.perf_counter() - started
         return self.made[-1]
 
+    def encoded(self, step: Step) -> tuple[bytes, dict[str, Any]]:
+        """A file that is not measured, and its options."""
+        self._progress(Progress(message=f"encoding {self.codec.format}"))
+        options = self._options_for(step, self.codec.source_subsampling)
+        return bytes(self.codec.encode(self.picture, step.setting, options)), options
+
     def _attempt_in_time(self, target: Target, step: Step, subsampling: str | None) -> Candidate:
         """The first is always made."""
         have_pass = any(candidate.limit_ratio(target) <= 1 for candidate in self.made)
@@ -205,7 +240,7 @@ class QualitySearch:
 
     def _known(self, step: Step, subsampling: str | None) -> Candidate | None:
         options = self._options_for(step, subsampling)
-        return next((each for each in self.made if each.step is step and each.options == options), None)
+        return next((each for each in self.made if each.step == step and each.options == options), None)
 
     def _options_for(self, step: Step, subsampling: str | None) -> dict[str, Any]:
         options = {**self._options, **({"subsampling": subsampling} if subsampling else {}), **step.options}
@@ -220,6 +255,12 @@ class QualitySearch:
         data = bytes(self.codec.encode(picture, step.setting, options))
         copy = self.codec.decode(data)
         return Candidate(step, options, data, metric.distance(copy), copy.parts, step.lossless and self.codec.repacks)
+
+
+def _is_plain_palette(candidate: Candidate) -> bool:
+    """Its file is smaller than one of all the colours, which is slow to pack."""
+    is_undithered = candidate.step.options.get("dither") is False
+    return is_undithered and candidate.step.setting <= MOST_COLOURS and candidate.distance.jnd > 0
 
 
 def _is_graphic(picture: Picture) -> bool:

@@ -1,11 +1,12 @@
 """Turn whatever the caller has into a `Picture`. Files are known by content, never by extension."""
 
+import contextlib
 import io
 import os
 import re
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import IO, TypeAlias
 
@@ -17,6 +18,7 @@ from perceptual_rc.base.errors import Error, InputError, SkippedError, UsageErro
 from perceptual_rc.base.files import open_source
 from perceptual_rc.image import arrays as memory
 from perceptual_rc.image.formats import READERS
+from perceptual_rc.image.formats.png import read as png
 from perceptual_rc.image.picture import Picture
 
 Pixels: TypeAlias = np.ndarray | Image.Image | Picture
@@ -80,8 +82,8 @@ def pixel_count(data: bytes) -> int:
     return 1
 
 
-def read_picture(source: Source) -> Picture:
-    """Decode a source, upright and at its full depth.
+def read_picture(source: Source, keeps_samples: bool = False) -> Picture:
+    """Decode a source, upright and at its full depth. With `keeps_samples`, a PNG's gamma becomes a profile.
 
     Raises `InputError` if it is missing, empty, damaged, too large or not a picture,
     and `SkippedError` for a picture whose colours can't be known, such as camera RAW or untagged CMYK.
@@ -99,13 +101,20 @@ def read_picture(source: Source) -> Picture:
         raise SkippedError("it is a camera RAW file", "raw")
     for name, signature, read in READERS:
         if re.match(signature, data, re.DOTALL):
-            return _decode(name, partial(read, data))
+            return _decode(name, partial(png.read, data, keeps_samples) if name == "PNG" else partial(read, data))
     raise InputError("it is not a picture in a format that can be read", "not-a-picture")
 
 
 def _decode(name: str, read: Callable[[], Picture]) -> Picture:
-    try:
+    with decode_errors(name):
         return read()
+
+
+@contextlib.contextmanager
+def decode_errors(name: str) -> Iterator[None]:
+    """Turn a decoder's own failure into `InputError`. `name` is the format's."""
+    try:
+        yield
     except Error:
         raise
     except (MemoryError, Image.DecompressionBombError) as error:

@@ -20,7 +20,7 @@ from perceptual_rc.metadata import icc
 _LIBJXL = BorrowedLibrary("libjxl", ("_jpegxl",), ("0.11", "0.12", "0.13"))
 _NEED_MORE_OUTPUT, _NEED_IMAGE_BUFFER, _BASIC_INFO, _COLOUR, _FULL_IMAGE = 2, 5, 0x40, 0x100, 0x1000
 _ORIGINAL, _OUTPUT = 0, 1  # which of a file's two colour descriptions
-_EFFORT = 0
+_EFFORT, _JPEG_DC_SMOOTHING = 0, 42
 _DATA_TYPES = {"float32": 0, "uint8": 2, "uint16": 3}
 
 
@@ -75,25 +75,45 @@ def encode(picture: Picture, distance: float, effort: int, boxes: dict[bytes, by
             srgb = _ColourEncoding()
             library.JxlColorEncodingSetToSRGB(byref(srgb), picture.is_grey)
             _call("JxlEncoderSetColorEncoding", encoder, byref(srgb))
-        if boxes:
-            _call("JxlEncoderUseBoxes", encoder)
-        for kind, body in boxes.items():
-            _call("JxlEncoderAddBox", encoder, kind, *_sized(body), False)
-        frame = c_void_p(library.JxlEncoderFrameSettingsCreate(encoder, None))
-        _call("JxlEncoderFrameSettingsSetOption", frame, _EFFORT, c_int64(effort))
+        frame = _begin_frame(encoder, effort, boxes)
         _call("JxlEncoderSetFrameDistance", frame, c_float(distance))
         _call("JxlEncoderSetFrameLossless", frame, distance == 0)
         if picture.alpha is not None:
             _call("JxlEncoderSetExtraChannelDistance", frame, c_size_t(0), c_float(0))
         _call("JxlEncoderAddImageFrame", frame, *_described(channels))
-        library.JxlEncoderCloseInput(encoder)
-        parts, status, buffer = [], _NEED_MORE_OUTPUT, ctypes.create_string_buffer(1 << 18)
-        while status == _NEED_MORE_OUTPUT:
-            at, free = ctypes.cast(buffer, c_void_p), c_size_t(len(buffer))
-            status = library.JxlEncoderProcessOutput(encoder, byref(at), byref(free))
-            parts.append(ctypes.string_at(buffer, len(buffer) - free.value))
-        if status:
-            raise RuntimeError("JxlEncoderProcessOutput failed")
+        return _finish(encoder)
+
+
+def repack_jpeg(jpeg: bytes, effort: int, boxes: dict[bytes, bytes]) -> bytes:
+    """With all that is needed to restore the JPEG's bytes."""
+    with _open("JxlEncoder") as encoder:
+        _call("JxlEncoderStoreJPEGMetadata", encoder, True)
+        frame = _begin_frame(encoder, effort, boxes)
+        if _library().JxlEncoderVersion() >= 13_000:  # with smoothing, every older decoder restores a different JPEG
+            _call("JxlEncoderFrameSettingsSetOption", frame, _JPEG_DC_SMOOTHING, c_int64(0))
+        _call("JxlEncoderAddJPEGFrame", frame, *_sized(jpeg))
+        return _finish(encoder)
+
+
+def _begin_frame(encoder: c_void_p, effort: int, boxes: dict[bytes, bytes]) -> c_void_p:
+    if boxes:
+        _call("JxlEncoderUseBoxes", encoder)
+    for kind, body in boxes.items():
+        _call("JxlEncoderAddBox", encoder, kind, *_sized(body), False)
+    frame = c_void_p(_library().JxlEncoderFrameSettingsCreate(encoder, None))
+    _call("JxlEncoderFrameSettingsSetOption", frame, _EFFORT, c_int64(effort))
+    return frame
+
+
+def _finish(encoder: c_void_p) -> bytes:
+    _library().JxlEncoderCloseInput(encoder)
+    parts, status, buffer = [], _NEED_MORE_OUTPUT, ctypes.create_string_buffer(1 << 18)
+    while status == _NEED_MORE_OUTPUT:
+        at, free = ctypes.cast(buffer, c_void_p), c_size_t(len(buffer))
+        status = _library().JxlEncoderProcessOutput(encoder, byref(at), byref(free))
+        parts.append(ctypes.string_at(buffer, len(buffer) - free.value))
+    if status:
+        raise RuntimeError("JxlEncoderProcessOutput failed")
     return b"".join(parts)
 
 

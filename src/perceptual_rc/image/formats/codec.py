@@ -3,13 +3,14 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from perceptual_rc.base.choices import as_choice
 from perceptual_rc.base.errors import Error, OutputError, SkippedError, UsageError
+from perceptual_rc.image.gain_map import GainMap
 from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import exif, xmp
 
@@ -50,6 +51,8 @@ class Codec(ABC):
     max_bits: int = 8
     max_side_px: int | None = None
     holds_resolution: bool = False  # in a place of its own; otherwise it goes into EXIF
+    gain_map_options: Mapping[str, Any] | None = None  # for encoding a gain map, if `encode` can write one
+    holds_apple_gain_map: bool = False  # as it is; otherwise it is converted to ISO 21496-1
 
     # The rest is optional, and makes the search quicker or its files smaller.
     # For "fastest", "fast", "medium" and "slow": options, and an encode's time in quick JPEG round trips.
@@ -62,6 +65,7 @@ class Codec(ABC):
     is_indexed: bool = False  # each lossy step is a count of colours for `palette.Quantiser`, then packed without loss
     packs_palettes: bool = False  # the lossless step shrinks with the count of colours, so graphics try a palette too
     repacks: bool = False  # the lossless step only repacks the source, so it is tried first, and wins a near tie
+    restores_file: bool = False  # its one step holds the source's whole file, and `prepare` has proved that
     source_subsampling: str | None = None  # finer chroma than this has nothing to add
     memory_bytes_a_pixel: int = 200  # at the peak, with alpha and 16 bits
 
@@ -84,16 +88,24 @@ class Codec(ABC):
         tags = exif.with_resolution(prepared.exif, prepared.dpi) if "exif" in self.holds_metadata else None
         return replace(prepared, exif=tags) if tags else replace(prepared, dpi=None)
 
+    def prepare_reversible(self, picture: Picture) -> Picture:
+        """In place of `prepare` under `reversible`, for a codec that changes samples only for its lossy steps."""
+        return self.prepare(picture)
+
     def _carried(self, picture: Picture) -> Picture:
         """The upright picture alone, with metadata that is true of it."""
         tags, packet = picture.exif, picture.xmp
         if tags and picture.passthrough.orientation != 1:
             tags = exif.with_turned_thumbnail(tags, picture.passthrough.orientation)
         if packet and picture.extras:
-            with suppress(*xmp.DAMAGE):
-                packet = xmp.without(packet, xmp.is_structural)
+            packet = xmp.without_structure(packet)
         tags = tags and exif.with_size(tags, picture.width, picture.height)
         return replace(picture, exif=tags, xmp=packet, extras=frozenset(), passthrough=Passthrough())
+
+    def with_gain_map(self, prepared: Picture, gain_map: GainMap) -> Picture:
+        """The prepared picture with a map for `encode` to write. `gain_map.coded` is a file in this format."""
+        passthrough = replace(prepared.passthrough, gain_map=gain_map)
+        return replace(prepared, extras=prepared.extras | {"gain-map"}, passthrough=passthrough)
 
     def tuned_options(self, chroma_loss: float) -> Mapping[str, Any]:
         """Defaults that depart from the stock encoder. `chroma_loss` is the share of the limit that 4:2:0 takes."""

@@ -13,6 +13,7 @@ from PIL import GifImagePlugin, Image
 from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.arrays import from_pillow
 from perceptual_rc.image.colour import to_srgb
+from perceptual_rc.image.formats import gif_blocks
 from perceptual_rc.image.formats.codec import PALETTE_STEPS, Codec, encoder_errors
 from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.palette import Quantiser, as_rgba, exact_palette
@@ -56,6 +57,9 @@ def read(data: bytes) -> Picture:
     image = GifImagePlugin.GifImageFile(io.BytesIO(data))
     picture, comment = from_pillow(image), image.info.get("comment", b"")
     passthrough = replace(picture.passthrough, is_ours=comment == MARK)
+    if "animation" in picture.extras:  # its notes may follow any frame
+        xmp, comments = gif_blocks.xmp_and_comments(data)
+        picture, passthrough = replace(picture, xmp=xmp), replace(passthrough, has_text=any(comments))
     return replace(picture, format="gif", passthrough=passthrough)
 
 

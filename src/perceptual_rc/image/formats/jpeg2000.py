@@ -113,10 +113,10 @@ def read(data: bytes) -> Picture:
         parts = [box(kind, plain if kind == b"colr" else body) for kind, body in header]
         data = b"".join(box(kind, *(parts if kind == b"jp2h" else [body])) for kind, body in top)
     channels = full_range(imagecodecs.jpeg2k_decode(data, planar=False, numthreads=1), depth + 1)
-    if space == _CMYK_SPACE or (icc and icc[16:20] == b"CMYK"):
+    if is_cmyk := space == _CMYK_SPACE or bool(icc and icc[16:20] == b"CMYK"):
         channels = cmyk_to_srgb(channels, icc)
     notes = {bytes(body[:16]): bytes(body[16:]) for kind, body in top if kind == b"uuid"}
-    passthrough = Passthrough(is_ours=is_marked(found))
+    passthrough = Passthrough(is_ours=is_marked(found), is_converted=is_cmyk)
     metadata: dict[str, Any] = {"icc": icc, "exif": notes.get(EXIF_UUID), "xmp": notes.get(XMP_UUID)}
     return assemble(channels, "jpeg2000", passthrough=passthrough, dpi=_dpi(described.get(b"res ", b"")), **metadata)
 

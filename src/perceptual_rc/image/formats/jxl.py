@@ -40,6 +40,7 @@ class Jxl(Codec):
     efforts = efforts(({"effort": 3}, 6), ({"effort": 5}, 22), ({}, 45), ({"effort": 8}, 170))
     prior = "jxl"
     proxy_by_mosaic = True
+    packs_palettes = True
 
     @property
     def encoder(self) -> str:
@@ -51,6 +52,9 @@ class Jxl(Codec):
         if space is None:  # the lossy mode needs a profile that can be inverted
             return to_wide_gamut(picture)
         return replace(picture, icc=None) if space is SRGB else picture
+
+    def prepare_reversible(self, picture: Picture) -> Picture:
+        return self.prepare(picture) if icc.colour_space(picture.icc) else super().prepare(picture)
 
     @encoder_errors("jxl")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:

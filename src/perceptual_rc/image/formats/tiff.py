@@ -11,7 +11,7 @@ from perceptual_rc.base.errors import InputError, SkippedError
 from perceptual_rc.image.arrays import code_values, pillow_channels
 from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.normalise import assemble, full_range, unpremultiplied
-from perceptual_rc.image.picture import Picture
+from perceptual_rc.image.picture import Passthrough, Picture
 from perceptual_rc.metadata import exif, photoshop
 from perceptual_rc.metadata.icc import adobe_rgb_profile
 from perceptual_rc.metadata.ifd import ORIENTATION, Directory
@@ -22,6 +22,7 @@ _WHITE_IS_ZERO, _GREY, _RGB, _SENSOR_MOSAIC, _LINEAR_RAW = 0, 1, 2, 32803, 34892
 _COLOUR_SAMPLES = {_WHITE_IS_ZERO: 1, _GREY: 1, _RGB: 3}
 _LAB_OR_LUV = (8, 9, 10, 32844, 32845)
 _PHOTOSHOP_LAYERS = 37724
+_CMYK = 5
 _JPEG_COMPRESSIONS = (6, 7)
 _DESCRIPTIVE = (Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist, Tag.Copyright)
 
@@ -41,6 +42,7 @@ def read(data: bytes) -> Picture:
     else:
         channels, orientation = pillow_channels(TiffImagePlugin.TiffImageFile(io.BytesIO(data))), 1  # Pillow turns it
     iptc, is_colour = tags.raw(Tag.IPTCNAA), np.atleast_3d(channels).shape[2] > 2
+    is_converted = tags.number(Tag.PhotometricInterpretation) == _CMYK or tags.number(Tag.BitsPerSample) > 16
     return assemble(
         channels,
         "tiff",
@@ -51,6 +53,7 @@ def read(data: bytes) -> Picture:
         iptc=iptc and photoshop.around(iptc),
         extras=["animation"] * bool(tags.next_at) + ["layers"] * (_PHOTOSHOP_LAYERS in tags),
         orientation=orientation,
+        passthrough=Passthrough(is_converted=is_converted),
     )
 
 

@@ -1,7 +1,7 @@
 """WebP, by libwebp. Its lossy mode is always 4:2:0."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -18,7 +18,7 @@ from perceptual_rc.image.picture import Passthrough, Picture
 
 _SURPLUS_BYTES = 16
 _HARMLESS_CHROMA_LOSS = 0.08
-_ICC, _ALPHA, _EXIF, _XMP = 0x20, 0x10, 0x08, 0x04
+_ICC, _ALPHA, _EXIF, _XMP, _ANIMATION = 0x20, 0x10, 0x08, 0x04, 0x02
 
 
 class Webp(Codec):
@@ -40,6 +40,7 @@ class Webp(Codec):
     prior = "webp"
     proxy_options = MappingProxyType({"method": 0, "sharp_yuv": False})
     dithers = True
+    packs_palettes = True
     memory_bytes_a_pixel = 40
 
     def tuned_options(self, chroma_loss: float) -> Mapping[str, Any]:
@@ -59,32 +60,38 @@ class Webp(Codec):
 
 
 def _wrapped(data: bytes, picture: Picture) -> bytes:
-    """In the extended format, since only that may hold metadata and chunks of our own."""
-    coded = data[12 + 18 * data.startswith(b"VP8X", 12) :]
-    has = {_ICC: picture.icc, _ALPHA: picture.alpha is not None, _EXIF: picture.exif, _XMP: picture.xmp}
+    return extended_file(data[12 + 18 * data.startswith(b"VP8X", 12) :], picture, picture.alpha is not None)
+
+
+def extended_file(coded: bytes, picture: Picture, has_alpha: bool) -> bytes:
+    """Around the chunks of a picture or an animation. Only this format may hold metadata and chunks of our own."""
+    has = {_ICC: picture.icc, _ALPHA: has_alpha, _EXIF: picture.exif, _XMP: picture.xmp}
+    has[_ANIMATION] = coded.startswith(b"ANIM")
     sides = (picture.width - 1).to_bytes(3, "little") + (picture.height - 1).to_bytes(3, "little")
-    header = _chunk(b"VP8X", struct.pack("<I", sum(flag for flag in has if has[flag])) + sides)
-    notes = _chunk(b"EXIF", picture.exif) + _chunk(b"XMP ", picture.xmp) + _chunk(b"free", MARK)
-    return _chunk(b"RIFF", b"WEBP" + header + _chunk(b"ICCP", picture.icc) + coded + notes)
+    header = chunk(b"VP8X", struct.pack("<I", sum(flag for flag in has if has[flag])) + sides)
+    notes = chunk(b"EXIF", picture.exif) + chunk(b"XMP ", picture.xmp) + chunk(b"free", MARK)
+    return chunk(b"RIFF", b"WEBP" + header + chunk(b"ICCP", picture.icc) + coded + notes)
 
 
-def _chunk(kind: bytes, body: bytes | None) -> bytes:
+def chunk(kind: bytes, body: bytes | None) -> bytes:
     return struct.pack("<4sI", kind, len(body)) + body + bytes(len(body) % 2) if body else b""
 
 
-def read(data: bytes) -> Picture:
-    end = 8 + int.from_bytes(data[4:8], "little")
+def chunks_of(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    at, end = 12, 8 + int.from_bytes(data[4:8], "little")
     if end > len(data):
         raise ValueError("the RIFF container is cut short")
-    chunks: dict[bytes, memoryview] = {}
-    at, frames = 12, 0
     while at + 8 <= end:
         kind, size = struct.unpack_from("<4sI", data, at)
         if not kind.strip(b"\0"):
             raise ValueError("a chunk is overwritten with zeros")
-        chunks.setdefault(kind, memoryview(data)[at + 8 : at + 8 + size])
-        frames += kind == b"ANMF"
+        yield kind, memoryview(data)[at + 8 : at + 8 + size]
         at += 8 + size + size % 2
+
+
+def read(data: bytes) -> Picture:
+    found = list(chunks_of(data))
+    chunks, frames = dict(reversed(found)), sum(kind == b"ANMF" for kind, _ in found)
     if b"VP8X" in chunks:  # without it, the format itself keeps a picture under the limit
         check_size(*(1 + int.from_bytes(chunks[b"VP8X"][start : start + 3], "little") for start in (4, 7)))
     icc, exif, xmp = (bytes(chunks.get(kind, b"")) for kind in (b"ICCP", b"EXIF", b"XMP "))

@@ -20,7 +20,7 @@ from perceptual_rc.image.picture import Picture
 class Png(Codec):
     format = "png"
     mime_type = "image/png"
-    extensions = (".png",)
+    extensions = (".png", ".apng")
     setting_name = "colours"
     grid = (*PALETTE_STEPS, *(Step(8**bits) for bits in (5, 6, 7, 8)), Step(0, lossless=True))
     options = MappingProxyType({"level": 12})
