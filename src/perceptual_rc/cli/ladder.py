@@ -8,6 +8,7 @@ import click
 
 import perceptual_rc as prc
 from perceptual_rc.base.errors import naming
+from perceptual_rc.base.ladders import NOT_OFFERED
 from perceptual_rc.base.sizes import size_text
 from perceptual_rc.cli import flags
 from perceptual_rc.cli.config import config_flag, set_defaults_apart
@@ -144,5 +145,6 @@ def _picture_cells(rung: "prc.Rung") -> dict[str, str]:
         "setting": "lossless" if rung.lossless else setting,
         "px/deg": f"{rung.ppd:.0f}",
         "noticed by": f"{rung.noticed_by:.0%}",
-        "": Path(str(rung.output)).name,
+        "": Path(str(rung.output)).name
+        + "  (not in the markup: the fallback is smaller)" * (rung.reason_code == NOT_OFFERED),
     }

@@ -119,7 +119,7 @@ class _Job:
         causes += [option_text("max_bitrate")] * bool(self._options.max_bitrate)
         cause = f"under {' and '.join(causes)}, " if causes else ""
         miss = f"{cause}the top rung misses the limit: it has {top.jnd:.2f} JND where {top.limit_jnd:.2f} is allowed"
-        hint = f"; with {option_text('height', top.height)}, rungs are judged against the source at that size"
+        hint = f"; with {option_text('height', str(top.height))}, rungs are judged against the source at that size"
         return [miss + hint * self._configs[0].is_scaled_back]
 
     def _written(self, draft: RungDraft, number: int, store: ChunkStore, staged: Path) -> Rung:

@@ -95,9 +95,9 @@ class Planner:
         *_, most_jnd = jnds = [self.viewers.jnd_at_level(each) for each in levels]
         least, aimed, most = (coding_jnd(estimate.scaling_jnd, jnd) for jnd in jnds)
         config, setting = self._configs[size], estimate.setting_for(most_jnd, chunk.curve)
-        own = {"key": chunk.key_with(config.coded, jnds), "config": config}
+        own = replace(chunk, key=chunk.key_with(config.coded, jnds), config=config)
         level_chunk = LevelChunk(
-            **vars(chunk) | own | {"aimed_ratio": aimed / most, "near_enough_ratio": least / most},
+            **vars(replace(own, aimed_ratio=aimed / most, near_enough_ratio=least / most)),
             most_jnd=most_jnd,
             scaling_jnd=estimate.scaling_jnd,
             jnd_slope=estimate.jnd_slope,

@@ -11,6 +11,7 @@ from perceptual_rc.renditions.video.plan import CLOSE_TOLERANCE, Planner
 from perceptual_rc.renditions.video.rung import RungDraft
 
 _USUAL_LEVELS = 5  # about as many as people tell apart
+_MOST_LEVELS = 12  # each takes an encoder's memory, and the last is far past use
 _LEAST_STEP_LEVELS, _MOST_STEP_LEVELS = 0.65, 1.55
 _LEAST_SAVING = 0.1
 _WIDEST_BITRATE_RATIO = 2.5  # as in Apple's own ladder
@@ -21,8 +22,8 @@ Search = Callable[[Sequence[RungDraft]], list[RungDraft]]
 
 def lowest_level(top_level: float, shape: VideoLadderOptions) -> float:
     """That a rung may aim at."""
-    count = shape.most_rungs or (math.inf if shape.lowest_level is not None else _USUAL_LEVELS)
-    return min(top_level + count - 1, math.inf if shape.lowest_level is None else shape.lowest_level)
+    count = shape.most_rungs or (_USUAL_LEVELS if shape.lowest_level is None else _MOST_LEVELS)
+    return min(top_level + min(count, _MOST_LEVELS) - 1, math.inf if shape.lowest_level is None else shape.lowest_level)
 
 
 def spaced_rungs(planner: Planner, shape: VideoLadderOptions, search: Search) -> list[RungDraft]:
@@ -46,7 +47,7 @@ def _can_grow(rung: RungDraft) -> bool:
 
 def _enlarged(rungs: Sequence[RungDraft], planner: Planner) -> list[RungDraft]:
     """The survey sees only a part of each chunk, and another part may be sharper. Sizes never rise down the ladder."""
-    enlarged, smallest = [], math.inf
+    enlarged, smallest = list[RungDraft](), math.inf
     for rung in reversed(rungs):
         smallest = min(smallest, rung.size - _can_grow(rung))
         if rung.size > smallest:

@@ -45,7 +45,8 @@ def survey(
         return store.folder / f"{chunk.key_with(most_jnd, [config.coded for config in configs])}.survey"
 
     def work_for(chunk: Chunk, before: Sequence[ChunkSurvey]) -> ChunkWork[ChunkSurvey]:
-        return partial(_survey_chunk, chunk, configs, most_jnd, path_of(chunk))
+        usable = configs[: min(map(len, before), default=None)]  # a size must do for every chunk
+        return partial(_survey_chunk, chunk, usable, most_jnd, path_of(chunk))
 
     stored: dict[str, ChunkSurvey] = {
         chunk.key: [Estimate(*row) for row in json.loads(path.read_bytes())]
