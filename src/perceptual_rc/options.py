@@ -163,8 +163,8 @@ class EncodeOptions:
     min_vmaf: float | None = _option(
         _as_vmaf, "X", "A further limit, on each shot's mean VMAF.", typed_as=float, medium="video"
     )
-    width: int | None = _option(as_whole, "PX", "Shrink to fit this width.", typed_as=int)
-    height: int | None = _option(as_whole, "PX", "Shrink to fit this height.", typed_as=int)
+    width: int | None = _option(as_whole, "PX", "Shrink to fit. The reading leaves the downscale out.", typed_as=int)
+    height: int | None = _option(as_whole, "PX", "The same, for the height.", typed_as=int)
     cover: bool = _switch("Fill --width × --height, and crop what is over.", medium="still")
     strip: frozenset[str] = _option(
         stripped_kinds, "KIND,...", f"What to remove, of {', '.join(STRIPPABLE)}.", frozenset(), is_for_plans=False

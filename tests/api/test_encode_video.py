@@ -168,3 +168,11 @@ def test_levels_step_up_against_the_setting(run, source, rate_control):
     assert all(a["setting"] < b["setting"] and a["jnd"] < b["jnd"] for a, b in pairwise(staircase["levels"]))
     with Image.open("p.png") as image:
         assert image.width > 600
+
+
+def test_a_smaller_height_says_that_the_downscale_is_left_out(source, tmp_path):
+    def says_so(height):
+        result = prc.encode_video(source, tmp_path / f"{height}.mp4", height=height, preset="ultrafast")
+        return any("leaves the downscale out" in warning for warning in result.warnings)
+
+    assert says_so(48) and not says_so(96)

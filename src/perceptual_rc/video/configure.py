@@ -6,6 +6,7 @@ from dataclasses import replace
 import av
 
 from perceptual_rc.base.encoder_tag import SECOND_GENERATION
+from perceptual_rc.base.errors import option_text
 from perceptual_rc.options import MOST_BITS, EncodeOptions
 from perceptual_rc.video.choose_encoder import encoder_and_container, pix_fmt_for, preset_for
 from perceptual_rc.video.containers.xmp_and_avchd import carried_xmp
@@ -159,6 +160,10 @@ def _with_changes(config: OutputConfig) -> OutputConfig:
     if crop := source.decoded.crop:
         sizes = "{}×{} to {}×{}".format(*source.decoded.stored_size, *crop[2:])
         warnings.append(f"it was cropped from {sizes}, as its container asks")
+    if config.reference.height < source.video_format.height:
+        sizes = "{}×{}".format(*source.upright(*config.reference.size))
+        remedy = f"compare with {option_text('scale')} counts it"
+        warnings.append(f"it is judged against the source resized to {sizes}, which leaves the downscale out; {remedy}")
     if config.has_square_pixels:
         warnings.append(f"it was resampled to square pixels, as {config.container} would lose its pixel aspect")
     if after.size != config.reference.size and not config.is_scaled_back:
