@@ -197,6 +197,12 @@ def test_each_codec_is_named_even_in_a_video_shorter_than_a_segment(tmp_path, fl
     assert hashes(joined(folder, tags(folder, "MEDIA")[0])) == hashes(rungs[0], "a")
 
 
+def test_a_boundary_that_comes_a_frame_early_starts_a_segment(tmp_path):
+    folder, _, _ = packaged(tmp_path, f"{picture(4, '12.5')} {X264} {EACH_SECOND}", manifests=["dash"])
+    assert [float(start) for start, _ in timeline(elements(folder, "Representation")[0])] == [0, 1.04, 2, 3.04]
+    assert not list(folder.rglob("*.m3u8"))
+
+
 def test_vp9_has_the_level_of_its_size_and_frame_rate(tmp_path):
     folder, _, _ = packaged(tmp_path, f"{picture(0.02, '100', '320x180')} -c:v libvpx-vp9")
     assert tags(folder, "STREAM-INF")[0]["CODECS"].startswith("vp09.00.21.")

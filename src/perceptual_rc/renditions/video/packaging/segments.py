@@ -1,7 +1,7 @@
 """One track of an MP4 as CMAF segment files.
 
-FFmpeg's MP4 muxer writes the fragments, and they are grouped into segments here. Its DASH and HLS muxers would end a
-segment at a scene cut just before the boundary, and can't join a short last segment to the one before.
+FFmpeg's MP4 muxer writes the fragments, and they are grouped into segments here. Its DASH muxer passes over a
+boundary that comes a frame early, can't join a short last segment to the one before, and declares averages as peaks.
 """
 
 import contextlib

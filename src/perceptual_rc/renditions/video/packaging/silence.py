@@ -22,11 +22,11 @@ def silence_for(track: av.AudioCodecContext) -> Silence | None:
     with contextlib.suppress(KeyError, ValueError, av.FFmpegError):
         encoder = cast(av.AudioCodecContext, av.CodecContext.create(_ENCODERS[codec], "w"))
         encoder.sample_rate, encoder.layout = track.sample_rate, track.layout
-        encoder.format = (encoder.codec.audio_formats or [track.format])[0]
+        encoder.format = sample_format = "flt" if codec == "opus" else "fltp"
         encoder.open()
         binding = _BINDING_BYTES.get(codec, slice(0))
         if (encoder.extradata or b"")[binding] == (track.extradata or b"")[binding]:
-            frame = av.AudioFrame(encoder.format.name, encoder.layout.name, _FRAMES * encoder.frame_size)
+            frame = av.AudioFrame(sample_format, encoder.layout.name, _FRAMES * encoder.frame_size)
             frame.sample_rate = encoder.sample_rate
             for plane in frame.planes:
                 plane.update(bytes(plane.buffer_size))
