@@ -116,6 +116,11 @@ def corrected_by_proxy(expected: Sequence[float], estimate: Callable[[int], floa
     return guess
 
 
+def corrected_by_probes(expected: Sequence[float], ratios: dict[int, float], answer: int) -> list[float]:
+    """A better guess for a search like the one that made these probes."""
+    return _line_through(expected, ratios, answer, max(ratios, key=lambda step: abs(step - answer)))
+
+
 def _first_at(log_ratios: Sequence[float], aim: float) -> int:
     return next((step for step, log_ratio in enumerate(log_ratios) if log_ratio <= math.log(aim)), len(log_ratios) - 1)
 

@@ -6,6 +6,8 @@ from typing import Literal
 from perceptual_rc.base.errors import Error, SkippedError
 from perceptual_rc.base.results import _NOT_IN_JSON, Result, _Record
 
+NOT_OFFERED = "not-offered"  # the reason code of a picture's file that its markup leaves out
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rung(Result):

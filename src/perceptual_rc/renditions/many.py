@@ -2,7 +2,7 @@
 
 import itertools
 import threading
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -33,6 +33,7 @@ def ladders_of(
     tree = SourceTree(sources, output)
     folders = list(tree.walk())
     tasks = [task for folder in folders for task in _tasks_in(folder, tree.output_folder(folder.path))]
+    tasks = _with_neighbours(tasks)
     pictures, videos = ([task for task in tasks if task.medium == medium] for medium in ("still", "video"))
     if len(pictures) > 1 and options.pictures.alt:
         raise UsageError(f"alt describes one picture, and there are {len(pictures):,}")
@@ -86,7 +87,7 @@ def _is_inside(path: Path, folder: Path) -> bool:
 
 
 def _tasks_in(folder: Folder, output: Path) -> Iterator[Task]:
-    """The files of an earlier ladder are no sources, unless one is named alone."""
+    """The files of an earlier ladder are no sources."""
     media: dict[str, Medium] = {
         name: kind
         for name in folder.names
@@ -95,6 +96,14 @@ def _tasks_in(folder: Folder, output: Path) -> Iterator[Task]:
     for medium, taken in (("still", []), ("video", folder.folders)):
         for name, stem in _stems([name for name in media if media[name] == medium], taken).items():
             yield Task(str(folder.path / name), media[name], output / stem if medium == "video" else output, stem)
+
+
+def _with_neighbours(tasks: Collection[Task]) -> list[Task]:
+    """Only a name with a hyphen, such as `a-400.jpg`, can be both a source's and a rung's."""
+    by_stem = defaultdict[tuple[Path, str], list[Path]](list)
+    for source in (Path(task.source) for task in tasks):
+        by_stem[source.parent.resolve(), folded(source.name.rpartition("-")[0])].append(source)
+    return [replace(task, neighbours=by_stem[task.folder.resolve(), folded(task.stem)]) for task in tasks]
 
 
 def _stems(names: Collection[str], taken: Collection[str]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from perceptual_rc.base.errors import LimitError, SkippedError, option_text
 from perceptual_rc.base.ladders import Rung
@@ -11,12 +12,28 @@ from perceptual_rc.base.results import Result
 from perceptual_rc.image.choose_format import Analysed, choose, open_searches
 from perceptual_rc.image.formats import CODECS, Codec
 from perceptual_rc.image.picture import Picture
-from perceptual_rc.image.quality_search import PriorErrors
+from perceptual_rc.image.quality_search import Curves, QualitySearch
 from perceptual_rc.image.result import encoded_result
 from perceptual_rc.options import EncodeOptions, RunOptions
 from perceptual_rc.pipeline.encode import encode
 from perceptual_rc.renditions.pictures.layout import Layout
 from perceptual_rc.renditions.pictures.source import SourcePicture
+
+# At one setting, a wider copy reads worse: it has more patches to be the worst, and less detail in each to mask it.
+_LOG_RATIO_AN_OCTAVE = 0.15
+
+
+class _Finding(NamedTuple):
+    width: int
+    ppd: float
+    curves: Curves
+
+    def guesses_for(self, search: QualitySearch) -> Curves:
+        """None at another density."""
+        if not math.isclose(self.ppd, search.metric.ppd, rel_tol=0.1):
+            return {}
+        rise = _LOG_RATIO_AN_OCTAVE * math.log2(search.metric.picture.width / self.width)
+        return {subsampling: [each + rise for each in curve] for subsampling, curve in self.curves.items()}
 
 
 def codecs_for(source: SourcePicture, named: Sequence[Codec], options: EncodeOptions) -> tuple[list[Codec], list[str]]:
@@ -40,7 +57,7 @@ def encode_rungs(
     """Widest first, and warnings. A format that can't hold the picture is left out, unless none can."""
     meter, done_px = Meter(run.progress, len(codecs) * sum(width**2 for width in widths)), 0
     results, refusals = dict[tuple[int, Codec], Result](), dict[Codec, SkippedError]()
-    prior_errors: dict[Codec, PriorErrors] = {codec: {} for codec in codecs}
+    findings = dict[Codec, _Finding]()
 
     def report(event: Progress) -> None:
         meter.report(f"{width} px: {event.message}", done_px)
@@ -57,8 +74,10 @@ def encode_rungs(
             except SkippedError as refusal:
                 refusals[codec] = refusal
                 continue
-            searches[0].prior_errors = prior_errors[codec]
+            if codec in findings and codec.format != "jpeg":  # whose probes are too cheap to be worth a looser search
+                searches[0].guesses = findings[codec].guesses_for(searches[0])
             result = encoded_result(choose(searches, as_shown, math.inf), picture, as_shown, len(source.stored))
+            findings[codec] = _Finding(width, result.ppd, searches[0].findings)
             if not result.target_met and options.on_miss != "best":
                 raise LimitError(f"at {width} px, {result.reason}")
             if _may_keep(source, picture, result):

@@ -16,7 +16,7 @@ from perceptual_rc.options import EncodeOptions, RunOptions
 from perceptual_rc.renditions.pictures.encode import codecs_for, encode_rungs
 from perceptual_rc.renditions.pictures.layout import Layout
 from perceptual_rc.renditions.pictures.manifest import Manifest, manifest_path, place_of, sha256
-from perceptual_rc.renditions.pictures.markup import Markup
+from perceptual_rc.renditions.pictures.markup import Markup, with_unoffered_marked
 from perceptual_rc.renditions.pictures.options import PictureLadderOptions
 from perceptual_rc.renditions.pictures.source import SourcePicture
 from perceptual_rc.renditions.pictures.widths import asked_widths, distinct_widths
@@ -28,24 +28,23 @@ class PictureJob:
     def __init__(
         self,
         source: str,
-        folder: Path,
+        folder: Destination,
         stem: str,
-        overwrite: bool,
         shape: PictureLadderOptions,
         options: EncodeOptions,
     ) -> None:
-        self._source, self._folder, self._stem, self._overwrite = source, folder, stem, overwrite
+        self._source, self._folder, self._stem = source, folder, stem
         self._shape, self._options = shape, options
         self._codecs = named_codecs("auto" if options.format is None else options.format, None)
         check_encoder_options(self._codecs, options)
-        self._json = manifest_path(folder, stem)
+        self._json = manifest_path(folder.path, stem)
         self._html = self._json.with_suffix(".html")
         self._stored = read_bytes(source) or b""
         key = sha256(repr((resume_key(options, self._codecs), options.cover, shape.widths, shape.sizes)).encode())
-        self._manifest = Manifest(place=place_of(source, folder), source_digest=sha256(self._stored), key=key)
+        self._manifest = Manifest(place=place_of(source, folder.path), source_digest=sha256(self._stored), key=key)
         earlier = Manifest.read(self._json)
         self._earlier = earlier if earlier and earlier.is_of_same_source(self._manifest) else None
-        self._intact = self._earlier.intact_files(folder) if self._earlier else {}
+        self._intact = self._earlier.intact_files(folder.path) if self._earlier else {}
 
     def run(self, run: RunOptions) -> Ladder:
         for path in (self._json, self._html):
@@ -64,7 +63,7 @@ class PictureJob:
             warnings=(*made.warnings, *self._leftover_warnings(made.rungs)),
             manifests=(str(self._json), str(self._html)),
             rungs=tuple(
-                replace(rung, source=self._source, output=str(self._folder / str(rung.output)), _data=None)
+                replace(rung, source=self._source, output=str(self._folder.path / str(rung.output)), _data=None)
                 for rung in made.rungs
             ),
         )
@@ -93,7 +92,9 @@ class PictureJob:
         warnings += [warning for rung in rungs for warning in rung.warnings]
         warnings += [f"at {rung.width} px, {rung.reason}" for rung in rungs if not rung.target_met]
         codec_of = {codec.format: codec for codec in codecs}
-        named = [replace(rung, output=self._name(rung.width, codec_of[rung.format])) for rung in rungs]
+        named = [
+            replace(rung, output=self._name(rung.width, codec_of[rung.format])) for rung in with_unoffered_marked(rungs)
+        ]
         return replace(self._manifest, source_width=source_width, rungs=named, warnings=list(dict.fromkeys(warnings)))
 
     def _layout(self, source_width: int) -> Layout:
@@ -103,9 +104,9 @@ class PictureJob:
         return f"{self._stem}-{width}{codec.extensions[0]}"
 
     def _destination(self, name: str) -> Destination:
-        path = self._folder / name
+        path = self._folder.path / name
         is_ours = name in self._intact or (path == self._json and self._earlier is not None)
-        return Destination(path, self._overwrite, protected=[self._source], replaceable=[path] * is_ours)
+        return replace(self._folder, path=path, replaceable=[path] * is_ours)
 
     def _leftover_warnings(self, rungs: Sequence[Rung]) -> list[str]:
         """They are not deleted, since a page may still name them."""

@@ -37,22 +37,23 @@ class Layout:
         return cls(sizes, max(1, round(_widest_slot_px(sizes, viewport_px))), viewing)
 
     @property
-    def widest_useful_file(self) -> int:
-        """For a dense screen, or for the named one."""
-        return round(max(max(_DENSE_DPR, self._viewing.dpr or 0) * self.width_px, self._slot_device_px))
+    def filling_width(self) -> int:
+        """That of a file which the named screen shows pixel for pixel, or at the `dpr` that was given."""
+        viewing = self._viewing
+        if isinstance(viewing.shown_width, int | float):
+            return max(1, round(viewing.shown_width))
+        dpr = viewing.dpr or PRESETS[viewing.preset].dpr
+        return max(1, round(dpr * _widest_slot_px(self.sizes, _screen_width_px(viewing))))
+
+    @property
+    def dense_width(self) -> int:
+        return max(_DENSE_DPR * self.width_px, self.filling_width)
 
     def viewing_of(self, width: int, is_widest: bool) -> Viewing:
         """A file at the largest that the named screen shows it. A browser enlarges only the widest one."""
         if self._viewing.ppd or self._viewing.dpr:
             return self._viewing
-        slot = max(1, round(self._slot_device_px))
-        return replace(self._viewing, shown_width=slot if is_widest else min(width, slot))
-
-    @property
-    def _slot_device_px(self) -> float:
-        if isinstance(self._viewing.shown_width, int | float):
-            return self._viewing.shown_width
-        return _widest_slot_px(self.sizes, _screen_width_px(self._viewing)) * PRESETS[self._viewing.preset].dpr
+        return replace(self._viewing, shown_width=self.filling_width if is_widest else min(width, self.filling_width))
 
 
 def as_sizes(sizes: str) -> str:

@@ -4,14 +4,14 @@ import html
 import os
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote
 
-from perceptual_rc.base.ladders import Rung
+from perceptual_rc.base.ladders import NOT_OFFERED, Rung
 from perceptual_rc.renditions.pictures.layout import Layout
 
-SHOWN_EVERYWHERE = ("jpeg", "png", "gif")
+_SHOWN_EVERYWHERE = ("jpeg", "png", "gif")
 _URL_SYNTAX = "%/:@[]!$&()*+;=~"  # without the comma and the space, which end a URL in a srcset
 
 
@@ -24,7 +24,7 @@ class Markup:
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes of each `<source>` and of the `<img>`, before any escaping for HTML."""
-        *modern, (_, fallback) = self._offers()
+        *modern, (_, fallback) = _offers(self.rungs)
         widest, sizes, width = fallback[0], self.layout.sizes, self.layout.width_px
         plain = next((rung for rung in reversed(fallback) if rung.width >= width), widest)
         return {
@@ -45,22 +45,6 @@ class Markup:
         tags = [*(_tag("source", source) for source in parts["sources"]), _tag("img", parts["img"])]
         return "\n".join(["<picture>", *tags, "</picture>", ""]).encode("ascii", "xmlcharrefreplace")
 
-    def _offers(self) -> list[tuple[str, list[Rung]]]:
-        """A browser takes the first type that it knows, so the smallest comes first, and the fallback last.
-
-        Where a file is no smaller than the fallback's, that one is offered in its place.
-        """
-        by_type: dict[str, list[Rung]] = defaultdict(list)
-        for rung in self.rungs:
-            by_type[rung.mime_type].append(rung)
-        last = max(reversed(by_type), key=lambda type: _reach(by_type[type][0].format))
-        fallback, offers = by_type.pop(last), []
-        for type, rungs in by_type.items():
-            cheaper = [min(pair, key=lambda rung: rung.bytes_out) for pair in zip(fallback, rungs, strict=True)]
-            if cheaper != fallback:
-                offers.append((type, cheaper))
-        return [*sorted(offers, key=lambda offer: sum(rung.bytes_out for rung in offer[1])), (last, fallback)]
-
     def _srcset(self, rungs: Sequence[Rung]) -> str:
         return ", ".join(f"{url_of(str(rung.output), self.base_url)} {rung.width}w" for rung in reversed(rungs))
 
@@ -70,9 +54,36 @@ def url_of(name: str, base_url: str) -> str:
     return folder + "/" * bool(folder and not folder.endswith("/")) + quote(os.fsencode(name), safe="")
 
 
+def with_unoffered_marked(rungs: Sequence[Rung]) -> list[Rung]:
+    offered = {rung for _, listed in _offers(rungs) for rung in listed}
+    reason = "it is no smaller than the fallback, so the markup leaves it out"
+    return [
+        rung if rung in offered or not rung.target_met else replace(rung, reason=reason, reason_code=NOT_OFFERED)
+        for rung in rungs
+    ]
+
+
+def _offers(rungs: Sequence[Rung]) -> list[tuple[str, list[Rung]]]:
+    """A browser takes the first type that it knows, so the smallest comes first, and the fallback last.
+
+    Where a file is no smaller than the fallback's, that one is offered in its place.
+    """
+    by_type: dict[str, list[Rung]] = defaultdict(list)
+    for rung in rungs:
+        by_type[rung.mime_type].append(rung)
+    last = max(reversed(by_type), key=lambda type: _reach(by_type[type][0].format))
+    fallback, offers = by_type.pop(last), []
+    for type, own in by_type.items():
+        pairs = zip(fallback, own, strict=True)
+        better = [min(pair, key=lambda rung: (not rung.target_met, rung.bytes_out)) for pair in pairs]
+        if better != fallback:
+            offers.append((type, better))
+    return [*sorted(offers, key=lambda offer: sum(rung.bytes_out for rung in offer[1])), (last, fallback)]
+
+
 def _reach(format: str) -> tuple[bool, ...]:
     """Greater where more browsers show it."""
-    return format in SHOWN_EVERYWHERE, format == "webp", format == "avif"
+    return format in _SHOWN_EVERYWHERE, format == "webp", format == "avif"
 
 
 def _tag(name: str, attributes: dict[str, Any]) -> str:
