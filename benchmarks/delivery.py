@@ -22,7 +22,7 @@ def deliver(path: Path, format: str) -> tuple[float, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("formats", nargs="*", default=list(CODECS))
+    parser.add_argument("formats", nargs="*", default=[name for name in CODECS if not CODECS[name].is_indexed])
     arguments = parser.parse_args()
     paths = picture_paths(arguments.data, "small")
     unseen = np.array([is_held_out(path.stem) for path in paths])

@@ -33,6 +33,7 @@ import numpy as np
 from PIL import Image
 
 DESKTOP_PPD = 37.84
+VMAF_V1 = "vmaf_v1.0.16_3d0h"  # it sees banding and colour, and is meant for 10-bit frames
 CLIP_GAIN = 1.676  # ColorVideoVDP scores a frozen clip this much worse than the same still
 
 
@@ -103,9 +104,11 @@ def butteraugli(ref: np.ndarray, dist: np.ndarray) -> tuple[float, float]:
     return scores
 
 
-def vmaf(ref: Sequence[av.VideoFrame], dist: Sequence[av.VideoFrame], model: str = "vmaf_v0.6.1") -> list[float]:
+def vmaf(
+    ref: Sequence[av.VideoFrame], dist: Sequence[av.VideoFrame], model: str = "vmaf_v0.6.1", stride: int = 1
+) -> list[float]:
     """A score a frame, from the libvmaf inside PyAV. Frames share one YUV format; their timestamps are overwritten."""
-    return _libvmaf("vmaf", ref, dist, model=f"version={model}")
+    return _libvmaf("vmaf", ref, dist, model=f"version={model}", n_subsample=str(stride))
 
 
 def added_cambi(ref: np.ndarray, dist: np.ndarray) -> float:

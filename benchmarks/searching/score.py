@@ -39,7 +39,7 @@ def measure(path: Path, format: str) -> tuple[int, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("formats", nargs="*", default=list(CODECS))
+    parser.add_argument("formats", nargs="*", default=[name for name in CODECS if not CODECS[name].is_indexed])
     arguments = parser.parse_args()
     paths = [path for path in picture_paths(arguments.data, "small") if is_held_out(path.stem)]
     print(f"{len(paths)} pictures\n\n| Format | Encodes a picture | Bytes over the sweep's best, mean | worst |")

@@ -1,68 +1,93 @@
-"""Bytes on a montage: a setting for each shot, against one CRF chosen in several ways.
+"""Bytes on a montage: our encode, against one CRF for the file with the stock encoder, which is ab-av1's method.
 
-The search for a mean VMAF of 95 is a re-implementation of what ab-av1 does, on whole encodes.
+That is re-implemented on whole encodes, where ab-av1 takes samples. Its SVT-AV1 is 10-bit, as in ab-av1. Both sides
+have our preset, which for SVT-AV1 is slower than ab-av1's default. Frames of each judge's worst shot go to the cache.
 """
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
+from scipy.ndimage import uniform_filter
 
 import perceptual_rc as prc
-from benchmarks import judges
 from benchmarks.clips import read_frames, to_rgb
-from benchmarks.video.cost import plain_x264
+from benchmarks.video.judged import DEEP, JUDGES, Variant, crfs_around, remembered, shot_scores, video_bytes
 from benchmarks.video.sources import MONTAGE_SHOT_FRAMES, folders, montage
 
-CRFS = (15, 18.5, 22, 26)
-SSIMULACRA2_FRAMES = (14, 37)  # of each shot
+STOCK = {"h264": Variant("h264"), "av1": Variant("av1", pix_fmt=DEEP)}
+CRFS = {"h264": (10, 14, 18, 22, 26, 30, 34), "av1": (1, 4, 9, 16, 25, 36, 48, 63)}
+CROP_SIDE_PX = 400
 
 
-class Scores(NamedTuple):
-    """The judges' means over each shot."""
-
-    size_bytes: int
-    vmaf: list[float]
-    ssimulacra2: list[float]
+def scores(source: Path, copy: Path, judge: str) -> list[float]:
+    return shot_scores(source, copy, judge, MONTAGE_SHOT_FRAMES)
 
 
-def scores(source: Path, copy: Path) -> Scores:
-    vmaf, ssimulacra2, readers = [], [], (read_frames(source), read_frames(copy))
-    while pairs := [pair for _, *pair in zip(range(MONTAGE_SHOT_FRAMES), *readers, strict=False)]:
-        vmaf.append(np.mean(judges.vmaf(*zip(*pairs, strict=True))))
-        ssimulacra2.append(np.mean([judges.ssimulacra2(*map(to_rgb, pairs[at])) for at in SSIMULACRA2_FRAMES]))
-    return Scores(copy.stat().st_size, vmaf, ssimulacra2)
+def size_and_worst_shots(source: Path, copy: Path) -> list[float]:
+    return [np.log(video_bytes(copy)), *(min(scores(source, copy, judge)) for judge in JUDGES)]
 
 
-def report(title: str, size_bytes: float, ours: Scores, vmaf: float, ssimulacra2: float) -> None:
-    saving = 1 - ours.size_bytes / size_bytes
-    print(f"| {title} | {size_bytes / 1e6:.2f} MB | {saving:.0%} | {vmaf:.1f} | {ssimulacra2:.1f} |", flush=True)
+def print_row(title: str, row: Sequence[float], ours: Path) -> None:
+    size_bytes, worst_shots = np.exp(row[0]), " | ".join(f"{score:.1f}" for score in row[1:])
+    print(f"| {title} | {size_bytes / 1e6:.2f} MB | {video_bytes(ours) / size_bytes:.2f} | {worst_shots} |", flush=True)
+
+
+def one_crf(
+    source: Path, codec: str, judge: str, pooled: Callable[[list[float]], float], wanted: float
+) -> tuple[float, list[float]]:
+    """The CRF whose shots have that score, and its row."""
+
+    def score(crf: float) -> float:
+        return pooled(scores(source, STOCK[codec].encode(source, crf)[0], judge))
+
+    crfs = crfs_around(CRFS[codec], 22, lambda crf: score(crf) >= wanted)
+    rows = [[crf, *size_and_worst_shots(source, STOCK[codec].encode(source, crf)[0])] for crf in crfs]
+    crf, *row = (np.interp(wanted, [*map(score, crfs)], column, np.nan, np.nan) for column in np.transpose(rows))
+    return crf, row
+
+
+def write_crops(path: Path, shot: int, files: Sequence[Path]) -> None:
+    """Side by side, from the middle of the shot, where the last file differs most from the first."""
+    number = shot * MONTAGE_SHOT_FRAMES + MONTAGE_SHOT_FRAMES // 2
+    pictures = [to_rgb(next(read_frames(file, number)).reformat(format=DEEP)) for file in files]
+    error = uniform_filter(np.square(pictures[-1] - pictures[0].astype(float)).sum(axis=2), CROP_SIDE_PX)
+    margin = slice(CROP_SIDE_PX // 2, -CROP_SIDE_PX // 2)
+    top, left = np.unravel_index(error[margin, margin].argmax(), error[margin, margin].shape)
+    crops = [picture[top : top + CROP_SIDE_PX, left : left + CROP_SIDE_PX] for picture in pictures]
+    Image.fromarray(np.hstack(crops)).save(path)
+
+
+def report(source: Path, codec: str, **limits: float) -> None:
+    ours = source.with_name("-".join(["ours", codec, *(f"{name}-{value}" for name, value in limits.items())]) + ".mp4")
+
+    def encode() -> list[float]:
+        return [shot.setting for shot in prc.encode_video(source, ours, codec=codec, overwrite=True, **limits).shots]
+
+    print(f"\n{codec} {limits or ''}, the CRF of each shot:", *remembered(ours.with_suffix(".crfs"), encode))
+    for judge in JUDGES:
+        print(f"{judge} of each shot:", np.round(scores(source, ours, judge), 1))
+    print(f"\n| Method | Bytes | Ours over it | Worst shot: {' | '.join(JUDGES)} |\n" + "|---" * 6 + "|")
+    print_row("Ours", size_and_worst_shots(source, ours), ours)
+    crf_of = {}
+    for judge in JUDGES:
+        crf_of[judge], row = one_crf(source, codec, judge, min, min(scores(source, ours, judge)))
+        print_row(f"The same worst shot by {judge}: CRF {crf_of[judge]:.1f}", row, ours)
+    crf, row = one_crf(source, codec, "VMAF 0.6.1", np.mean, 95)
+    print_row(f"ab-av1's default, a mean VMAF 0.6.1 of 95: CRF {crf:.1f}", row, ours)
+
+    nearest = min(CRFS[codec], key=lambda crf: abs(crf - crf_of["VMAF v1"]))
+    theirs, _ = STOCK[codec].encode(source, nearest)
+    for shot in sorted({int(np.argmin(scores(source, copy, judge))) for copy in (ours, theirs) for judge in JUDGES}):
+        write_crops(path := ours.with_name(f"{ours.stem}-shot-{shot}.png"), shot, (source, ours, theirs))
+        print(f"The source, ours and CRF {nearest}: {path}")
 
 
 def main() -> None:
-    data, cache = folders(__doc__)
-    source = montage(data, cache)
-    encode = functools.partial(prc.encode_video, source, codec="h264", overwrite=True)
-    by_shot, uniform = encode(cache / "by-shot.mp4"), encode(cache / "uniform.mp4", uniform=True)
-    print("CRF of each shot:", *(shot.setting for shot in by_shot.shots))
-    print("\n| Method | Bytes | We save | Worst shot: VMAF | SSIMULACRA2 |\n" + "|---" * 5 + "|")
-    ours, one = (scores(source, Path(result.output)) for result in (by_shot, uniform))
-    for title, each in (("A CRF for each shot", ours), (f"`--uniform`: CRF {uniform.setting:g}", one)):
-        report(title, each.size_bytes, ours, min(each.vmaf), min(each.ssimulacra2))
-    sweep = [scores(source, plain_x264(source, cache / "plain.mp4", crf)) for crf in CRFS]
-
-    def report_crf(title: str, measure: Callable[[Scores], float], wanted: float) -> None:
-        crf = np.interp(-wanted, [-measure(each) for each in sweep], CRFS, left=np.nan, right=np.nan)
-        columns = [(np.log(each.size_bytes), min(each.vmaf), min(each.ssimulacra2)) for each in sweep]
-        log_bytes, *worst = (np.interp(crf, CRFS, column) for column in zip(*columns, strict=True))
-        report(f"{title}: CRF {crf:.1f}", np.exp(log_bytes), ours, *worst)
-
-    report_crf("The same worst shot by VMAF", lambda each: min(each.vmaf), min(ours.vmaf))
-    report_crf("The same worst shot by SSIMULACRA2", lambda each: min(each.ssimulacra2), min(ours.ssimulacra2))
-    report_crf("A mean VMAF of 95", lambda each: np.mean(each.vmaf), 95)
-    print("\nBy shot, VMAF:", np.round(ours.vmaf, 1), "SSIMULACRA2:", np.round(ours.ssimulacra2, 1))
+    source = montage(*folders(__doc__))
+    for codec in STOCK:
+        report(source, codec)
 
 
 if __name__ == "__main__":

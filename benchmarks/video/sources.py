@@ -6,11 +6,37 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import av
+import numpy as np
+from PIL import Image, ImageOps
 
 from benchmarks.clips import clip_paths, pan, read_frames, to_rgb, to_yuv, write_lossless
-from benchmarks.sources import read_rgb
+from benchmarks.sources import centre, read_rgb
 
 MONTAGE_SIZE, MONTAGE_FPS, MONTAGE_SHOT_FRAMES = (1280, 720), 25, 50
+SHORT_SIZE, SHORT_FRAMES = (512, 288), 48
+
+# A clip with its first frame, or a photo with the pixels that it moves in a frame.
+CHOSE_THE_TUNING = {
+    "clips/flower_720p.264": 100,
+    "clips/bbb_720p_cuts.mp4": 20,
+    "clips/dog_phone_1080p.mp4": 0,
+    "clips/street_1080p.264": 0,
+    "clips/mobile_cif_pcm.264": 0,
+    "clips/screen_pdf_1024x768.264": 0,
+    "pictures/large/097cb426.png": 1.3,
+    "pictures/large/b51d5fb5.png": 4.7,
+}
+HELD_OUT_OF_TUNING = {
+    "everyday-video/sample_edit_list.mp4": 10,
+    "everyday-video/hdr10-av1.mp4": 30,
+    "everyday-video/sony_a7m3_1080i.mts": 0,
+    "everyday-video/camera_mjpeg.avi": 0,
+    "pictures/large/100f1789.png": 0.6,
+    "pictures/large/28d24b9c.png": 3.1,
+    "pictures/large/9466a908.png": 1.7,
+    "pictures/large/afe3676b.png": 5.3,
+    "pictures/large/c80999cd.png": 2.4,
+}
 
 
 def folders(description: str) -> tuple[Path, Path]:
@@ -56,6 +82,27 @@ def montage(data: Path, cache: Path) -> Path:
         *(cut("flower_720p.264", 100), panned("ddcd24d9", 3), cut("bbb_720p_cuts.mp4", 20)),
     ]
     return _cached(cache / "montage.y4m", itertools.chain(*shots), MONTAGE_FPS)
+
+
+def short_shot(data: Path, cache: Path, name: str) -> Path:
+    """Small enough to encode many times. Shrinking a large clip hides its own compression. HDR is read as SDR."""
+    path, start_or_speed = data / name, (CHOSE_THE_TUNING | HELD_OUT_OF_TUNING)[name]
+
+    def shrunk(frame: av.VideoFrame) -> np.ndarray:
+        image = Image.fromarray(to_rgb(frame))
+        if image.width > 2 * SHORT_SIZE[0] or image.height > image.width:
+            image = ImageOps.cover(image, (640, 360), Image.Resampling.LANCZOS)
+        return centre(np.array(image), *SHORT_SIZE)
+
+    def pictures() -> Iterator[np.ndarray]:
+        if path.suffix == ".png":
+            with Image.open(path) as photo:
+                halved = np.array(photo.convert("RGB").reduce(2))
+            yield from pan(halved, SHORT_SIZE, SHORT_FRAMES, start_or_speed, zoom_a_frame=0.001)
+        else:
+            yield from map(shrunk, read_frames(path, start_or_speed, start_or_speed + SHORT_FRAMES))
+
+    return _cached(cache / f"short-{path.stem}.y4m", map(to_yuv, pictures()), 25)
 
 
 def _cached(path: Path, frames: Iterable[av.VideoFrame], fps: int) -> Path:
