@@ -5,6 +5,7 @@ from pathlib import Path
 
 _PALETTE = "split[a][b];[a]palettegen[p];[b][p]paletteuse"
 _SMALL = "fps=12,scale=320:-2:flags=lanczos"
+_EVERY_FRAME = f"setpts=N/12/TB,{_SMALL}"  # of a clip that is very short
 
 # The input and its filters. Only the first three were used to choose the encoder's constants.
 FOR_TUNING = {
@@ -15,8 +16,8 @@ FOR_TUNING = {
 HELD_OUT = {
     "cockatoo": ("clips/cockatoo_720p_444.mp4", _SMALL),
     "street": ("clips/street_1080p.264", _SMALL),
-    "park": ("clips/park_joy_480x270.y4m", _SMALL),
-    "sparks": ("clips/sparks_480x270_10bit.y4m", _SMALL),
+    "park": ("clips/park_joy_480x270.y4m", _EVERY_FRAME),
+    "sparks": ("clips/sparks_480x270_10bit.y4m", _EVERY_FRAME),
     "screen recording": ("clips/screen_pdf_1024x768.264", "fps=12,crop=480:320"),
     "scrolling page": ("pictures/screens/codec_wiki.png", "loop=23:1,setpts=N/12/TB,fps=12,crop=480:320:600:n*6"),
     "cut-out": ("everyday-images/transparent.webp", "loop=23:1,setpts=N/12/TB,fps=12,format=rgba,rotate=t:c=none"),

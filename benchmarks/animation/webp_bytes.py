@@ -14,7 +14,7 @@ import perceptual_rc as prc
 from benchmarks import judges
 from benchmarks.animation.sources import gifs
 
-QUALITIES = (40, 65, 80, 90, 95, 100)
+QUALITIES = (10, 25, 40, 65, 80, 90, 95, 100)
 JUDGED_FRAMES = 8
 
 
@@ -32,6 +32,7 @@ class Judge:
     def __init__(self, gif: Path) -> None:
         with Image.open(gif) as image:
             length = sum(frame.info["duration"] or 100 for frame in ImageSequence.Iterator(image))
+            self.frames = image.tell() + 1
         self._times = (np.arange(JUDGED_FRAMES) + 0.45) * length / JUDGED_FRAMES
         self._source = frames_at(gif.read_bytes(), self._times)
 
@@ -49,7 +50,7 @@ def peer_curve(gif: Path, judge: Judge, cache: Path) -> dict[str, list[float]]:
         curve, output = {}, cache / "peer.webp"
         for name, flags in {"lossless": [], **{str(q): ["-lossy", "-q", str(q)] for q in QUALITIES}}.items():
             started = cpu_seconds()
-            subprocess.run(["gif2webp", "-quiet", *flags, gif, "-o", output], check=True)
+            subprocess.run(["gif2webp", "-quiet", *flags, gif, "-o", output], check=True, capture_output=True)
             seconds = cpu_seconds() - started
             curve[name] = [output.stat().st_size, judge.score(output.read_bytes()), seconds]
         kept.write_text(json.dumps(curve))
@@ -70,8 +71,8 @@ def main() -> None:
     parser.add_argument("cache", type=Path)
     parser.add_argument("--tuning", action="store_true", help="the sources that chose the constants")
     arguments, ratios = parser.parse_args(), []
-    print("| Source | GIF, kB | Ours, kB | Setting | SSIMULACRA2 | Over `-lossy` | Over lossless | CPU over `-q 80` |")
-    print("|---" * 8 + "|")
+    print("| Source | Frames | GIF, kB | Ours, kB | Setting | SSIMULACRA2 | Over lossy | Over lossless | CPU ratio |")
+    print("|---" * 9 + "|")
     for name, gif in gifs(arguments.data, arguments.cache, arguments.tuning).items():
         judge, started = Judge(gif), cpu_seconds()
         result = prc.encode_image(gif, format="webp")
@@ -83,7 +84,7 @@ def main() -> None:
         size, is_reached = peer_bytes(curve, score)
         ratios.append(result.bytes_out / size)
         cells = [
-            *(name, f"{gif.stat().st_size / 1000:.0f}", f"{result.bytes_out / 1000:.0f}"),
+            *(name, str(judge.frames), f"{gif.stat().st_size / 1000:.0f}", f"{result.bytes_out / 1000:.0f}"),
             *(
                 f"{result.setting_name} {result.setting:g}",
                 f"{score:.1f}",

@@ -158,3 +158,10 @@ def test_ffmpeg_draws_the_same_frames():
         with av.open(io.BytesIO(data)) as container:
             frames = np.array([frame.to_ndarray(format="rgba") for frame in container.decode(video=0)])
         assert np.array_equal(frames * (frames[..., 3:] > 0), pixels(data))
+
+
+def test_noise_that_nobody_sees_is_not_drawn_again():
+    source = animated([noisy(photo(48, 48)[..., 1], 2, seed) for seed in range(5)])
+    result = prc.encode_image(source, format="gif", max_jnd=1.5)
+    assert (result.status, result.target_met) == ("encoded", True)
+    assert result.bytes_out < len(source) / 2

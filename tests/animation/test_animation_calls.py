@@ -88,7 +88,7 @@ def test_beside_leaves_the_source(gif):
 
 
 def test_a_size_ceiling_is_a_miss_unless_the_best_that_fits_is_wanted():
-    source = animated([noisy(photo(48, 48), 12, seed) for seed in range(5)], "PNG")
+    source = animated([noisy(photo(40, 40), 12, seed) for seed in range(2)], "PNG", duration=100)
     ceiling = prc.encode_image(source, format="webp", effort="fast").bytes_out // 2
     with pytest.raises(prc.LimitError, match="max_size"):
         prc.encode_image(source, format="webp", effort="fast", max_size=ceiling)

@@ -45,9 +45,18 @@ class Colours:
         return np.searchsorted(self._words, packed(rgba)).astype(np.uint8)
 
     def reduced(
-        self, frames: Iterable[Frame], count: int, dither: bool = False, local_palettes: bool = False
+        self,
+        frames: Iterable[Frame],
+        colours: float = MOST_COLOURS,
+        tolerance: float = 0,
+        dither: bool = False,
+        local_palettes: bool = False,
     ) -> Iterator[Frame]:
-        """In a palette of `count` colours. Above 256, each channel is rounded to the cube root of that many levels."""
+        """In a palette of that many colours. Above 256, each channel is rounded to the cube root of that many levels.
+
+        A pixel that is off by less than about `tolerance` codes is left as it is shown.
+        """
+        count = int(colours)
         shared = None if local_palettes or count > MOST_COLOURS else self._histogram.palette(count)
 
         def quantised(rgba: np.ndarray, is_new: np.ndarray) -> np.ndarray:
@@ -70,7 +79,7 @@ class Colours:
             elif (is_new := differs(before, rgba)).any():
                 box, canvas = box_around(is_new, _DITHER_PERIOD_PX), canvas.copy()
                 shown, wanted = (unpacked(packed(each)[is_new]) for each in (canvas, rgba))
-                packed(canvas)[is_new] = _updated(shown, wanted, quantised(rgba[box], is_new[box]))
+                packed(canvas)[is_new] = _updated(shown, wanted, quantised(rgba[box], is_new[box]), tolerance)
             before = rgba
             yield Frame(canvas, seconds)
 
@@ -91,8 +100,8 @@ def _with_bits(colours: np.ndarray, bits: int) -> np.ndarray:
     return np.column_stack([rescale(rescale(colours[:, :3], 8, bits), bits, 8), colours[:, 3]])
 
 
-def _updated(shown: np.ndarray, wanted: np.ndarray, quantised: np.ndarray) -> np.ndarray:
+def _updated(shown: np.ndarray, wanted: np.ndarray, quantised: np.ndarray, tolerance: float) -> np.ndarray:
     """Packed. A pixel that stays as it is shown costs next to nothing."""
     error = squared_error(quantised, wanted)
-    is_better = squared_error(shown, wanted) - error > _STAYING_GAIN * error.mean()
+    is_better = squared_error(shown, wanted) - error > max(tolerance**2, _STAYING_GAIN * error.mean())
     return np.where(is_better | (shown[:, 3] != quantised[:, 3]), packed(quantised), packed(shown))

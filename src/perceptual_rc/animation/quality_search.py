@@ -92,13 +92,15 @@ class AnimationSearch:
 
     def _attempt(self, grid: Grid, step: Step) -> Candidate:
         """The first is made whatever the deadline."""
-        if known := next((each for each in self.made if each.step == step), None):
+        if known := next(
+            (each for each in self.made if (each.grid.setting_name, each.step) == (grid.setting_name, step)), None
+        ):
             return known
         if self.made and self._run.deadline.seconds_left <= 0:
             raise _OutOfTime
         report = partial(self._report, f"trying {self.codec.format} at {grid.setting_name} {step.setting:g}")
         if grid.reduces_colours and not step.lossless:
-            reduced = replace(self.prepared, frames=self._reduced(step))
+            reduced = replace(self.prepared, frames=self._reduced(grid, step))
             self.made.append(Candidate(self, grid, step, self.metric.distance(reduced, report)))
         else:
             self.made.append(self._encoded(grid, step))
@@ -112,7 +114,7 @@ class AnimationSearch:
 
     def _encoded(self, grid: Grid, step: Step) -> Candidate:
         """It is the file that is measured, as it is read back."""
-        frames = self._reduced(step) if grid.reduces_colours and not step.lossless else self.prepared.frames
+        frames = self._reduced(grid, step) if grid.reduces_colours and not step.lossless else self.prepared.frames
         report = partial(self._report, f"encoding {self.codec.format} at {grid.setting_name} {step.setting:g}")
         with encoder_errors(self.codec.format):
             quality = None if grid.reduces_colours else step.setting
@@ -137,9 +139,9 @@ class AnimationSearch:
         errors = (abs(first - second) for first, second in zip(written, wanted, strict=False))
         return len(written) == len(wanted) and max(errors) < _SHORTEST_WRONG_SECONDS
 
-    def _reduced(self, step: Step) -> Frames:
-        frames = _Reporting(self.prepared.frames, partial(self._report, f"reducing to {step.setting:g} colours"))
-        return Frames(self._colours.reduced(frames, int(step.setting), **step.options))
+    def _reduced(self, grid: Grid, step: Step) -> Frames:
+        frames = _Reporting(self.prepared.frames, partial(self._report, "reducing colours"))
+        return Frames(self._colours.reduced(frames, **{grid.setting_name: step.setting, **step.options}))
 
     @cached_property
     def _colours(self) -> Colours:

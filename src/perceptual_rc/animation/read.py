@@ -13,9 +13,10 @@ from perceptual_rc.animation.frames import FOREVER, USUAL_SECONDS, Animation, Fr
 from perceptual_rc.base.errors import InputError, SkippedError, UsageError
 from perceptual_rc.base.files import open_source
 from perceptual_rc.base.progress import Listener, Progress, ignore
-from perceptual_rc.image.arrays import from_pillow
+from perceptual_rc.image.arrays import pillow_channels
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.read import decode_errors, format_name, read_picture
+from perceptual_rc.metadata.orientation import upright
 
 
 def may_be_animation(still: Picture) -> bool:
@@ -70,7 +71,8 @@ def from_pillow_images(
     if plays is None:
         plays = plays_of_loop(first.info.get("loop"), first.format)
     with decode_errors("PIL image's"):
-        return Animation.of(still, _timed(_pillow_frames(images, milliseconds), ignore), plays)
+        frames = _pillow_frames(images, milliseconds, still.passthrough.orientation)
+        return Animation.of(still, _timed(frames, ignore), plays)
 
 
 def plays_of_loop(loop: object, format: str | None) -> int:
@@ -98,14 +100,14 @@ def _timed(frames: Iterable[Frame], progress: Listener) -> Iterator[Frame]:
         yield Frame(rgba, seconds or USUAL_SECONDS)
 
 
-def _pillow_frames(images: Sequence[Image.Image], milliseconds: object) -> Iterator[Frame]:
+def _pillow_frames(images: Sequence[Image.Image], milliseconds: object, orientation: int) -> Iterator[Frame]:
     listed, size = iter(milliseconds) if isinstance(milliseconds, list | tuple) else None, None
     for image in images:
         place = image.tell()
         for frame in ImageSequence.Iterator(image):
             if frame.info.get("default_image") and frame.tell() == 0:  # of an APNG, and no part of the animation
                 continue
-            rgba = rgba_of(from_pillow(frame))
+            rgba = upright(rgba_of(Picture.from_channels(pillow_channels(frame))), orientation)
             if rgba.shape != (size := size or rgba.shape):
                 raise UsageError("several frames make an animation only if they all have one size")
             given = next(listed, "missing") if listed else milliseconds

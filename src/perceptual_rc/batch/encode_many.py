@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from perceptual_rc.animation.read import is_animation_file
 from perceptual_rc.base.deadline import Flag, listener_of
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.base.files import StrPath, write_errors
@@ -89,6 +90,8 @@ def encode_many(
     records = Records(report, csv, settings.target)
     tree = SourceTree([sources] if isinstance(sources, str | os.PathLike) else sources, output)
     if tree.only_file and (kind := kind_of(tree.only_file)) != "other":
+        if settings.named & {"container", "codec"} and is_animation_file(tree.only_file):
+            raise UsageError("an animation becomes a video only where the output is one file, such as a.mp4")
         settings.require_effect(kind)
     has_journal = journal or tree.folders or (tree.has_files and (beside or not in_place) and not tree.only_file)
     journal_path = Path(journal or default_path(tree.output, settings.private_journal)) if has_journal else None

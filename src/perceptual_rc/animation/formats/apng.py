@@ -18,6 +18,7 @@ from perceptual_rc.animation.formats.codec import (
     Grid,
     fewer_bits_grid,
     palette_grid,
+    tolerance_grid,
 )
 from perceptual_rc.animation.frames import OPAQUE, Animation, Frame, rgba_of
 from perceptual_rc.base.encoder_tag import MARK
@@ -45,8 +46,8 @@ class Apng(AnimationCodec):
 
     def grids(self, colours: Colours, given: Mapping[str, Any]) -> list[Grid]:
         dithers = [given["dither"]] if "dither" in given else [False, True]
-        palettes = (palette_grid(colours, bool(place), dither=dither) for place, dither in enumerate(dithers))
-        return [*palettes, fewer_bits_grid(), LOSSLESS]
+        plain, *dithered = (palette_grid(colours, bool(place), dither=dither) for place, dither in enumerate(dithers))
+        return [plain, tolerance_grid(dither=dithers[0]), *dithered, fewer_bits_grid(), LOSSLESS]
 
     def encode(
         self, animation: Animation, frames: Iterable[Frame], quality: float | None, options: Mapping[str, Any]

@@ -17,6 +17,7 @@ from perceptual_rc.image.palette import MOST_COLOURS
 from perceptual_rc.image.picture import Picture
 
 MOST_GRAPHIC_COLOURS = 1 << 15  # a drawing, a screen recording or a GIF has fewer
+_TOLERANCES = [round(2 ** (eighths / 8), 1) for eighths in range(40, -1, -1)]
 _USUAL_COLOURS, _LOG_JND_A_LOG_COLOUR = 64, 1.0
 
 
@@ -37,7 +38,7 @@ class Grid(NamedTuple):
     @property
     def reduces_colours(self) -> bool:
         """Then each step is for `Colours.reduced`, whose frames are packed without loss."""
-        return self.setting_name == "colours"
+        return self.setting_name in ("colours", "tolerance")
 
 
 LOSSLESS = Grid("colours", [Step(0, lossless=True)], [0], is_fallback=True)
@@ -91,6 +92,11 @@ def palette_grid(colours: Colours, is_fallback: bool = False, **options: bool) -
     usual = MOST_COLOURS if is_fallback else min(_USUAL_COLOURS, len(colours) / 2)
     log_jnds = _LOG_JND_A_LOG_COLOUR * np.log(usual / np.array(counts))
     return Grid("colours", [Step(count, options) for count in counts], log_jnds.tolist(), is_fallback)
+
+
+def tolerance_grid(**options: bool) -> Grid:
+    """With all the colours that fit. Where a camera's noise or dither changes every pixel, it saves more."""
+    return Grid("tolerance", [Step(each, options) for each in _TOLERANCES], np.log(np.divide(_TOLERANCES, 6)).tolist())
 
 
 def fewer_bits_grid() -> Grid:

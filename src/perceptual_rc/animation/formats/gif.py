@@ -12,7 +12,7 @@ from PIL import Image
 
 from perceptual_rc.animation.canvas import Disposal, SubFrame, blank_canvas, box_around, composited, differs
 from perceptual_rc.animation.colours import Colours
-from perceptual_rc.animation.formats.codec import LOSSLESS, AnimationCodec, Decoding, Grid, palette_grid
+from perceptual_rc.animation.formats.codec import LOSSLESS, AnimationCodec, Decoding, Grid, palette_grid, tolerance_grid
 from perceptual_rc.animation.frames import FOREVER, OPAQUE, Animation, Frame, packed, shown_seconds, ticks_of, unpacked
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import SkippedError
@@ -46,7 +46,8 @@ class Gif(AnimationCodec):
     def grids(self, colours: Colours, given: Mapping[str, Any]) -> list[Grid]:
         dithers = [given["dither"]] if "dither" in given else [False, True]
         local = (palette_grid(colours, True, dither=dither, local_palettes=True) for dither in dithers)
-        return [palette_grid(colours, dither=dithers[0]), *local, LOSSLESS]
+        tolerances = tolerance_grid(dither=dithers[0], local_palettes=len(colours) > MOST_COLOURS + 1)
+        return [palette_grid(colours, dither=dithers[0]), tolerances, *local, LOSSLESS]
 
     def encode(
         self, animation: Animation, frames: Iterable[Frame], quality: float | None, options: Mapping[str, Any]
