@@ -16,6 +16,7 @@ def main(data: Path, scratch: Path) -> None:
     Image.fromarray(photo[:64, :64]).save(scratch / "small.png")
     for format in CODECS:
         flags = "-o", scratch / "out.picture", "--format", format, "--overwrite", "--max-jnd", "0.5"
+        flags += "--on-miss", "best"  # a GIF can't meet it
         large, small = (
             peak_megabytes("-m", "perceptual_rc", "encode", scratch / name, *flags)
             for name in ("large.png", "small.png")

@@ -11,10 +11,12 @@ import psutil
 
 from perceptual_rc.image.format_names import named_codecs
 from perceptual_rc.image.formats import CODECS
+from perceptual_rc.image.formats.jpeg.trailer import GAIN_MAP
 from perceptual_rc.image.read import pixel_count, read_bytes
 from perceptual_rc.options import EncodeOptions
 
 _VIDEO_BYTES_A_PIXEL = 700  # for each chunk that runs; twice the peak that `benchmarks.batch.needs` measures
+_HDR_BYTES_A_PIXEL = 25  # to measure what a gain map gives
 _SHARE_OF_FREE_MEMORY = 0.75
 
 
@@ -26,7 +28,9 @@ class Resources(NamedTuple):
 def still_resources(source: Path, options: EncodeOptions) -> Resources:
     data = read_bytes(source) or b""
     codecs = named_codecs(options.format, None) or [CODECS["jpeg" if data.startswith(b"\xff\xd8") else "avif"]]
-    return Resources(len(data) + pixel_count(data) * max(codec.memory_bytes_a_pixel for codec in codecs), 1)
+    bytes_a_pixel = max(codec.memory_bytes_a_pixel for codec in codecs)
+    bytes_a_pixel += _HDR_BYTES_A_PIXEL if GAIN_MAP.search(data) or b"tmap" in data[:64] else 0
+    return Resources(len(data) + pixel_count(data) * bytes_a_pixel, 1)
 
 
 def video_resources(source: Path, jobs: int) -> Resources:

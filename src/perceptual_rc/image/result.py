@@ -27,9 +27,8 @@ def encoded_result(choice: Choice, wanted: Picture, options: EncodeOptions, byte
     warnings = [*search.metric.warnings, *(f"{codec.format} could not hold {text}" for text in lost.values())]
     warnings += target._warnings
     if codec.restores_file:
-        warnings += [
-            f"its {LOSSES[kind]} shows only in the JPEG that djxl restores" for kind in sorted(prepared.extras)
-        ]
+        words = LOSSES | {"animation": "other views"}
+        warnings += [f"only the JPEG that djxl restores shows its {words[kind]}" for kind in sorted(prepared.extras)]
     if search.is_dithered:
         warnings.append(f"it was dithered, since its gradients show bands in the 8 bits of {codec.format}")
     if options.effort != "medium" and not codec.efforts:

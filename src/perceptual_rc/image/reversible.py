@@ -39,4 +39,5 @@ def _restoring(search: QualitySearch, source: Picture) -> Candidate | None:
 def _has_same_samples(source: Picture, copy: Picture) -> bool:
     """Those under transparent pixels count too. Grey may become RGB, and 8 bits may become 16."""
     bits = 8 * max(source.pixels.itemsize, copy.pixels.itemsize)
-    return np.array_equal(*(rescale(as_rgba(each), 8 * each.pixels.itemsize, bits) for each in (source, copy)))
+    before, after = (rescale(as_rgba(each), 8 * each.pixels.itemsize, bits) for each in (source, copy))
+    return np.array_equal(before, after)

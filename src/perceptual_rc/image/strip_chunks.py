@@ -1,9 +1,10 @@
-"""`--strip all` on a PNG or a WebP, without encoding it again."""
+"""`--strip all` on a PNG, a GIF or a WebP, without encoding it again."""
 
 import struct
 from collections.abc import Iterator
 
 from perceptual_rc.base.encoder_tag import MARK
+from perceptual_rc.image.formats import gif_blocks
 from perceptual_rc.image.picture import Picture
 
 _PNG_PICTURE = {b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT", b"cICP", b"mDCV", b"cLLI"}
@@ -21,6 +22,8 @@ def only_picture_chunks(data: bytes, original: Picture, keeps_profile: bool) -> 
         is_srgb = not keeps_profile and any(kind == b"iCCP" for kind, _ in chunks)  # which overruled the other three
         wanted = _PNG_PICTURE if is_srgb else _PNG_PICTURE | _PNG_COLOUR
         return data[:8] + b"".join(chunk for kind, chunk in chunks if kind in wanted or chunk[8:].startswith(MARK))
+    if original.format == "gif":
+        return gif_blocks.without_metadata(data)
     if original.format == "webp":
         wanted = _WEBP_PICTURE | {b"ICCP"} if keeps_profile else _WEBP_PICTURE
         body = bytearray().join(

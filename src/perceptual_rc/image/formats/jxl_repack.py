@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from types import MappingProxyType
 from typing import Any
 
 import imagecodecs
@@ -28,13 +29,11 @@ class RepackedJpeg(Jxl):
 
     def __init__(self, jpeg: bytes, effort: Effort, given: Mapping[str, Any]) -> None:
         self._jpeg, self._data = jpeg, b""
-        self.options = {"effort": int(given.get("effort", _EFFORTS[effort]))}
+        self.options = MappingProxyType({"effort": int(given.get("effort", _EFFORTS[effort]))})
 
     def prepare(self, picture: Picture) -> Picture:
-        # It has lost nothing, so it may be encoded later; but not if that would lose what only the JPEG shows.
-        notes = {OWN_BOX: MARK} if picture.extras or picture.passthrough.is_ours else {}
         with suppress(RuntimeError):
-            self._data = libjxl.repack_jpeg(self._jpeg, self.options["effort"], notes)
+            self._data = libjxl.repack_jpeg(self._jpeg, self.options["effort"], {OWN_BOX: MARK})
         if jpeg_in(self._data) != self._jpeg:
             reason = "JPEG XL can't restore this JPEG, as it can't one in CMYK or 12 bits, or with over 4 MB appended"
             raise SkippedError(reason, "irreversible")

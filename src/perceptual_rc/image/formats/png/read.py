@@ -68,7 +68,8 @@ def _decode(found: dict[bytes, memoryview], compressed: bytes) -> np.ndarray:
     def plain(columns: int, rows: int, stream: bytes) -> np.ndarray:
         header = struct.pack(">IIBB3x", columns, rows, bits, colour_type)
         tables = [(kind, bytes(found[kind])) for kind in needed if kind in found]
-        return np.atleast_3d(imagecodecs.png_decode(file_of([(b"IHDR", header), *tables, (b"IDAT", stream)])))
+        decoded: np.ndarray = imagecodecs.png_decode(file_of([(b"IHDR", header), *tables, (b"IDAT", stream)]))
+        return np.atleast_3d(decoded)
 
     if not is_interlaced:
         return plain(width, height, compressed)
