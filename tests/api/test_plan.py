@@ -32,8 +32,9 @@ def source(tmp_path):
     ],
 )
 def test_ffmpeg_writes_about_what_was_planned(run, source, flags):
-    status, _, (notice,) = run("plan", "--ppd", 38, "--container", "mp4", *flags, "-o", "plan.json", "--", AWKWARD)
-    assert (status, notice.startswith("unverified")) == (0, True)
+    status, _, notices = run("plan", "--ppd", 38, "--container", "mp4", *flags, "-o", "plan.json", "--", AWKWARD)
+    assert (status, len(notices)) == (0, 1 + ("--width" in flags))  # a resized video has a warning of its own
+    assert any(notice.startswith("unverified") for notice in notices)
     _, (command,), _ = run("plan", "plan.json", "--export", "ffmpeg", "--video-output", "-x y.mp4")
     subprocess.run(command, shell=True, check=True, capture_output=True)
     status, (line,), _ = run("compare", "--plan", "plan.json", "--json", "--", AWKWARD, "-x y.mp4")
