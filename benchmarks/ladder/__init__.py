@@ -1,0 +1,1 @@
+"""Ladders, for video and for pictures."""
