@@ -5,10 +5,12 @@ flicker against it. An eye that follows the motion sees the frame itself. The fl
 mean, and one glimpsed frame, are judged once a moment.
 """
 
+import itertools
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -91,22 +93,33 @@ def score_shot(
 
 
 def score_copies(
-    frames: Iterable[Frames], codings: Sequence[Coding], ppd: float, display: Display, model: MovingModel
+    frames: Iterable[Frames],
+    codings: Sequence[Coding],
+    ppd: float,
+    display: Display,
+    model: MovingModel,
+    on_window: Callable[[WindowScore], object] = lambda window: None,
 ) -> list[ShotScores]:
-    """Several copies of one shot, which share the analysis of their source. Its coding comes first."""
+    """Several copies of one shot, which share the analysis of their source. Its coding comes first.
+
+    `on_window` gets the first copy's windows while the frames are still being read, and may raise to stop the work.
+    """
     kernels = chosen_kernels()
     seen = _moments_of_copies(frames, codings, display, model.fade_seconds, kernels)
-    energies = [_energies(moment_of_each, model, ppd, kernels) for moment_of_each in seen]
-    return [_scores(of_one_copy, model) for of_one_copy in zip(*energies, strict=True)]
+    energies = itertools.tee((_energies(of_each, model, ppd, kernels) for of_each in seen), len(codings) - 1)
+    return [_scores(map(itemgetter(copy), of_all), model, on_window) for copy, of_all in enumerate(energies)]
 
 
-def _scores(energies: Iterable["_Energy"], model: MovingModel) -> ShotScores:
+def _scores(
+    energies: Iterable["_Energy"], model: MovingModel, on_window: Callable[[WindowScore], object]
+) -> ShotScores:
     windows, worst_jnd = [], -1.0
     worst_patches = worst_window_patches = np.zeros((1, 1))
     for start_seconds, end_seconds, energy, areas in _window_means(energies):
         patches = pooling.patch_jnd(model, energy, areas)
         jnd = float(model.jnd(pooling.worst_window_energy(model, energy, areas, patches)))
         windows.append(WindowScore(start_seconds, end_seconds, jnd, float(patches.max()), pooling.worst_patch(patches)))
+        on_window(windows[-1])
         worst_patches = np.maximum(worst_patches, patches)
         if jnd > worst_jnd:
             worst_jnd, worst_window_patches = jnd, patches
