@@ -39,6 +39,12 @@ pybind11_add_module(_native_libjpeg NO_EXTRAS libjpeg/bindings.cc libjpeg/libjpe
 target_compile_options(_native_libjpeg PRIVATE -Wall -Wextra)
 target_link_libraries(_native_libjpeg PRIVATE ${CMAKE_DL_LIBS})
 
+# Built once too, and for the same reason.
+pybind11_add_module(_native_pixels NO_EXTRAS pixels/bindings.cc pixels/resample.cc pixels/sharp_yuv.cc)
+target_compile_options(_native_pixels PRIVATE -O3 -Wall -Wextra -fno-math-errno -ffp-contract=off
+  -fno-trapping-math -ffinite-math-only -fno-signed-zeros)  # so that clamps become vector instructions
+
+install(TARGETS _native_pixels DESTINATION perceptual_rc/image/kernels)
 install(TARGETS _native DESTINATION perceptual_rc/vision)
 install(TARGETS _native_jpeg DESTINATION perceptual_rc/image/formats/jpeg/perceptual)
 install(TARGETS _native_libjpeg DESTINATION perceptual_rc/image/c_libraries)

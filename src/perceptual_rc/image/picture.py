@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.image.gain_map import GainMap
+from perceptual_rc.image.kernels import chosen_kernels
 
 _BAND_SAMPLES = 1 << 18
 
@@ -71,7 +72,9 @@ class Picture:
             raise UsageError(f"pixels must be grey or RGB, uint8 or uint16, not {pixels.dtype} of shape {pixels.shape}")
         if alpha is not None and (alpha.dtype, alpha.shape) != (pixels.dtype, pixels.shape[:2]):
             raise UsageError("alpha must have the type, height and width of the pixels")
-        object.__setattr__(self, "pixels", np.ascontiguousarray(pixels))
+        is_scattered = pixels.ndim == 3 and not pixels.flags.c_contiguous  # NumPy is slow to turn those
+        gathered = chosen_kernels().contiguous(pixels) if is_scattered else np.ascontiguousarray(pixels)
+        object.__setattr__(self, "pixels", gathered)
         if alpha is not None:
             object.__setattr__(self, "alpha", None if alpha.min() == self.peak else np.ascontiguousarray(alpha))
 
@@ -133,8 +136,10 @@ def rescale(samples: np.ndarray, from_bits: int, to_bits: int) -> np.ndarray:
     if from_bits == to_bits:
         return samples
     from_peak, to_peak = 2**from_bits - 1, 2**to_bits - 1
-    table = np.rint(np.arange(from_peak + 1) * (to_peak / from_peak)).astype(np.uint8 if to_bits <= 8 else np.uint16)
-    return in_bands(lambda band: table.take(band, mode="clip"), table.dtype, samples)
+    samples = np.ascontiguousarray(samples, np.uint8 if samples.itemsize == 1 else np.uint16)
+    codes = np.arange(np.iinfo(samples.dtype).max + 1).clip(0, from_peak)
+    table = np.rint(codes * (to_peak / from_peak)).astype(np.uint8 if to_bits <= 8 else np.uint16)
+    return np.asarray(chosen_kernels().look_up(table, samples))
 
 
 def in_bands(function: Callable[..., np.ndarray], dtype: DTypeLike, *arrays: np.ndarray) -> np.ndarray:

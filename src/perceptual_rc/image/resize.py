@@ -1,13 +1,16 @@
 """Lanczos resampling in linear light."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
-from PIL import Image
 
-from perceptual_rc.image.picture import Picture, in_bands
+from perceptual_rc.image.kernels import Taps, chosen_kernels
+from perceptual_rc.image.picture import Picture
 from perceptual_rc.metadata import exif, icc
 from perceptual_rc.vision.signal import srgb_to_linear
+
+_LOBES = 3
 
 
 def fit_inside(picture: Picture, width: int | None, height: int | None, cover: bool = False) -> Picture:
@@ -39,24 +42,22 @@ def resize(picture: Picture, width: int, height: int) -> Picture:
     """Resample to exactly this size. Colours are weighted by alpha, so that hidden ones don't bleed in."""
     if (width, height) == (picture.width, picture.height):
         return picture
-
-    def resampled(plane: np.ndarray) -> np.ndarray:
-        return np.array(Image.fromarray(plane).resize((width, height), Image.Resampling.LANCZOS))
-
-    dtype, light_of_code = picture.pixels.dtype, _light_of_code(picture)
-    coverage = None if picture.alpha is None else resampled(picture.alpha.astype(np.float32))
-    planes = np.atleast_3d(picture.pixels)
-    pixels = np.empty((height, width, planes.shape[2]), dtype)
-    for channel in range(planes.shape[2]):
-        light = in_bands(light_of_code.take, np.float32, planes[..., channel])
-        if picture.alpha is not None:
-            light *= picture.alpha
-        light = resampled(light)
-        if coverage is not None:
-            light /= np.maximum(coverage, 0.5)  # less than that rounds to fully transparent
-        pixels[..., channel] = in_bands(lambda band: _nearest_code(band, light_of_code), dtype, light)
-    alpha = None if coverage is None else np.rint(coverage).clip(0, picture.peak).astype(dtype)
+    taps = _lanczos_taps(picture.width, width), _lanczos_taps(picture.height, height)
+    pixels, alpha = chosen_kernels().resample(
+        np.atleast_3d(picture.pixels), picture.alpha, _light_of_code(picture), *taps
+    )
     return _with_pixels(picture, pixels[..., 0] if picture.is_grey else pixels, alpha)
+
+
+def _lanczos_taps(inputs: int, outputs: int) -> Taps:
+    """Those that would fall outside the picture are left out."""
+    scale = inputs / outputs
+    stretch, centres = max(scale, 1), (np.arange(outputs) + 0.5) * scale - 0.5
+    count = min(math.ceil(2 * _LOBES * stretch), inputs)
+    firsts = np.ceil(centres - _LOBES * stretch).clip(0, inputs - count).astype(np.int32)
+    offsets = (firsts[:, None] + np.arange(count) - centres[:, None]) / stretch
+    weights = np.sinc(offsets) * np.sinc(offsets / _LOBES) * (np.abs(offsets) < _LOBES)
+    return firsts, (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def _with_pixels(picture: Picture, pixels: np.ndarray, alpha: np.ndarray | None) -> Picture:
@@ -75,7 +76,3 @@ def _light_of_code(picture: Picture) -> np.ndarray:
         return srgb_to_linear(codes).astype(np.float32)
     light = np.interp(codes, np.linspace(0, 1, len(space.tone_curve)), space.tone_curve)
     return np.maximum.accumulate(light).astype(np.float32)
-
-
-def _nearest_code(light: np.ndarray, light_of_code: np.ndarray) -> np.ndarray:
-    return np.searchsorted((light_of_code[:-1] + light_of_code[1:]) / 2, light)

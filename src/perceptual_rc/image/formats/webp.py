@@ -1,11 +1,13 @@
 """WebP, by libwebp. Its lossy mode is always 4:2:0."""
 
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import imagecodecs
+import numpy as np
 
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.encoder_tag import MARK
@@ -13,6 +15,8 @@ from perceptual_rc.image.c_libraries import libwebp
 from perceptual_rc.image.colour import to_rgb
 from perceptual_rc.image.formats.codec import Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.reader import Reader
+from perceptual_rc.image.kernels import chosen_kernels
+from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.normalise import assemble
 from perceptual_rc.image.picture import Passthrough, Picture
 
@@ -44,7 +48,7 @@ class Webp(Codec):
     memory_bytes_a_pixel = 40
 
     def tuned_options(self, chroma_loss: float) -> Mapping[str, Any]:
-        """Sharp YUV takes half as long again, and gains nothing where fine colour is far under the limit."""
+        """Sharp YUV gains nothing where fine colour is far under the limit."""
         return {"sharp_yuv": True} if chroma_loss > _HARMLESS_CHROMA_LOSS else {}
 
     @property
@@ -54,9 +58,34 @@ class Webp(Codec):
     def prepare(self, picture: Picture) -> Picture:
         return to_rgb(super().prepare(picture))
 
+    def adapted(self, picture: Picture, metric: ImageMetric, stored: bytes | None, options: Mapping[str, Any]) -> Codec:
+        return _SharpWebp(picture)
+
     @encoder_errors("webp")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
         return _wrapped(libwebp.encode(picture.channels(), setting, **options), picture)
+
+
+class _SharpWebp(Webp):
+    """With our own sharp YUV, which is quicker than libwebp's, and is made once for all of a picture's probes."""
+
+    def __init__(self, prepared: Picture) -> None:
+        self._prepared = prepared
+
+    @cached_property
+    def _planes(self) -> Sequence[np.ndarray]:
+        return _sharp_yuv(self._prepared)
+
+    @encoder_errors("webp")
+    def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
+        if not options.get("sharp_yuv"):
+            return super().encode(picture, setting, options)
+        planes = self._planes if picture.pixels is self._prepared.pixels else _sharp_yuv(picture)
+        return _wrapped(libwebp.encode_yuv(planes, picture.alpha, setting, options["method"]), picture)
+
+
+def _sharp_yuv(picture: Picture) -> Sequence[np.ndarray]:
+    return tuple(chosen_kernels().sharp_yuv(picture.pixels))
 
 
 def _wrapped(data: bytes, picture: Picture) -> bytes:
