@@ -91,7 +91,7 @@ def test_libwebp_is_restated_as_its_header_has_it():
     claims = [
         f"WEBP_ENCODER_ABI_VERSION >> 8 == {libwebp._INTERFACE >> 8} && WEBP_PRESET_DEFAULT == 0",
         *layout_claims(libwebp._Config, "WebPConfig", "unused quality_range"),
-        *layout_claims(libwebp._Picture, "WebPPicture", "planes statistics rest"),
+        *layout_claims(libwebp._Picture, "WebPPicture", "unused statistics rest"),
         *layout_claims(libwebp._Writer, "WebPMemoryWriter", "rest", memory="mem"),
     ]
     assert_true_in_c("#include <webp/encode.h>", claims)
