@@ -53,8 +53,8 @@ def at_most_colours(source: bytes) -> bytes:
     return png.encode(png.prepare(read_picture(source)), 256, png.options)
 
 
-def ours(format: str | prc.Codec) -> Callable[[bytes], bytes]:
-    return lambda source: prc.encode_image(source, format=format).data
+def ours(format: str | prc.Codec, model_version: int | None = None) -> Callable[[bytes], bytes]:
+    return lambda source: prc.encode_image(source, format=format, model_version=model_version).data
 
 
 ENCODERS: dict[str, dict[str, Callable[[bytes], bytes]]] = {
@@ -64,7 +64,7 @@ ENCODERS: dict[str, dict[str, Callable[[bytes], bytes]]] = {
         "pngquant, oxipng": pngquant,
         "The same, `--nofs`": lambda source: pngquant(source, "--nofs"),
     },
-    "webp": {"WebP": ours("webp"), "No palette": ours(WebpWithoutPalette())},
+    "webp": {"WebP": ours("webp"), "No palette": ours(WebpWithoutPalette()), "Version 1": ours("webp", 1)},
     "jxl": {"JPEG XL": ours("jxl"), "No palette": ours(JxlWithoutPalette())},
 }
 

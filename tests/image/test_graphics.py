@@ -61,6 +61,16 @@ def test_dither_follows_a_ramp_and_leaves_lines_alone():
     assert np.delete(dithered, 31, axis=0).max() <= 90
 
 
+def test_a_photo_on_a_page_of_text_gets_more_of_the_palette_where_it_would_miss():
+    page = np.tile(drawing(), (2, 2, 1))
+    page[:128, :128] = photo(128, 128)
+    plain, favouring = (prc.compare(page, Quantiser(Picture(page), on).quantised(256).pixels) for on in (False, True))
+    assert favouring.worst_patch_jnd < plain.worst_patch_jnd
+    between = (favouring.worst_patch_jnd + plain.worst_patch_jnd) / 2  # and a patch may read twice the limit
+    result = prc.encode_image(page, format="png", max_jnd=between / 2, encoder_option={"dither": False})
+    assert (result.setting <= 256, result.encoder_options["favour_photos"], result.target_met) == (True, True, True)
+
+
 def test_where_no_palette_meets_the_limit_png_goes_without_and_gif_misses():
     source = photo(96, 96)
     assert prc.encode_image(source, format="png", max_jnd=0.15).setting > 256

@@ -5,14 +5,19 @@ Pillow's quantisers are coarse with alpha, and libimagequant is under the GPL.
 
 import heapq
 import itertools
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
 from perceptual_rc.image.picture import Picture, rescale
+from perceptual_rc.vision.pooling import PATCH_PX
 
 MOST_COLOURS = 256
+PALETTE_OPTIONS = MappingProxyType({"dither": False, "favour_photos": False})
 
 _CHROMA_WEIGHT = 0.7
 _LUMA_AND_CHROMA = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]]).T
@@ -27,14 +32,14 @@ _BAYER_8 = sum(4**n * np.tile(_BAYER_2.repeat(4 >> n, 0).repeat(4 >> n, 1), (1 <
 class Histogram:
     """The colours of a (height, width, 4) array of 8-bit RGBA. A palette is such colours, as (count, 4)."""
 
-    def __init__(self, rgba: np.ndarray) -> None:
+    def __init__(self, rgba: np.ndarray, favour_photos: bool = False) -> None:
         packed = np.ascontiguousarray(rgba).view("<u4").ravel()
         starts = np.flatnonzero(np.concatenate([[True], packed[1:] != packed[:-1]]))  # graphics have few runs to sort
         lengths = np.diff(starts, append=len(packed))
         colours, which = np.unique(packed[starts], return_inverse=True)
         self.colours = colours.view(np.uint8).reshape(-1, 4)
-        self.counts = np.bincount(which, lengths)
         self.which = np.repeat(which.astype(np.int32), lengths).reshape(rgba.shape[:2])  # of `colours`, at each pixel
+        self.counts = _counts_favouring_photos(self.which) if favour_photos else np.bincount(which, lengths)
 
     def palette(self, count: int) -> np.ndarray:
         """At most that many colours. Cells are split where the error is largest, and then refined by k-means."""
@@ -89,8 +94,9 @@ class Histogram:
 class Quantiser:
     """One picture, in as many colours as are asked for."""
 
-    def __init__(self, picture: Picture) -> None:
+    def __init__(self, picture: Picture, favour_photos: bool = False) -> None:
         self._picture, self._palettes = picture.with_depth(8), dict[int, np.ndarray]()
+        self._favours_photos = favour_photos
 
     def palette(self, colours: int) -> np.ndarray:
         if colours not in self._palettes:
@@ -114,7 +120,13 @@ class Quantiser:
         if self._picture.alpha is not None:
             is_hidden = self._picture.alpha == 0
             rgba[is_hidden] = rgba.reshape(-1, 4)[is_hidden.argmax()]  # one colour serves them all
-        return Histogram(rgba)
+        return Histogram(rgba, self._favours_photos)
+
+
+def quantised(picture: Picture, colours: float, options: Mapping[str, Any]) -> Picture:
+    """`options` may hold those of `PALETTE_OPTIONS`."""
+    quantiser = Quantiser(picture, options.get("favour_photos", False))
+    return quantiser.quantised(int(colours), options.get("dither", False))
 
 
 def as_rgba(picture: Picture) -> np.ndarray:
@@ -133,6 +145,15 @@ def exact_palette(rgba: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         return None
     order = np.lexsort([_points(histogram.colours)[:, 0], histogram.colours[:, 3]])
     return histogram.colours[order], np.argsort(order).astype(np.uint8).take(histogram.which)
+
+
+def _counts_favouring_photos(which: np.ndarray) -> np.ndarray:
+    """A pixel counts once for each colour in its patch, so that a page of text leaves colours for a photo on it."""
+    counts, (height, width) = np.zeros(which.max() + 1), which.shape
+    for top, left in itertools.product(range(0, height, PATCH_PX), range(0, width, PATCH_PX)):
+        colours, pixels = np.unique(which[top : top + PATCH_PX, left : left + PATCH_PX], return_counts=True)
+        counts[colours] += pixels * len(colours)
+    return counts
 
 
 def _points(colours: np.ndarray) -> np.ndarray:

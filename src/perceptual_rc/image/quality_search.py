@@ -154,11 +154,10 @@ class QualitySearch:
         return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
 
     def _palettes(self, target: Target, exact: bool) -> list[tuple[Candidate, StopReason]]:
-        dithers = [self._options["dither"]] if "dither" in self._options else [False, True]
-        found = self._palette_search.passing(target, dithers, exact)
+        found = self._palette_search.passing(target, self._options, exact)
         if not found and not self.codec.grid[-1].lossless:
             found = [self._palette_search.nearest(target)]
-        made = [self._attempt_in_time(target, Step(each.colours, {"dither": each.dither}), None) for each in found]
+        made = [self._attempt_in_time(target, each.step, None) for each in found]
         miss: StopReason = "exhausted" if self.timer.allows_another(True) else "out-of-time"
         return [(each, "found" if each.limit_ratio(target) <= 1 else miss) for each in made]
 

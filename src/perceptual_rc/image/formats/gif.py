@@ -3,7 +3,6 @@
 import io
 from collections.abc import Mapping
 from dataclasses import replace
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from perceptual_rc.image.colour import to_srgb
 from perceptual_rc.image.formats import gif_blocks
 from perceptual_rc.image.formats.codec import PALETTE_STEPS, Codec, encoder_errors
 from perceptual_rc.image.formats.reader import Reader
-from perceptual_rc.image.palette import Quantiser, as_rgba, exact_palette
+from perceptual_rc.image.palette import PALETTE_OPTIONS, as_rgba, exact_palette, quantised
 from perceptual_rc.image.picture import Picture
 
 
@@ -26,7 +25,7 @@ class Gif(Codec):
     extensions = (".gif",)
     setting_name = "colours"
     grid = PALETTE_STEPS
-    tuned_only_options = MappingProxyType({"dither": False})
+    tuned_only_options = PALETTE_OPTIONS
     holds_alpha = True
     max_side_px = 65535
     is_indexed = True
@@ -43,7 +42,7 @@ class Gif(Codec):
 
     @encoder_errors("gif")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
-        indexed = exact_palette(as_rgba(Quantiser(picture).quantised(int(setting), options.get("dither", False))))
+        indexed = exact_palette(as_rgba(quantised(picture, setting, options)))
         assert indexed
         palette, indices = indexed
         image, file = Image.fromarray(indices), io.BytesIO()

@@ -13,7 +13,7 @@ from perceptual_rc.base.encoder_tag import MARK
 from perceptual_rc.image.formats.codec import PALETTE_STEPS, Codec, Step, efforts, encoder_errors
 from perceptual_rc.image.formats.png.chunks import OWN_CHUNK, XMP_KEYWORD, Chunk, file_of
 from perceptual_rc.image.formats.png.pack import ZOPFLI_LEVEL, packed
-from perceptual_rc.image.palette import Quantiser
+from perceptual_rc.image.palette import PALETTE_OPTIONS, quantised
 from perceptual_rc.image.picture import Picture
 
 
@@ -24,7 +24,7 @@ class Png(Codec):
     setting_name = "colours"
     grid = (*PALETTE_STEPS, *(Step(8**bits) for bits in (5, 6, 7, 8)), Step(0, lossless=True))
     options = MappingProxyType({"level": 12})
-    tuned_only_options = MappingProxyType({"dither": False})
+    tuned_only_options = PALETTE_OPTIONS
     choices = MappingProxyType({"level": range(1, ZOPFLI_LEVEL + 1)})
     holds_alpha = True
     holds_metadata = ("exif", "xmp", "iptc")
@@ -46,7 +46,7 @@ class Png(Codec):
     @encoder_errors("png")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:
         if setting:
-            picture = Quantiser(picture).quantised(int(setting), options.get("dither", False))
+            picture = quantised(picture, setting, options)
         header, tables, data = packed(picture, options["level"])
         return file_of([header, *metadata_chunks(picture), *tables, data, (OWN_CHUNK, MARK)])
 
