@@ -97,10 +97,11 @@ class Planner:
         config, setting = self._configs[size], estimate.setting_for(most_jnd, chunk.curve)
         own = replace(chunk, key=chunk.key_with(config.coded, jnds), config=config)
         level_chunk = LevelChunk(
-            **vars(replace(own, aimed_ratio=aimed / most, near_enough_ratio=least / most)),
+            **vars(
+                replace(own, aimed_ratio=aimed / most, near_enough_ratio=least / most, jnd_slope=estimate.jnd_slope)
+            ),
             most_jnd=most_jnd,
             scaling_jnd=estimate.scaling_jnd,
-            jnd_slope=estimate.jnd_slope,
             best_setting=chunk.curve.moved(setting, -_FARTHEST_WAY if config.is_scaled_back else -math.inf),
         )
         return ChunkPlan(level_chunk, setting)

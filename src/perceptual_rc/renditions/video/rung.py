@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from perceptual_rc.renditions.video.estimate import coding_jnd
-from perceptual_rc.video.encoders.base import Curve
 from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ShotScore
 
@@ -16,18 +15,12 @@ class LevelChunk(Chunk):
 
     most_jnd: float
     scaling_jnd: float
-    jnd_slope: float
     best_setting: float  # past which a size is too small, however many bits it gets
 
     @property
     def grid(self) -> Sequence[float]:
         whole = super().grid
         return whole[: 1 + min(range(1, len(whole)), key=lambda step: abs(whole[step] - self.best_setting))]
-
-    @property
-    def curve(self) -> Curve:
-        typical = super().curve
-        return Curve(typical.settings, [self.jnd_slope * each for each in typical.log_jnds])
 
     def limit_ratio(self, score: ShotScore) -> float:
         """Of the part that a setting can change."""

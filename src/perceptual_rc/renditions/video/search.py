@@ -14,7 +14,7 @@ from perceptual_rc.video.ratecontrol.attempts import Attempt, PacketFile
 from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_search import ChunkSearch, StartingGuess
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
-from perceptual_rc.video.ratecontrol.probe import Encode, Probe, probe_together
+from perceptual_rc.video.ratecontrol.probe import Encode, probe_together
 from perceptual_rc.video.ratecontrol.schedule import ChunkWork, chunk_by_chunk
 
 ByRung = Mapping[int, ChunkResult]
@@ -61,10 +61,10 @@ class _NotYetEncoded(Exception):
 class _AttemptsSoFar(dict[float, Attempt]):
     """A search is run again from its start after each pass, and stops at the first attempt that is missing."""
 
-    def of_part(self, part: Clip, setting: float) -> Probe:
+    def of_part(self, part: Clip, setting: float) -> float:
         raise AssertionError("the survey has probed the parts")
 
-    def of_whole(self, setting: float) -> Attempt:
+    def of_whole(self, setting: float, may_abandon: bool) -> Attempt:
         if setting not in self:
             raise _NotYetEncoded(setting)
         return self[setting]

@@ -30,6 +30,7 @@ class Chunk:
     # A miss costs a whole encode, so the aim is a little under the limit, and a pass that is near enough is taken.
     aimed_ratio: float = 0.93
     near_enough_ratio: float = 0.78
+    jnd_slope: float = 1.2  # over that of the encoder's curve, which is fitted to a wider range than a search covers
 
     @property
     def grid(self) -> Sequence[float]:
@@ -38,6 +39,11 @@ class Chunk:
     @property
     def curve(self) -> Curve:
         return self.config.encoder.curve
+
+    @property
+    def local_curve(self) -> Curve:
+        """For steps from one measurement to the next."""
+        return Curve(self.curve.settings, [self.jnd_slope * each for each in self.curve.log_jnds])
 
     def key_with(self, *details: object) -> str:
         """For other work on the same frames."""

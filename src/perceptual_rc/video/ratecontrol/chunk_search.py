@@ -11,7 +11,7 @@ from perceptual_rc.base.errors import LimitError
 from perceptual_rc.search import Reading, StopReason, search
 from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.decode.shots import hardest_part
-from perceptual_rc.video.ratecontrol.attempts import Attempt, Attempts, ChunkAttempts
+from perceptual_rc.video.ratecontrol.attempts import Attempt, Attempts, ChunkAttempts, EarlyMiss
 from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkResult, ChunkStore
 
@@ -19,9 +19,11 @@ _PART_SECONDS, _PART_FRAMES = 0.5, (8, 30)
 _LEAST_PARTS_A_SHOT = 3
 _MOST_PART_PROBES = 4
 _TRUSTED_LOG_RATIO = 0.35  # how far a probe is carried along the typical curve
-_LOG_SIZE_A_LOG_JND = 1.2
+_MOST_EARLY_MISSES = 2
+_WORST_OVER_FIRST_MISS = 1.06  # the first window that misses is seldom the worst
+_LOG_SIZE_A_LOG_JND = 1.0
 _VBV_LIMITED_RATIO = 0.6  # an encoder that holds the cap itself stays well under it
-_STRIDE_LOG_JND, _CLEARLY_WORSE = 0.45, 1.2
+_STRIDE_LOG_JND, _CLEARLY_WORSE = 0.54, 1.2
 
 
 class StartingGuess(NamedTuple):
@@ -54,17 +56,17 @@ class ChunkSearch:
 
     def __init__(self, chunk: Chunk, encodes: Attempts, store: ChunkStore) -> None:
         self._chunk, self._encodes, self._store = chunk, encodes, store
-        self._grid, self._curve = np.array(chunk.grid), chunk.curve
+        self._grid, self._curve = np.array(chunk.grid), chunk.local_curve
         self._attempts: dict[int, Attempt] = {}
-        self._part_probes = 0
+        self._part_probes = self._early_misses = 0
 
     def search_chunk(self, hint: StartingGuess) -> ChunkResult:
         return self.search_from(self._probe_parts(hint) if self._chunk.deadline.seconds_left > 0 else None, hint)
 
     def search_from(self, by_parts: float | None, hint: StartingGuess) -> ChunkResult:
-        """`by_parts` is the setting at which the hardest part meets the limit."""
+        """`by_parts` is the setting at which the limit is met, to judge by the hardest part."""
         guess = hint.setting if by_parts is None else self._curve.moved(by_parts, -hint.probe_shortfall)
-        step, stop_reason = self._search(guess)
+        step, stop_reason = self._search_past_early_misses(guess)
         first_step, first = next(iter(self._attempts.items()))
         by_whole = self._ideal_setting(self._grid[first_step], first.limit_ratio)
         is_capped = stop_reason == "over-budget" or self._attempts[step].vbv_ratio > 1
@@ -78,7 +80,7 @@ class ChunkSearch:
             scores=chosen.probe_result.shot_scores,
             stop_reason=stop_reason,
             is_capped=is_capped,
-            probes=self._part_probes + len(self._attempts),
+            probes=self._part_probes + self._early_misses + len(self._attempts),
             size_bytes=chosen.size_bytes,
             headers=chosen.probe_result.headers.hex(),
             reorder_depth=chosen.reorder_depth,
@@ -89,7 +91,7 @@ class ChunkSearch:
         return chunk_result
 
     def _probe_parts(self, hint: StartingGuess) -> float | None:
-        """The setting at which the hardest part of the hardest shot meets the limit. Short shots aren't worth it."""
+        """The setting for the hardest shot, to judge by its hardest part. Short shots aren't worth it."""
         pairs = ((shot, part_to_probe(shot)) for shot in self._chunk.shots)
         parts = [part for shot, part in pairs if len(shot) >= _LEAST_PARTS_A_SHOT * len(part)]
         found: list[float] = []
@@ -103,19 +105,28 @@ class ChunkSearch:
         ideal = start
         for _ in range(_MOST_PART_PROBES):
             setting = float(self._grid[np.abs(self._grid - ideal).argmin()])
-            scores = self._encodes.of_part(part, setting).shot_scores
+            ideal = self._ideal_setting(setting, self._encodes.of_part(part, setting))
             self._part_probes += 1
-            ideal = self._ideal_setting(setting, self._chunk.limit_ratio(scores[0]))
             is_near = abs(self._curve.at(ideal) - self._curve.at(setting)) < _TRUSTED_LOG_RATIO
             if is_near or (is_bound and self._curve.at(ideal) > self._curve.at(start)):
                 break
         return ideal
 
+    def _search_past_early_misses(self, guess: float) -> tuple[int, StopReason]:
+        while True:
+            try:
+                return self._search(guess)
+            except EarlyMiss as miss:
+                self._early_misses += 1
+                guess = self._ideal_setting(miss.setting, miss.limit_ratio * _WORST_OVER_FIRST_MISS)
+
     def _search(self, guess: float) -> tuple[int, StopReason]:
         def probe(step: int) -> Reading:
             if self._attempts and self._chunk.deadline.seconds_left <= 0:
                 raise _OutOfTime
-            attempt = self._attempt(step)
+            # An abandoned encode gives only a better guess, which is of use only at the start, and below the best.
+            is_guess = not self._attempts and step < len(self._grid) - 1
+            attempt = self._attempt(step, may_abandon=is_guess and self._early_misses < _MOST_EARLY_MISSES)
             return Reading(attempt.limit_ratio, attempt.vbv_ratio)
 
         expected = (self._curve.at(self._grid) - self._curve.at(guess)).tolist()
@@ -160,7 +171,7 @@ class ChunkSearch:
         config, target = self._chunk.config, self._chunk.target
         if not config.encoder.holds_vbv(config.encoder_config):
             return best()
-        usual = self._curve.setting_for(target.limit_jnd, config.ppd(target.viewing))
+        usual = self._chunk.curve.setting_for(target.limit_jnd, config.ppd(target.viewing))
         step = int(np.abs(self._grid - usual).argmin())
         while self._chunk.deadline.seconds_left > 0:
             is_vbv_limited = self._attempt(step).vbv_ratio > _VBV_LIMITED_RATIO
@@ -172,9 +183,9 @@ class ChunkSearch:
             step = min(step - 1, moved(step, _STRIDE_LOG_JND))
         return best()
 
-    def _attempt(self, step: int) -> Attempt:
+    def _attempt(self, step: int, may_abandon: bool = False) -> Attempt:
         if step not in self._attempts:
-            self._attempts[step] = self._encodes.of_whole(float(self._grid[step]))
+            self._attempts[step] = self._encodes.of_whole(float(self._grid[step]), may_abandon)
         return self._attempts[step]
 
     def _ideal_setting(self, setting: float, ratio_there: float) -> float:

@@ -38,7 +38,7 @@ class ChunkResult:
     headers: str  # in hexadecimal
     reorder_depth: int
     ideal_setting: float  # where the limit would be met exactly
-    probe_shortfall: float | None  # the log of the whole's JND over its hardest part's
+    probe_shortfall: float | None  # the log of the whole's JND over what its hardest part led us to expect
 
 
 @dataclass(frozen=True)

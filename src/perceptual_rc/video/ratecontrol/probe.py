@@ -20,9 +20,10 @@ from perceptual_rc.video.ratecontrol.chunk_store import ShotScore
 from perceptual_rc.video.video_format import cropped, planes_of
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.model import load_moving_model
-from perceptual_rc.vision.motion import Coding, ShotScores, score_copies
+from perceptual_rc.vision.motion import Coding, ShotScores, WindowScore, score_copies
 
 Planes = Sequence[np.ndarray]
+OnWindow = Callable[[WindowScore], object]  # it may raise to stop the encode
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,17 @@ def probe_setting(
     threads: int,
     keyframes: Collection[int] = (),
     on_packet: Callable[[Packet], object] = lambda packet: None,
+    on_window: OnWindow = lambda window: None,
     measures_vmaf: bool = False,
     vmaf_stride: int = 1,
 ) -> Probe:
     """One run of the encoder over shots that follow each other. Only one shot may have a `vmaf_stride`."""
     encodes, start = [Encode(config, setting, on_packet)], shots[0].start
     if not measures_vmaf:
-        return probe_together(encodes, shots, reference, conditions, threads, keyframes)[0]
+        return probe_together(encodes, shots, reference, conditions, threads, keyframes, on_window=on_window)[0]
     vmaf = video_vmaf(config.reference, config.coded, vmaf_stride)
     with vmaf:
-        (probe,) = probe_together(encodes, shots, reference, conditions, threads, keyframes, vmaf.add)
+        (probe,) = probe_together(encodes, shots, reference, conditions, threads, keyframes, vmaf.add, on_window)
         by_frame = [each["vmaf"] for each in vmaf.scores()]
     vmafs = [float(np.mean(by_frame[shot.start - start : shot.stop - start])) for shot in shots]
     return Probe(probe.scores, probe.headers, vmafs)
@@ -76,6 +78,7 @@ def probe_together(
     threads: int,
     keyframes: Collection[int] = (),
     on_frames: Callable[..., object] = lambda source, *copies: None,
+    on_window: OnWindow = lambda window: None,
 ) -> list[Probe]:
     """The encodes have one reference, which is decoded and analysed once for them all."""
     config = encodes[0].config
@@ -94,7 +97,7 @@ def probe_together(
                 yield [cropped(planes_of(frame), *config.reference.size) for frame in (source, *decoded)]
 
         codings = [config.reference.coding(), *(each.config.coded.coding() for each in encodes)]
-        scores = score_shots_of_copies(shots, frames(), codings, config.ppd(conditions.viewing), conditions)
+        scores = score_shots_of_copies(shots, frames(), codings, config.ppd(conditions.viewing), conditions, on_window)
         deque(itertools.chain(*copies), maxlen=0)
     return [Probe(of_copy, run.headers) for of_copy, run in zip(scores, runs, strict=True)]
 
@@ -116,12 +119,13 @@ def score_shots_of_copies(
     codings: Sequence[Coding],
     ppd: float,
     conditions: Conditions,
+    on_window: OnWindow = lambda window: None,
 ) -> list[list[ShotScores]]:
     """By copy, and then by shot. The source comes first in `frames` and in `codings`."""
     model, by_shot = load_moving_model(conditions.model_version), []
     for shot in shots:
         timed = ((each[0], each[1:], seconds) for seconds, each in zip(shot.seconds.tolist(), frames, strict=False))
-        by_shot.append(score_copies(timed, codings, ppd, conditions.display, model))
+        by_shot.append(score_copies(timed, codings, ppd, conditions.display, model, on_window))
     deque(frames, maxlen=0)
     return [list(of_copy) for of_copy in zip(*by_shot, strict=True)]
 
