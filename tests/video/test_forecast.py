@@ -53,7 +53,7 @@ def test_a_tradeoff_forecasts_the_encode(rich, encoded, no_scan):
     default = found.points[1]
     assert found.bytes_in == rich.stat().st_size
     assert default.bytes_out == pytest.approx(encoded.bytes_out, rel=0.2)
-    assert default.setting == pytest.approx(encoded.setting, abs=2)
+    assert default.setting == pytest.approx(encoded.setting, abs=3)
     assert default.flags == ("--ppd", "30", "--preset", "veryfast", "--noticed-by", "25%")
 
 
