@@ -1,15 +1,37 @@
-"""CPU time and peak memory of whole jobs beside one plain x264 medium encode."""
+"""CPU time and peak memory of whole jobs beside one plain encode, and what `--exact` would save.
 
+The plain encode has our encoder's options, the median shot's CRF, and one thread.
+"""
+
+import json
+import resource
+import statistics
 import time
 from pathlib import Path
 
 import av
 
 import perceptual_rc as prc
-from benchmarks.clips import read_frames, write_lossless
+from benchmarks.clips import pan, read_frames, to_yuv, write_lossless
 from benchmarks.memory import peak_megabytes
-from benchmarks.timing import cpu_seconds
-from benchmarks.video.sources import folders, long_pan, lossless
+from benchmarks.sources import read_rgb
+from benchmarks.video.judged import plain_encode
+from benchmarks.video.sources import long_pan, lossless, run_parts
+from perceptual_rc.audience.verdict import patch_limit_jnd
+
+_CODECS = "h264", "hevc", "av1"
+# It imports nothing of ours, so that its memory is the encoder's and PyAV's.
+_PLAIN_AV1 = """
+import av, json, sys
+options = json.loads(sys.argv[3])
+with av.open(sys.argv[1]) as reading, av.open(sys.argv[2], "w") as writing:
+    stream = writing.add_stream("libsvtav1", 25, width=1920, height=1080, pix_fmt=options.pop("pix_fmt"))
+    stream.codec_context.options = options
+    for frame in reading.decode(video=0):
+        frame.pict_type = 0
+        writing.mux(stream.encode(frame))
+    writing.mux(stream.encode(None))
+"""
 
 
 def plain_x264(source: Path, output: Path, crf: float) -> Path:
@@ -25,14 +47,39 @@ def plain_x264(source: Path, output: Path, crf: float) -> Path:
     return output
 
 
-def job_row(title: str, source: Path) -> str:
+def job(source: Path, codec: str, **options: object) -> tuple[prc.Result, float]:
     output, started = source.with_suffix(".ours.mp4"), time.process_time()
-    result = prc.encode_video(source, output, codec="h264", overwrite=True)
-    ours = time.process_time() - started
-    plain = cpu_seconds(lambda: plain_x264(source, source.with_suffix(".plain.mp4"), result.setting))
-    return (
-        f"| {title} | {len(result.shots)} | {result.setting:g} | {ours:.1f} s | {plain:.1f} s | {ours / plain:.2f}× |"
-    )
+    result = prc.encode_video(source, output, codec=codec, jobs=1, overwrite=True, **options)
+    return result, time.process_time() - started
+
+
+def median_use(result: prc.Result) -> float:
+    """Of the limit, by a shot's worst window or by its worst patch."""
+    patch_limit = patch_limit_jnd(prc.Target())
+    return statistics.median(max(s.jnd / result.limit_jnd, s.worst_patch_jnd / patch_limit) for s in result.shots)
+
+
+def times(data: Path, cache: Path) -> None:
+    print("| Source | Codec | Chunks | Our CPU time | Plain | Ratio | Of the limit, used |\n" + "|---" * 7 + "|")
+    for source in (lossless(data, cache, "bbb_720p_cuts"), long_pan(data, cache)):
+        for codec in _CODECS:
+            result, ours = job(source, codec)
+            _, plain = plain_encode(source, codec, result.encoder_options)
+            cells = len(result.shots), f"{ours:.0f} s", f"{plain:.0f} s", f"{ours / plain:.2f}×"
+            print("", source.stem, codec, *cells, f"{median_use(result):.0%} |", sep=" | ", flush=True)
+
+
+def exact(data: Path, cache: Path) -> None:
+    """On a small copy, since `--exact` is slow."""
+    frames = (frame.reformat(512, 288) for frame in read_frames(data / "clips/bbb_720p_cuts.mp4"))
+    source = write_lossless(cache / "small.y4m", frames, 24)
+    for codec in _CODECS:
+        (usual, usual_seconds), (best, best_seconds) = job(source, codec), job(source, codec, exact=True)
+        print(
+            f"{codec}: {usual.bytes_out / best.bytes_out:.3f} of the bytes of --exact, in"
+            f" {usual_seconds / best_seconds:.2f} of its time; {median_use(usual):.0%} and {median_use(best):.0%} used",
+            flush=True,
+        )
 
 
 def repeated(source: Path, times: int) -> Path:
@@ -50,18 +97,26 @@ def repeated(source: Path, times: int) -> Path:
     return output
 
 
+def memory(data: Path, cache: Path) -> None:
+    pictures = pan(read_rgb(data / "pictures/large/ddcd24d9.png"), (1920, 1080), 200, 1, zoom_a_frame=0.001)
+    shot, output = write_lossless(cache / "shot.y4m", map(to_yuv, pictures), 25), cache / "memory.mkv"
+    short = plain_x264(write_lossless(cache / "short.y4m", read_frames(shot, 0, 60), 25), cache / "short.mp4", 16)
+
+    def ours(source: Path, codec: str) -> str:
+        flags = "--codec", codec, "--jobs", "1", "--overwrite", "--max-jnd", "2"
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        peak = peak_megabytes("-m", "perceptual_rc", "encode", source, "-o", output, *flags)
+        return f"{peak:.0f} MB, {sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before:.0f} CPU seconds"
+
+    for repeats in (1, 10):
+        print(f"One H.264 worker, {60 * repeats} frames of 1080p: {ours(repeated(short, repeats), 'h264')}", flush=True)
+    print(f"One AV1 worker, a shot of 8 s at 1080p: {ours(shot, 'av1')}", flush=True)
+    options = prc.encode_video(short, output, codec="av1", max_jnd=2, jobs=1, overwrite=True).encoder_options
+    print(f"A plain encode: {peak_megabytes('-c', _PLAIN_AV1, shot, output, json.dumps(options)):.0f} MB")
+
+
 def main() -> None:
-    data, cache = folders(__doc__)
-    pan = long_pan(data, cache)
-    print("| Source | Chunks | CRF | Our CPU time | Plain, at that CRF | Ratio |\n" + "|---" * 6 + "|")
-    print(job_row("30 s with cuts, 720p", lossless(data, cache, "bbb_720p_cuts")), flush=True)
-    print(job_row("A 10 s pan, 1080p", pan), flush=True)
-    short = plain_x264(write_lossless(cache / "short.y4m", read_frames(pan, 0, 75), 25), cache / "short.mp4", 16)
-    for times in (1, 10):
-        source = repeated(short, times)
-        flags = "--jobs", "1", "--overwrite", "--max-jnd", "2"
-        peak = peak_megabytes("-m", "perceptual_rc", "encode", source, "-o", cache / "memory.mkv", *flags)
-        print(f"Peak memory of one worker, {3 * times} s at 1080p: {peak:.0f} MB", flush=True)
+    run_parts(__doc__, times, exact, memory)
 
 
 if __name__ == "__main__":

@@ -1,19 +1,22 @@
-"""How near `tradeoff` comes to real encodes and what it costs; and what `--config library` does."""
+"""How near `tradeoff` comes to real encodes and what it costs; and what `--config library` does.
 
-import argparse
+Whole encodes take minutes, so they are cached. Empty the cache when an encoder or the search changes.
+"""
+
 import json
 import resource
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import cpu_seconds
 from benchmarks.video.cost import plain_x264
+from benchmarks.video.judged import remembered
 from benchmarks.video.long_sources import SIZE, long_source
+from benchmarks.video.sources import run_parts
 
 # The sources are windows on larger pictures, so they are shown pixel for pixel.
 _SHOWN = "--shown-width", str(SIZE[0])
@@ -30,13 +33,6 @@ def run(*arguments: object) -> tuple[list[dict[str, Any]], float]:
     before, command = spent(), [sys.executable, "-m", "perceptual_rc", *map(str, arguments), "--json", "--jobs", "1"]
     lines = subprocess.run(command, capture_output=True, text=True, check=False).stdout.splitlines()
     return list(map(json.loads, lines)), spent() - before
-
-
-def remembered(path: Path, work: Callable[[], Any]) -> Any:
-    """Whole encodes take minutes. Empty the cache when an encoder or the search changes."""
-    if not path.exists():
-        path.write_text(json.dumps(work()))
-    return json.loads(path.read_text())
 
 
 def plain_seconds(source: Path) -> float:
@@ -89,15 +85,7 @@ def library(data: Path, cache: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (forecasts, hopeless, library)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("cache", type=Path)
-    parser.add_argument("--only", choices=parts)
-    arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
-    for name in [arguments.only] if arguments.only else parts:
-        parts[name](arguments.data, arguments.cache)
+    run_parts(__doc__, forecasts, hopeless, library)
 
 
 if __name__ == "__main__":

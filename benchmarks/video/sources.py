@@ -2,7 +2,7 @@
 
 import argparse
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import av
@@ -40,12 +40,25 @@ HELD_OUT_OF_TUNING = {
 
 
 def folders(description: str) -> tuple[Path, Path]:
+    arguments = _parsed(argparse.ArgumentParser(description=description))
+    return arguments.data, arguments.cache
+
+
+def run_parts(description: str, *parts: Callable[[Path, Path], None]) -> None:
     parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=[part.__name__ for part in parts])
+    arguments = _parsed(parser)
+    for part in parts:
+        if arguments.only in (None, part.__name__):
+            part(arguments.data, arguments.cache)
+
+
+def _parsed(parser: argparse.ArgumentParser) -> argparse.Namespace:
     parser.add_argument("data", type=Path)
     parser.add_argument("cache", type=Path, help="a folder for about 8 GB of lossless video")
     arguments = parser.parse_args()
     arguments.cache.mkdir(parents=True, exist_ok=True)
-    return arguments.data, arguments.cache
+    return arguments
 
 
 def lossless(data: Path, cache: Path, name: str) -> Path:
@@ -59,8 +72,8 @@ def lossless(data: Path, cache: Path, name: str) -> Path:
 
 
 def long_pan(data: Path, cache: Path) -> Path:
-    """One 10 s shot at 1080p."""
-    pictures = pan(read_rgb(data / "pictures/large/ddcd24d9.png"), (1920, 1080), 250, 1, zoom_a_frame=0.001)
+    """One 30 s shot at 720p."""
+    pictures = pan(read_rgb(data / "pictures/large/ddcd24d9.png"), (1280, 720), 750, 0.7, zoom_a_frame=0.0003)
     return _cached(cache / "pan.y4m", map(to_yuv, pictures), 25)
 
 

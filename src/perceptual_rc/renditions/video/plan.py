@@ -15,6 +15,7 @@ from perceptual_rc.video.ratecontrol.chunk import Chunk
 FIRST_TOLERANCE, CLOSE_TOLERANCE = (0.5, 0.4), (0.25, 0.25)
 _LEAST_CODING_SHARE = 0.7  # of the limit: less would cost many bits, and scaling would hide the gain
 _CAP_DOUBT = 1.3  # a forecast this far over the cap may still fit
+_SIZE_DOUBT = 1.05  # a step down in size must promise this much, since a part flatters the smaller size
 _FARTHEST_WAY = 1.2  # along the typical curve, from the setting that the survey expects
 
 
@@ -47,7 +48,8 @@ class Planner:
             for size in self._sizes
             if largest < size <= smallest and all(self._least_jnd(each) <= jnd for each in self._estimates(size))
         ]
-        size = min([largest, *sharp_enough], key=lambda size: self._bits(size, [jnd] * len(self._chunks)))
+        jnds = [jnd] * len(self._chunks)
+        size = min([largest, *sharp_enough], key=lambda size: self._bits(size, jnds) * _SIZE_DOUBT**size)
         pairs = zip(self._chunks, self._estimates(size), strict=True)
         plans = [self._level_plan(chunk, estimate, size, level, tolerance) for chunk, estimate in pairs]
         return RungDraft(size, level, plans, [None] * len(plans))
