@@ -105,10 +105,18 @@ def butteraugli(ref: np.ndarray, dist: np.ndarray) -> tuple[float, float]:
 
 
 def vmaf(
-    ref: Sequence[av.VideoFrame], dist: Sequence[av.VideoFrame], model: str = "vmaf_v0.6.1", stride: int = 1
+    ref: Sequence[av.VideoFrame],
+    dist: Sequence[av.VideoFrame],
+    model: str = "vmaf_v0.6.1",
+    stride: int = 1,
+    is_clipped: bool = True,
 ) -> list[float]:
-    """A score a frame, from the libvmaf inside PyAV. Frames share one YUV format; their timestamps are overwritten."""
-    return _libvmaf("vmaf", ref, dist, model=f"version={model}", n_subsample=str(stride))
+    """A score a frame, from the libvmaf inside PyAV. Frames share one YUV format; their timestamps are overwritten.
+
+    Good copies of a fast shot all score 100 where it is clipped, and can't be ranked.
+    """
+    described = f"version={model}" + ("" if is_clipped else ":disable_clip=true")
+    return _libvmaf("vmaf", ref, dist, model=described, n_subsample=str(stride))
 
 
 def added_cambi(ref: np.ndarray, dist: np.ndarray) -> float:

@@ -111,7 +111,7 @@ def _ssimulacra2(*clips: list[av.VideoFrame]) -> list[float]:
 
 JUDGES = {
     "SSIMULACRA2": _ssimulacra2,
-    "VMAF v1": lambda ref, dist: judges.vmaf(ref, dist, judges.VMAF_V1, _VMAF_STRIDE),
+    "VMAF v1": lambda ref, dist: judges.vmaf(ref, dist, judges.VMAF_V1, _VMAF_STRIDE, is_clipped=False),
     "VMAF 0.6.1": lambda ref, dist: judges.vmaf(ref, dist, stride=_VMAF_STRIDE),
 }
 
