@@ -9,7 +9,7 @@ import subprocess
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import oxipng
@@ -25,7 +25,10 @@ from perceptual_rc.image.read import read_picture
 
 
 class WebpWithoutPalette(Webp):
-    packs_palettes = False
+    def adapted(self, *arguments: Any) -> prc.Codec:
+        codec = super().adapted(*arguments)
+        codec.packs_palettes = False
+        return codec
 
 
 class JxlWithoutPalette(Jxl):

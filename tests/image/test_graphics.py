@@ -48,6 +48,13 @@ def test_a_small_yellow_mark_keeps_its_colour():
     assert copy[4, 4, 2] < 60
 
 
+def test_two_small_fills_of_like_hue_stay_apart():
+    source = drawing()
+    source[4:12, 4:12], source[4:12, 12:20] = (133, 190, 175), (143, 185, 180)
+    copy = shown(prc.encode_image(source, format="png").data, "RGB")
+    assert np.abs(copy[4:12, 4:20] - source[4:12, 4:20].astype(int)).max() <= 3
+
+
 def test_dither_follows_a_ramp_and_leaves_lines_alone():
     source = gradient(60, 90, dither=0, size=(256, 64))
     source[31] = 255

@@ -24,6 +24,7 @@ _LUMA_AND_CHROMA = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5,
 _FAR = 1e4  # between transparent, translucent and opaque colours, so that no pixel changes its kind
 _COUNT_EXPONENT = 0.6  # below 1, so that small marks keep their colour beside large areas
 _MOST_FITTED_COLOURS, _K_MEANS_ROUNDS = 20_000, 4
+_FILL_PX, _FILL_RANGE, _UNSEEN_FILL_ERROR, _FILLS_SHARE = 4, 4, 3, 1 / 8
 _DITHER_NEIGHBOURS, _NOISE_WEIGHT = 4, 0.1
 _BAYER_2 = np.array([[0, 2], [3, 1]])
 _BAYER_8 = sum(4**n * np.tile(_BAYER_2.repeat(4 >> n, 0).repeat(4 >> n, 1), (1 << n, 1 << n)) for n in range(3))
@@ -58,8 +59,7 @@ class Histogram:
 
     def largest_error(self, palette: np.ndarray) -> float:
         """How far the colour that moves most does, in 8-bit codes of luma."""
-        entries, points = _points(palette), _points(self._fitted[0])
-        return float(np.linalg.norm(points - entries[_nearest(entries, points)], axis=1).max())
+        return float(_errors(self._fitted[0], palette).max())
 
     def indices(self, palette: np.ndarray, dither: bool = False) -> np.ndarray:
         """Dither is ordered: it compresses well, and stands still from frame to frame. Edges get none."""
@@ -99,9 +99,19 @@ class Quantiser:
         self._favours_photos = favour_photos
 
     def palette(self, colours: int) -> np.ndarray:
+        """A fill shows a small change of hue that the model misses, so those that would move get their own entries."""
         if colours not in self._palettes:
-            self._palettes[colours] = self.histogram.palette(colours)
+            palette = self.histogram.palette(colours)
+            if spare := len(_worst_served(self._fills, palette, int(_FILLS_SHARE * colours))):
+                palette = self.histogram.palette(colours - spare)
+                palette = np.vstack([palette, _worst_served(self._fills, palette, spare)])
+            self._palettes[colours] = palette
         return self._palettes[colours]
+
+    def largest_errors(self, colours: int) -> tuple[float, float]:
+        """Of any colour and of a fill, in 8-bit codes of luma."""
+        palette = self.palette(colours)
+        return self.histogram.largest_error(palette), float(_errors(self._fills, palette).max(initial=0))
 
     def quantised(self, colours: int, dither: bool = False) -> Picture:
         """Above a palette's 256, each channel is rounded to the cube root of that many levels."""
@@ -121,6 +131,17 @@ class Quantiser:
             is_hidden = self._picture.alpha == 0
             rgba[is_hidden] = rgba.reshape(-1, 4)[is_hidden.argmax()]  # one colour serves them all
         return Histogram(rgba, self._favours_photos)
+
+    @cached_property
+    def _fills(self) -> np.ndarray:
+        """The colours of blocks that are nearly flat."""
+        colours, which = self.histogram.colours, self.histogram.which
+        rows, columns = (side // _FILL_PX for side in which.shape)
+        last, height, width = _FILL_PX - 1, rows * _FILL_PX, columns * _FILL_PX
+        offsets = ((1, 1), (0, 0), (0, last), (last, 0), (last, last))
+        samples = np.stack([which[top:height:_FILL_PX, left:width:_FILL_PX].ravel() for top, left in offsets])
+        is_flat = np.ptp(colours[samples], axis=0).max(axis=1) <= _FILL_RANGE
+        return np.asarray(colours[np.unique(samples[0, is_flat])])
 
 
 def quantised(picture: Picture, colours: float, options: Mapping[str, Any]) -> Picture:
@@ -154,6 +175,20 @@ def _counts_favouring_photos(which: np.ndarray) -> np.ndarray:
         colours, pixels = np.unique(which[top : top + PATCH_PX, left : left + PATCH_PX], return_counts=True)
         counts[colours] += pixels * len(colours)
     return counts
+
+
+def _worst_served(fills: np.ndarray, palette: np.ndarray, most: int) -> np.ndarray:
+    """The fills to add to the palette, so that none moves far."""
+    errors, points, added = _errors(fills, palette), _points(fills), list[int]()
+    while len(added) < most and errors.max(initial=0) > _UNSEEN_FILL_ERROR:
+        added.append(int(errors.argmax()))
+        errors = np.minimum(errors, np.linalg.norm(points - points[added[-1]], axis=1))
+    return fills[added]
+
+
+def _errors(colours: np.ndarray, palette: np.ndarray) -> np.ndarray:
+    entries, points = _points(palette), _points(colours)
+    return np.asarray(np.linalg.norm(points - entries[_nearest(entries, points)], axis=1))
 
 
 def _points(colours: np.ndarray) -> np.ndarray:

@@ -16,8 +16,8 @@ from perceptual_rc.vision.analysis import Distance
 
 _USUAL_COLOURS, _LOG_RATIO_A_LOG_COLOUR = 64, 0.8
 _USUAL_BITS, _LOG_RATIO_A_BIT = 5.5, 0.9
-# The model hardly sees a small yellow icon turn white, so a palette grows until no colour moves further than this.
-_MOST_ERROR_A_JND = 40
+# The model hardly sees a small yellow icon turn white, so a palette grows until no colour or fill moves further.
+_MOST_ERROR_A_JND, _MOST_FILL_ERROR_A_JND = 40, 4
 
 
 class Quantisation(NamedTuple):
@@ -82,8 +82,9 @@ class PaletteSearch:
         colours, dither, favour_photos = quantisation
         quantiser = self._quantisers[favour_photos]
         if colours < self._sizes[-1]:
-            error = quantiser.histogram.largest_error(quantiser.palette(colours))
-            if (ratio := error / _MOST_ERROR_A_JND / max(1, target.limit_jnd)) > 1:
+            error, fill_error = quantiser.largest_errors(colours)
+            jnd = max(error / _MOST_ERROR_A_JND, fill_error / _MOST_FILL_ERROR_A_JND)
+            if (ratio := jnd / max(1, target.limit_jnd)) > 1:
                 return ratio
         if quantisation not in self._distances:
             if not self._may_probe():
