@@ -9,7 +9,7 @@ namespace {
 // The horizontal pass filters this many rows at once, one in each lane.
 constexpr int kRows = 8;
 typedef float Quad __attribute__((vector_size(16)));
-struct Column {
+struct alignas(32) Column {
   Quad upper, lower;
 };
 
@@ -57,19 +57,36 @@ void gather(const Raster<const Sample>& from, int top, const float* light_of_cod
   }
 }
 
-// To `kRows` ordinary rows, one after the other.
-template <int kPlanes>
-void filter_across(const Column* columns, const Taps& taps, float* __restrict rows) {
+// To `kRows` ordinary rows, one after the other. A column is one vector or two, which gives the same sums.
+template <int kPlanes, typename Vector>
+[[gnu::always_inline]] inline void filter_with(const Column* columns, const Taps& taps, float* __restrict rows) {
+  constexpr int kLanes = sizeof(Vector) / sizeof(float), kParts = kRows / kLanes;
   const std::ptrdiff_t stride = std::ptrdiff_t(taps.outputs) * kPlanes;
   const float* weight = taps.weights;
   for (int x = 0; x < taps.outputs; ++x, rows += kPlanes) {
-    const Column* in = columns + std::ptrdiff_t(taps.firsts[x]) * kPlanes;
-    Column sums[kPlanes] = {};
-    for (int tap = 0; tap < taps.count; ++tap, ++weight, in += kPlanes)
-      for (int c = 0; c < kPlanes; ++c) sums[c].upper += *weight * in[c].upper, sums[c].lower += *weight * in[c].lower;
+    const Vector* in = reinterpret_cast<const Vector*>(columns + std::ptrdiff_t(taps.firsts[x]) * kPlanes);
+    Vector sums[kPlanes * kParts] = {};
+    for (int tap = 0; tap < taps.count; ++tap, ++weight)
+      for (Vector& sum : sums) sum += *weight * *in++;
     for (int c = 0; c < kPlanes; ++c)
-      for (int i = 0; i < 4; ++i) rows[i * stride + c] = sums[c].upper[i], rows[(i + 4) * stride + c] = sums[c].lower[i];
+      for (int i = 0; i < kRows; ++i) rows[i * stride + c] = sums[c * kParts + i / kLanes][i % kLanes];
   }
+}
+
+#ifdef __x86_64__
+template <int kPlanes>
+[[gnu::target("avx2")]] void filter_with_avx2(const Column* columns, const Taps& taps, float* rows) {
+  typedef float Octet __attribute__((vector_size(32)));
+  filter_with<kPlanes, Octet>(columns, taps, rows);
+}
+#endif
+
+template <int kPlanes>
+void filter_across(const Column* columns, const Taps& taps, float* rows) {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx2")) return filter_with_avx2<kPlanes>(columns, taps, rows);
+#endif
+  filter_with<kPlanes, Quad>(columns, taps, rows);
 }
 
 template <int kComponents, bool kHasAlpha, typename Sample>

@@ -18,6 +18,7 @@ from perceptual_rc.image.normalise import assemble, cmyk_to_srgb, full_range
 from perceptual_rc.image.picture import Passthrough, Picture
 
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_DCT_FRAME_MARKERS = (0xC0, 0xC1, 0xC2)  # with Huffman coding
 _DAMAGE = re.compile(r"premature end|bad \w+ code|instead of RST|\d{3} extraneous", re.IGNORECASE)
 
 
@@ -27,16 +28,15 @@ def read(data: bytes) -> Picture:
     def bodies(marker: int, prefix: bytes) -> list[bytes]:
         return [body[len(prefix) :] for kind, body, _ in segments if kind == marker and body.startswith(prefix)]
 
-    frames = [each.body for each in segments if each.marker in _FRAME_MARKERS]
-    bits, height, width, components = struct.unpack_from(">BHHB", frames[0])
+    frames = [each for each in segments if each.marker in _FRAME_MARKERS]
+    bits, height, width, components = struct.unpack_from(">BHHB", frames[0].body)
     check_size(width, height)
     check_metadata(sum(len(each.body) for each in segments if each.is_metadata))
     icc = b"".join(part[2:] for part in sorted(bodies(jpeg.APP2, jpeg.ICC)))
     xmp = bodies(jpeg.APP1, jpeg.XMP)
     passthrough = _passthrough(segments, data[end:], end, is_cmyk=components == 4)
-    if not passthrough.is_ours:  # which spares every probe a second decoding
-        _require_sound(data)
-    samples = full_range(imagecodecs.jpeg8_decode(data), bits)
+    is_ordinary = frames[0].marker in _DCT_FRAME_MARKERS and bits == 8 and components in (1, 3)
+    samples = full_range(_samples(data, components, is_ordinary), bits)
     if components == 4:
         is_inverted = bool(bodies(jpeg.APP14, b"Adobe"))
         samples = cmyk_to_srgb(np.invert(samples, out=samples) if is_inverted else samples, icc)
@@ -57,13 +57,16 @@ def read(data: bytes) -> Picture:
     return replace(picture, passthrough=replace(picture.passthrough, gain_map=gain_map_of(picture)))
 
 
-def _require_sound(data: bytes) -> None:
-    """libjpeg only warns of damaged scans, and imagecodecs doesn't listen. Many cameras pad a scan with a few bytes."""
+def _samples(data: bytes, components: int, is_ordinary: bool) -> np.ndarray:
+    """libjpeg only warns of damaged scans. simplejpeg listens, and imagecodecs reads more kinds of file."""
     try:
+        if is_ordinary:
+            return np.asarray(simplejpeg.decode_jpeg(data, "gray" if components == 1 else "rgb", strict=True))
         simplejpeg.decode_jpeg(data, "gray", min_height=1, min_width=1, strict=True)
     except ValueError as warning:
-        if _DAMAGE.search(str(warning)):
+        if _DAMAGE.search(str(warning)):  # many cameras pad a scan with a few bytes, which does no harm
             raise
+    return np.asarray(imagecodecs.jpeg8_decode(data))
 
 
 def _passthrough(segments: list[jpeg.Segment], trailer: bytes, end: int, is_cmyk: bool) -> Passthrough:
