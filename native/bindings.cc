@@ -13,10 +13,10 @@
 
 namespace {
 
-using Held = py::array_t<uint16_t, py::array::c_style>;
 using Bands = std::vector<Floats>;
 using LightArrays = std::tuple<py::array, std::optional<Floats>, Floats>;
-using TemporalStateArrays = std::tuple<py::array, int, std::array<Held, 3>, Floats, std::optional<Floats>, Floats, bool>;
+using FrameArrays = std::tuple<std::array<py::array, 3>, int, Floats, std::optional<Floats>, Floats, bool>;
+using FollowingArrays = std::tuple<FrameArrays, std::vector<FrameArrays>>;
 using CoefficientArrays = std::tuple<Floats, Floats, Floats, std::optional<Floats>, std::optional<Floats>>;
 
 Sample sample_of(const py::array& pixels) {
@@ -36,12 +36,6 @@ Plane plane_of(const py::array& samples) {
           static_cast<int>(samples.shape(1)), static_cast<int>(samples.shape(0))};
 }
 
-Plane frame_plane_of(const py::array& samples, int shift) {
-  require(samples.ndim() == 2 && sample_of(samples) != Sample::f32, "a frame's plane is rows of uint8 or uint16");
-  require(shift >= 0 && shift <= 8, "shift must be from 0 to 8");
-  return plane_of(samples);
-}
-
 Display display_of(const std::optional<Floats>& tone_curve, const Floats& to_opponent, bool is_bt1886 = false) {
   require(!tone_curve || tone_curve->size() >= 2, "a tone curve needs two points");
   require(shape_of(to_opponent) == Shape{kChannels, 4}, "to_opponent must be 3x4");
@@ -55,16 +49,35 @@ Light light_of(const LightArrays& arrays) {
   return {plane_of(pixels), static_cast<int>(pixels.shape(2)), display_of(tone_curve, to_opponent)};
 }
 
-TemporalState temporal_state_of(const TemporalStateArrays& arrays) {
-  const auto& [luma, shift, held, to_rgb, tone_curve, to_opponent, is_bt1886] = arrays;
+void require_same_size(const Plane& one, const Plane& other) {
+  require(one.width == other.width && one.height == other.height, "the pictures differ in size");
+}
+
+Frame frame_of(const FrameArrays& arrays) {
+  const auto& [planes, shift, to_rgb, tone_curve, to_opponent, is_bt1886] = arrays;
   require(shape_of(to_rgb) == Shape{3, 4}, "to_rgb must be 3x4");
-  TemporalState video = {frame_plane_of(luma, shift), shift, {}, to_rgb.data(),
-                         display_of(tone_curve, to_opponent, is_bt1886)};
+  require(shift >= 0 && shift <= 8, "shift must be from 0 to 8");
+  Frame frame = {{}, shift, to_rgb.data(), display_of(tone_curve, to_opponent, is_bt1886)};
   for (int i = 0; i < 3; ++i) {
-    video.held[i] = frame_plane_of(held[i], 0);
-    for (int axis = 0; axis < 2; ++axis)
-      require(held[i].shape(axis) == luma.shape(axis) || (i > 0 && held[i].shape(axis) == ceil_div(luma.shape(axis), 2)),
-              "a held plane has the wrong size");
+    require(planes[i].ndim() == 2 && sample_of(planes[i]) != Sample::f32, "a frame's plane is rows of uint8 or uint16");
+    frame.planes[i] = plane_of(planes[i]);
+    for (int axis = 0; axis < 2; ++axis) {
+      const py::ssize_t side = planes[i].shape(axis), whole = planes[0].shape(axis);
+      require(side == whole || side == ceil_div(whole, 2), "a chroma plane has the wrong size");
+    }
+  }
+  return frame;
+}
+
+Following following_of(const FollowingArrays& arrays, std::size_t count) {
+  const auto& [held, frames] = arrays;
+  require(frames.size() == count && count >= 1 && count <= kMostFrames, "the number of frames is wrong");
+  Following video = {frame_of(held), {}};
+  for (const py::array& plane : std::get<0>(held))
+    require(plane.writeable() && sample_of(plane) == Sample::u16, "a held plane must be writable, in uint16");
+  for (std::size_t n = 0; n < count; ++n) {
+    video.frames[n] = frame_of(frames[n]);
+    for (int i = 0; i < 3; ++i) require_same_size(video.held.planes[i], video.frames[n].planes[i]);
   }
   return video;
 }
@@ -74,19 +87,12 @@ Coefficients coefficients_of(const CoefficientArrays& arrays, int channels) {
   const Shape between_channels = {kBands, channels, channels};
   require(shape_of(sensitivity) == Shape{kBands, channels, 3} && shape_of(masking) == between_channels &&
               shape_of(mask_exponent) == Shape{channels},
-          "the coefficients has the wrong shape");
+          "the coefficients have the wrong shape");
   if (!smooth_gain) return {sensitivity.data(), masking.data(), mask_exponent.data(), nullptr, nullptr};
   require(shape_of(*smooth_gain) == Shape{kBands, channels, 2} && smooth_masking &&
               shape_of(*smooth_masking) == between_channels,
-          "the coefficients of smooth areas has the wrong shape");
+          "the coefficients of smooth areas have the wrong shape");
   return {sensitivity.data(), masking.data(), mask_exponent.data(), smooth_gain->data(), smooth_masking->data()};
-}
-
-const Plane& picture_of(const Light& light) { return light.pixels; }
-const Plane& picture_of(const TemporalState& video) { return video.luma; }
-
-void require_same_size(const Plane& ref, const Plane& dist) {
-  require(ref.width == dist.width && ref.height == dist.height, "the pictures differ in size");
 }
 
 Shape cells_shape(const Plane& picture, int band, int channels) {
@@ -103,85 +109,93 @@ std::array<float*, kBands> cells_of(Bands& bands, const Plane& picture, int chan
   return cells;
 }
 
-template <class Kernel, class Source, class... Threads>
-Bands run_weigh(Kernel kernel, int channels, const Source& ref, const CoefficientArrays& arrays, Threads... threads) {
-  const Coefficients coefficients = coefficients_of(arrays, channels);
-  Bands weights;
-  for (int band = 0; band < kBands; ++band) weights.emplace_back(cells_shape(picture_of(ref), band, channels));
-  const auto out = cells_of(weights, picture_of(ref), channels);
-  {
-    py::gil_scoped_release released;
-    kernel(ref, coefficients, out.data(), threads...);
-  }
-  return weights;
-}
-
-template <class Kernel, class Source, class... Threads>
-Bands run_pool(Kernel kernel, int channels, const Source& ref, const Source& dist, Bands& weights,
-               const float* const* flicker, float saturation, int tile_px, Threads... threads) {
-  const Plane& picture = picture_of(ref);
-  require_same_size(picture, picture_of(dist));
-  require(tile_px > 0 && 128 % tile_px == 0, "tile_px must be a power of two, up to 128");
-  const auto in = cells_of(weights, picture, channels);
+// Calls run(pooling), and returns the energy that it wrote.
+template <class Run>
+Bands pooled(const Plane& ref, const Plane& dist, int channels, float saturation, int tile_px, Run run) {
+  require_same_size(ref, dist);
+  require(tile_px > 0 && kPatchPx % tile_px == 0, "tile_px must be a power of two, up to 128");
   Bands energy;
   float* out[kBands];
   for (int band = 0; band < kBands; ++band) {
     const int side = std::max(tile_px, 2 << band);
-    out[band] = energy.emplace_back(Shape{ceil_div(picture.height, side), ceil_div(picture.width, side), channels}).mutable_data();
+    out[band] = energy.emplace_back(Shape{ceil_div(ref.height, side), ceil_div(ref.width, side), channels}).mutable_data();
   }
   {
     py::gil_scoped_release released;
-    kernel(ref, dist, {in.data(), flicker, saturation, tile_px, out}, threads...);
+    run(Pooling{saturation, tile_px, out});
   }
   return energy;
 }
 
-Bands weigh(const Kernels& kernels, const LightArrays& ref, const CoefficientArrays& coefficients, int threads) {
-  return run_weigh(kernels.weigh, kChannels, light_of(ref), coefficients, threads);
+const float* allowance_of(const std::optional<Floats>& allowance, const Plane& picture) {
+  if (!allowance) return nullptr;
+  require(shape_of(*allowance) == Shape{ceil_div(picture.height, kPatchPx), ceil_div(picture.width, kPatchPx)},
+          "the allowance is of another picture");
+  return allowance->data();
 }
 
-Bands pool(const Kernels& kernels, const LightArrays& ref, const LightArrays& dist, Bands weights, float saturation,
-           int tile_px, int threads) {
-  return run_pool(kernels.pool, kChannels, light_of(ref), light_of(dist), weights, nullptr, saturation, tile_px, threads);
+Bands weigh(const Kernels& kernels, const LightArrays& ref_arrays, const CoefficientArrays& arrays, int threads) {
+  const Light ref = light_of(ref_arrays);
+  const Coefficients coefficients = coefficients_of(arrays, kChannels);
+  Bands weights;
+  for (int band = 0; band < kBands; ++band) weights.emplace_back(cells_shape(ref.pixels, band, kChannels));
+  const auto out = cells_of(weights, ref.pixels, kChannels);
+  {
+    py::gil_scoped_release released;
+    kernels.weigh(ref, coefficients, out.data(), threads);
+  }
+  return weights;
 }
 
-void follow(const Kernels& kernels, const py::array& samples, int shift, float rate, Held held) {
-  const Plane frame = frame_plane_of(samples, shift);
-  require(shape_of(held) == shape_of(samples), "the held plane has the wrong size");
-  require(rate >= 0 && rate <= 1, "rate must be from 0 to 1");
-  uint16_t* out = held.mutable_data();
+Bands pool(const Kernels& kernels, const LightArrays& ref_arrays, const LightArrays& dist_arrays, Bands weights,
+           float saturation, int tile_px, int threads) {
+  const Light ref = light_of(ref_arrays), dist = light_of(dist_arrays);
+  const auto cells = cells_of(weights, ref.pixels, kChannels);
+  return pooled(ref.pixels, dist.pixels, kChannels, saturation, tile_px,
+                [&](const Pooling& pooling) { kernels.pool(ref, dist, cells.data(), pooling, threads); });
+}
+
+Bands judge(const Kernels& kernels, const LightArrays& ref_arrays, const LightArrays& dist_arrays,
+            const CoefficientArrays& arrays, float saturation, int tile_px) {
+  const Light ref = light_of(ref_arrays), dist = light_of(dist_arrays);
+  const Coefficients coefficients = coefficients_of(arrays, kChannels);
+  return pooled(ref.pixels, dist.pixels, kChannels, saturation, tile_px,
+                [&](const Pooling& pooling) { kernels.judge(ref, dist, {coefficients, pooling, nullptr}); });
+}
+
+void follow(const Kernels& kernels, const FollowingArrays& ref_arrays, const FollowingArrays& dist_arrays,
+            const Floats& rates, const Floats& shares, int first_band, Bands flicker) {
+  const Following ref = following_of(ref_arrays, shares.size()), dist = following_of(dist_arrays, shares.size());
+  require_same_size(ref.held.planes[0], dist.held.planes[0]);
+  require(shape_of(rates) == Shape{shares.size(), 3}, "each plane of each frame needs a rate");
+  const auto is_share = [](float rate) { return rate >= 0 && rate <= 1; };
+  require(std::all_of(rates.data(), rates.data() + rates.size(), is_share), "a rate must be from 0 to 1");
+  const auto out = cells_of(flicker, ref.held.planes[0], 1);
+  const Pace pace = {static_cast<int>(shares.size()), rates.data(), shares.data()};
   py::gil_scoped_release released;
-  kernels.follow(frame, shift, rate, out);
+  kernels.follow(ref, dist, pace, first_band, out.data());
 }
 
-void gather_flicker(const Kernels& kernels, const TemporalStateArrays& ref_arrays, const TemporalStateArrays& dist_arrays,
-                    float share, Bands flicker) {
-  const TemporalState ref = temporal_state_of(ref_arrays), dist = temporal_state_of(dist_arrays);
-  require_same_size(ref.luma, dist.luma);
-  const auto out = cells_of(flicker, ref.luma, 1);
-  py::gil_scoped_release released;
-  kernels.gather_flicker(ref, dist, share, out.data());
+Bands judge_frames(const Kernels& kernels, const FrameArrays& ref_arrays, const FrameArrays& dist_arrays,
+                   const CoefficientArrays& arrays, float saturation, const std::optional<Floats>& allowance) {
+  const Frame ref = frame_of(ref_arrays), dist = frame_of(dist_arrays);
+  const Coefficients coefficients = coefficients_of(arrays, kChannels);
+  const float* allowed = allowance_of(allowance, ref.planes[0]);
+  return pooled(ref.planes[0], dist.planes[0], kChannels, saturation, kPatchPx,
+                [&](const Pooling& pooling) { kernels.judge_frames(ref, dist, {coefficients, pooling, allowed}); });
 }
 
-Bands weigh_moving(const Kernels& kernels, const TemporalStateArrays& ref, const CoefficientArrays& coefficients) {
-  return run_weigh(kernels.weigh_moving, kMovingChannels, temporal_state_of(ref), coefficients);
-}
-
-Bands pool_moving(const Kernels& kernels, const TemporalStateArrays& ref_arrays, const TemporalStateArrays& dist_arrays,
-                  Bands weights, Bands flicker, float saturation, int tile_px) {
-  const TemporalState ref = temporal_state_of(ref_arrays), dist = temporal_state_of(dist_arrays);
-  const auto squares = cells_of(flicker, ref.luma, 1);
-  return run_pool(kernels.pool_moving, kMovingChannels, ref, dist, weights, squares.data(), saturation, tile_px);
-}
-
-Bands weigh_frame(const Kernels& kernels, const TemporalStateArrays& ref, const CoefficientArrays& coefficients) {
-  return run_weigh(kernels.weigh_frame, kChannels, temporal_state_of(ref), coefficients);
-}
-
-Bands pool_frame(const Kernels& kernels, const TemporalStateArrays& ref, const TemporalStateArrays& dist, Bands weights,
-                 float saturation, int tile_px) {
-  return run_pool(kernels.pool_frame, kChannels, temporal_state_of(ref), temporal_state_of(dist), weights, nullptr,
-                  saturation, tile_px);
+Bands judge_held(const Kernels& kernels, const FrameArrays& ref_arrays, const FrameArrays& dist_arrays,
+                 const FrameArrays& newest_arrays, Bands flicker, const CoefficientArrays& arrays, float saturation,
+                 const std::optional<Floats>& allowance) {
+  const Frame ref = frame_of(ref_arrays), dist = frame_of(dist_arrays), newest = frame_of(newest_arrays);
+  require_same_size(ref.planes[0], newest.planes[0]);
+  const Coefficients coefficients = coefficients_of(arrays, kMovingChannels);
+  const auto squares = cells_of(flicker, ref.planes[0], 1);
+  const float* allowed = allowance_of(allowance, ref.planes[0]);
+  return pooled(ref.planes[0], dist.planes[0], kMovingChannels, saturation, kPatchPx, [&](const Pooling& pooling) {
+    kernels.judge_held(ref, dist, newest, squares.data(), {coefficients, pooling, allowed});
+  });
 }
 
 // Slowest first.
@@ -211,11 +225,9 @@ PYBIND11_MODULE(_native, module) {
   py::class_<Kernels>(module, "Kernels")
       .def("weigh", weigh, "ref"_a, "coefficients"_a, "threads"_a = 1)
       .def("pool", pool, "ref"_a, "dist"_a, "weights"_a, "saturation"_a, "tile_px"_a, "threads"_a = 1)
-      .def("follow", follow, "samples"_a, "shift"_a, "rate"_a, "held"_a.noconvert())
-      .def("gather_flicker", gather_flicker, "ref"_a, "dist"_a, "share"_a, "flicker"_a.noconvert())
-      .def("weigh_moving", weigh_moving)
-      .def("pool_moving", pool_moving)
-      .def("weigh_frame", weigh_frame)
-      .def("pool_frame", pool_frame);
+      .def("judge", judge)
+      .def("follow", follow, "ref"_a, "dist"_a, "rates"_a, "shares"_a, "first_band"_a, "flicker"_a.noconvert())
+      .def("judge_frames", judge_frames)
+      .def("judge_held", judge_held);
   module.def("supported_kernels", supported_kernels);
 }

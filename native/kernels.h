@@ -9,8 +9,9 @@ constexpr int kMovingChannels = 4;  // and flicker
 constexpr int kFlicker = 3;
 constexpr int kBands = 7;      // the last one is all that the others leave
 constexpr int kRowAlign = 16;  // rows of cells are padded to a multiple of this
+constexpr int kPatchPx = 128;
 
-enum class Sample { u8, u16, f32 };
+enum class Sample { u8 = 1, u16 = 2, f32 = 4 };  // in bytes
 
 struct Plane {
   const char* samples;
@@ -33,13 +34,26 @@ struct Light {
   Display display;
 };
 
-// A video at one instant: the newest frame's luma, and the fading mean of all frames so far.
-struct TemporalState {
-  Plane luma;
-  int shift;            // brings `luma` to 16 bits
-  Plane held[3];        // Y, Cb, Cr in 16 bits; chroma may be halved either way
-  const float* to_rgb;  // 3x4: held values and 1 -> code values from 0 to 1
+// A frame of video, or the fading mean of many.
+struct Frame {
+  Plane planes[3];      // Y, Cb, Cr; chroma may be halved either way
+  int shift;            // brings samples to 16 bits
+  const float* to_rgb;  // 3x4: samples in 16 bits and 1 -> code values from 0 to 1
   Display display;
+};
+
+constexpr int kMostFrames = 8;
+
+// A few frames of one video, and their fading mean, which is in 16 bits and is written to.
+struct Following {
+  Frame held;
+  Frame frames[kMostFrames];
+};
+
+struct Pace {
+  int frames;
+  const float* rates;   // [frame][plane]: how far the mean moves towards the frame
+  const float* shares;  // [frame]: its part in the mean of the flicker so far
 };
 
 inline constexpr float kMidLog2Nits = 5, kAdaptationStops[2] = {-6, 3};
@@ -53,14 +67,18 @@ struct Coefficients {
   const float* smooth_masking;  // like `masking`, for that weight
 };
 
-// A cell is 2x2 samples of a band. weights[band] is [cell row][channel][padded cell column].
-// flicker[band] is [cell row][padded cell column]. energy[band] is [tile row][tile column][channel].
+// A cell is 2x2 samples of a band. Weights are [band][cell row][channel][padded cell column], and flicker has one channel.
 struct Pooling {
-  const float* const* weights;
-  const float* const* flicker;  // for video only
   float saturation;
   int tile_px;
-  float* const* energy;
+  float* const* energy;  // [band][tile row][tile column][channel]
+};
+
+// Weighs and pools in one pass.
+struct Judging {
+  Coefficients coefficients;
+  Pooling pooling;
+  const float* allowance;  // [tile row][tile column]: the energy that may be left out of the finest band; or null
 };
 
 // Calls task(context, i) for each i under `count`, all at once. It is in bindings.cc, which may use the standard library.
@@ -68,13 +86,11 @@ void in_parallel(int count, void (*task)(const void* context, int i), const void
 
 struct Kernels {
   void (*weigh)(const Light& ref, const Coefficients&, float* const* weights, int threads);
-  void (*pool)(const Light& ref, const Light& dist, const Pooling&, int threads);
-  void (*follow)(const Plane& frame, int shift, float rate, uint16_t* held);
-  void (*gather_flicker)(const TemporalState& ref, const TemporalState& dist, float share, float* const* flicker);
-  void (*weigh_moving)(const TemporalState& ref, const Coefficients&, float* const* weights);
-  void (*pool_moving)(const TemporalState& ref, const TemporalState& dist, const Pooling&);
-  void (*weigh_frame)(const TemporalState& ref, const Coefficients&, float* const* weights);
-  void (*pool_frame)(const TemporalState& ref, const TemporalState& dist, const Pooling&);
+  void (*pool)(const Light& ref, const Light& dist, const float* const* weights, const Pooling&, int threads);
+  void (*judge)(const Light& ref, const Light& dist, const Judging&);
+  void (*follow)(const Following& ref, const Following& dist, const Pace&, int first_band, float* const* flicker);
+  void (*judge_frames)(const Frame& ref, const Frame& dist, const Judging&);
+  void (*judge_held)(const Frame& ref, const Frame& dist, const Frame& newest, const float* const* flicker, const Judging&);
 };
 
 namespace baseline { extern const Kernels kernels; }

@@ -1,103 +1,86 @@
-// From code values to the light that leaves the screen, in opponent channels. Each reader's read(y, minus, out) sets
-// out to its row y less minus, which may be the same row.
+// From code values to the light that leaves the screen, in opponent channels.
+//
+// A reader's `row(y, curve)` gives a function of x: the curve's values for the LANES pairs of pixels from pair x.
 #pragma once
 
 #include "pyramid.h"
+#include "tone_curves.h"
 
 namespace {
 
-// Within 0.1% of the sRGB curve.
-inline V srgb_to_linear(V code) {
-  const V curved = polynomial(code, {0.0958746f, -0.32766135f, 0.68324759f, 0.51440986f, 0.03329056f, 0.00090093f});
-  return code > 0.04045f ? curved : code * (1 / 12.92f);
+using Pairs = Batch<6>;  // three channels in the even columns, then in the odd ones
+
+INLINE Pairs load_pairs(const SplitRow& row, Index x) {
+  return batch_of<6>([&](int i) { return load((i < 3 ? row.even(i) : row.odd(i - 3)) + x); });
 }
 
-// ITU-R BT.1886 at a contrast of 1000, from the screen's black to its white. Within 0.15% of the light.
-inline V bt1886_to_linear(V code) {
-  return code * polynomial(code, {-0.14697814f, 0.4786165f, -0.68759188f, 0.82660135f, 0.48912912f, 0.039977028f});
+INLINE void store(const SplitRow& row, Index x, const Pairs& pairs) {
+  for (int c = 0; c < kChannels; ++c) store(row.even(c) + x, pairs.at[c]), store(row.odd(c) + x, pairs.at[3 + c]);
 }
 
-inline V within_unit(V code) { return at_most(at_least(code, 0), 1); }
-
-template <class Work>
-inline void with_row(const Plane& plane, int y, Work work) {
-  const char* row = plane.samples + y * plane.row_bytes;
-  switch (plane.sample) {
-    case Sample::u8: work(reinterpret_cast<const uint8_t*>(row)); break;
-    case Sample::u16: work(reinterpret_cast<const uint16_t*>(row)); break;
-    case Sample::f32: work(reinterpret_cast<const float*>(row)); break;
-  }
-}
-
-// What the display makes of code values. `fetch(x, even, odd)` gives them for the LANES pairs of pixels from pair x.
+// From a curve's values to the channels.
 class Screen {
  public:
-  Screen(const Display& display, int width) : display_(display), width_(width) {}
-
-  // They are red, green and blue.
-  template <class Fetch>
-  void show(Fetch fetch, const SplitRow minus, const SplitRow out) const {
-    V m[kChannels][4];
-    for (int i = 0; i < kChannels * 4; ++i) m[i / 4][i % 4] = splat(display_.to_opponent[i]);
-    each_linear<3>(fetch, [&](int x, const V* even, const V* odd) {
-      for (int c = 0; c < kChannels; ++c) {
-        store(out.even[c] + x, m[c][3] + m[c][0] * even[0] + m[c][1] * even[1] + m[c][2] * even[2] - load(minus.even[c] + x));
-        store(out.odd[c] + x, m[c][3] + m[c][0] * odd[0] + m[c][1] * odd[1] + m[c][2] * odd[2] - load(minus.odd[c] + x));
-      }
-    });
+  template <class Curve>
+  Screen(const Display& display, Curve) {
+    for (int c = 0; c < kChannels; ++c) {
+      const float* shares = display.to_opponent + 4 * c;
+      for (int colour = 0; colour < 3; ++colour) by_[colour][c] = splat(Curve::gain * shares[colour]);
+      black_[c] = splat(shares[3] + Curve::bias * (shares[0] + shares[1] + shares[2]));
+    }
   }
 
-  // The first one's luminance less the second's, both grey.
-  template <class Fetch>
-  void show_change(Fetch fetch, const SplitRow minus, const SplitRow out, int channel) const {
-    const float* luminance = display_.to_opponent;
-    const V white = splat(luminance[0] + luminance[1] + luminance[2]);
-    const float *minus_even = minus.even[channel], *minus_odd = minus.odd[channel];
-    float *out_even = out.even[channel], *out_odd = out.odd[channel];
-    each_linear<2>(fetch, [=](int x, const V* even, const V* odd) {
-      // No product stands right before the last subtraction: fused, it would leave equal frames a hair apart.
-      store(out_even + x, white * even[0] - white * even[1] - load(minus_even + x));
-      store(out_odd + x, white * odd[0] - white * odd[1] - load(minus_odd + x));
-    });
+  Pairs light(const Pairs& rgb) const {
+    return batch_of<6>([&](int i) { return black_[i % 3]; }) + share(rgb, 0) + share(rgb, 1) + share(rgb, 2);
   }
+  Pairs change(const Pairs& rgb) const { return share(rgb, 0) + share(rgb, 1) + share(rgb, 2); }
 
  private:
-  template <int Count, class Fetch, class Take>
-  void each_linear(Fetch fetch, Take take) const {
-    if (display_.is_bt1886) return each<Count>(fetch, [](V code) { return bt1886_to_linear(code); }, take);
-    if (!display_.tone_curve) return each<Count>(fetch, [](V code) { return srgb_to_linear(code); }, take);
-    each<Count>(fetch, [this](V code) { return through_tone_curve(code); }, take);
+  Pairs share(const Pairs& rgb, int colour) const {
+    return batch_of<6>([&](int i) { return by_[colour][i % 3] * rgb.at[i / 3 * 3 + colour]; });
   }
 
-  template <int Count, class Fetch, class ToLinear, class Take>
-  __attribute__((flatten)) void each(Fetch fetch, ToLinear to_linear, Take take) const {
-    for (int x = 0, columns = halved(width_); x < columns; x += LANES) {
-      V even[Count], odd[Count];
-      fetch(x, even, odd);
-#pragma GCC unroll 3
-      for (int i = 0; i < Count; ++i) even[i] = to_linear(even[i]), odd[i] = to_linear(odd[i]);
-      take(x, even, odd);
-    }
-  }
-
-  V through_tone_curve(V codes) const {
-    const float* curve = display_.tone_curve;
-    const int last = display_.tone_points - 1;
-    for (int lane = 0; lane < LANES; ++lane) {
-      const float place = codes[lane] * last;
-      const int below = clamp(static_cast<int>(place), 0, last - 1);
-      codes[lane] = curve[below] + (place - below) * (curve[below + 1] - curve[below]);
-    }
-    return codes;
-  }
-
-  const Display display_;
-  const int width_;
+  V by_[3][kChannels], black_[kChannels];
 };
 
+template <class Step>
+ROW_LOOP void each_pair(int width, const Step given) {
+  const Step step = given;  // a copy, which no store can change
+  for (Index x = 0, columns = halved(width); x < columns; x += LANES) step(x);
+}
+
+template <class Reader>
+void read_light(const Reader& picture, int y, const SplitRow out) {
+  with_curve(picture.display, [&](auto curve) {
+    each_pair(picture.width, [=, screen = Screen(picture.display, curve), row = picture.row(y, curve)](Index x) {
+      store(out, x, screen.light(row(x)));
+    });
+  });
+}
+
+// The copy's light less the source's, which has been read. They may be the same row.
+template <class Reader>
+void read_error(const Reader& copy, int y, const SplitRow source, const SplitRow out) {
+  with_curve(copy.display, [&](auto curve) {
+    each_pair(copy.width, [=, screen = Screen(copy.display, curve), row = copy.row(y, curve)](Index x) {
+      store(out, x, screen.light(row(x)) - load_pairs(source, x));
+    });
+  });
+}
+
+constexpr int kReachBytes = 8 * LANES;
+
+// A row that vectors may read past its end. One at the very end of the plane's memory is copied to `spare`.
+inline const char* padded_row(const Plane& plane, int y, float* spare, int components = 1) {
+  const char* row = plane.samples + y * plane.row_bytes;
+  const char* last = plane.samples + (plane.row_bytes > 0 ? plane.height - 1 : 0) * plane.row_bytes;
+  if (last - row >= kReachBytes) return row;
+  return static_cast<const char*>(__builtin_memcpy(spare, row, Index{plane.width} * components * static_cast<int>(plane.sample)));
+}
+
 // Byte shuffles are quick only within 16 bytes, so whole words are moved first.
-constexpr int word_of_four_pixels(int lane) { return lane / 4 * 3 + lane % 4; }
-constexpr int byte_of_pixel(int byte) { return byte / 16 * 16 + byte % 16 / 4 * 3 + byte % 4; }
+[[maybe_unused]] constexpr int word_of_four_pixels(int lane) { return lane / 4 * 3 + lane % 4; }
+[[maybe_unused]] constexpr int byte_of_pixel(int byte) { return byte / 16 * 16 + byte % 16 / 4 * 3 + byte % 4; }
 
 // A pixel a lane, red in its lowest byte. It reads 4 * LANES bytes.
 inline V load_pixels(const char* from) {
@@ -117,89 +100,118 @@ inline V load_pixels(const char* from) {
   return (V)words;
 }
 
-inline bool is_byte_rgb(const Light& light) { return light.pixels.sample == Sample::u8 && light.components == 3; }
-
-// Code values of the LANES pairs of pixels from pair x, straight from a row of 8-bit RGB.
-inline void load_byte_rgb(const Plane& pixels, int y, int x, V* even, V* odd) {
-  const char* from = pixels.samples + y * pixels.row_bytes + 6 * x;
-  for (int line = 0; line < 6 * LANES; line += 64) __builtin_prefetch(from + kFetchAheadBytes + line);
-  char tail[7 * LANES];
-  if (const int left = 3 * pixels.width - 6 * x; __builtin_expect(left < 7 * LANES, 0)) {
-    __builtin_memset(tail, 0, sizeof tail);
-    from = static_cast<const char*>(__builtin_memcpy(tail, from, left));
-  }
-  const V low = load_pixels(from), high = load_pixels(from + 3 * LANES);
-  const VInt even_words = (VInt)evens(low, high), odd_words = (VInt)odds(low, high);
-  for (int i = 0; i < 3; ++i) {
-    const int mask = 255 << 8 * i;
-    even[i] = __builtin_convertvector(even_words & mask, V) * (1.f / mask);
-    odd[i] = __builtin_convertvector(odd_words & mask, V) * (1.f / mask);
-  }
-}
-
-// The usual pair: both in 8-bit RGB with the sRGB curve and the same primaries.
-inline bool are_alike_bytes(const Light& ref, const Light& dist) {
-  return is_byte_rgb(ref) && is_byte_rgb(dist) && !ref.display.tone_curve && !dist.display.tone_curve &&
-         !__builtin_memcmp(ref.display.to_opponent, dist.display.to_opponent, kChannels * 4 * sizeof(float));
-}
-
-// Such a pair's error takes one pass, and one matrix.
-__attribute__((flatten)) void read_error_of_bytes(const Light& ref, const Light& dist, int y, const SplitRow out) {
-  V m[kChannels][3];
-  for (int i = 0; i < kChannels * 3; ++i) m[i / 3][i % 3] = splat(ref.display.to_opponent[i / 3 * 4 + i % 3]);
-  const Plane source = ref.pixels, copy = dist.pixels;
-  for (int x = 0, columns = halved(source.width); x < columns; x += LANES) {
-    V before[2][3], after[2][3];
-    load_byte_rgb(source, y, x, before[0], before[1]);
-    load_byte_rgb(copy, y, x, after[0], after[1]);
-#pragma GCC unroll 2
-    for (int parity = 0; parity < 2; ++parity) {
-      V error[3];
-#pragma GCC unroll 3
-      for (int i = 0; i < 3; ++i) error[i] = srgb_to_linear(after[parity][i]) - srgb_to_linear(before[parity][i]);
-      for (int c = 0; c < kChannels; ++c)
-        store((parity ? out.odd : out.even)[c] + x, m[c][0] * error[0] + m[c][1] * error[1] + m[c][2] * error[2]);
-    }
-  }
-}
-
-class LightRows {
+// The usual still, in 8-bit RGB.
+class ByteReader {
  public:
-  explicit LightRows(const Light& light) : light_(light), screen_(light.display, light.pixels.width), codes_(3, light.pixels.width) {}
+  static bool reads(const Light& light) { return light.pixels.sample == Sample::u8 && light.components == 3; }
 
-  void read(int y, const SplitRow& minus, const SplitRow& out) const {
-    if (is_byte_rgb(light_)) {
-      const auto fetch = [pixels = light_.pixels, y](int x, V* even, V* odd) { load_byte_rgb(pixels, y, x, even, odd); };
-      return screen_.show(fetch, minus, out);
-    }
-    const Sample sample = light_.pixels.sample;
-    const float scale = sample == Sample::u8 ? 1 / 255.f : sample == Sample::u16 ? 1 / 65535.f : 1;
-    with_row(light_.pixels, y, [&](const auto* row) { unpack(row, scale); });
-    const float* codes[3] = {codes_[0], codes_[1], codes_[2]};
-    const auto fetch = [=](int x, V* even, V* odd) {
-      for (int i = 0; i < 3; ++i) {
-        const V low = load(codes[i] + 2 * x), high = load(codes[i] + 2 * x + LANES);
-        even[i] = evens(low, high), odd[i] = odds(low, high);
-      }
+  explicit ByteReader(const Light& light)
+      : display(light.display), width(light.pixels.width), pixels_(light.pixels), spare_(1, width) {}
+
+  template <class Curve>
+  auto row(int y, Curve curve) const {
+    return [curve, bytes = padded_row(pixels_, y, spare_[0], 3), row_bytes = pixels_.row_bytes](Index x) {
+      const char* from = bytes + 6 * x;
+      for (int line = 0; line < 6 * LANES; line += 64) fetch_ahead(from + row_bytes + line);
+      const V low = load_pixels(from), high = load_pixels(from + 3 * LANES);
+      const V words[2] = {evens(low, high), odds(low, high)};
+      const auto mask = [](int i) { return 255 << 8 * (i % 3); };
+      const Pairs codes = batch_of<6>([&](int i) { return to_float((VInt)words[i / 3] & mask(i)); });
+      return curve(codes * batch_of<6>([&](int i) { return splat(curve.scale / mask(i)); }) + curve.offset);
     };
-    screen_.show(fetch, minus, out);
   }
+
+  const Display display;
+  const int width;
 
  private:
+  const Plane pixels_;
+  const Rows spare_;
+};
+
+// Any still.
+class PixelReader {
+ public:
+  explicit PixelReader(const Light& light) : display(light.display), width(light.pixels.width), light_(light), codes_(3, width) {}
+
+  template <class Curve>
+  auto row(int y, Curve curve) const {
+    const char* samples = light_.pixels.samples + y * light_.pixels.row_bytes;
+    switch (light_.pixels.sample) {
+      case Sample::u8: unpack(reinterpret_cast<const uint8_t*>(samples)); break;
+      case Sample::u16: unpack(reinterpret_cast<const uint16_t*>(samples)); break;
+      case Sample::f32: unpack(reinterpret_cast<const float*>(samples)); break;
+    }
+    const float scale = light_.pixels.sample == Sample::f32 ? curve.scale : curve.scale / 255;
+    return [curve, scale, codes = codes_[0], stride = codes_.stride()](Index x) {
+      const Pairs pairs = batch_of<6>([&](int i) {
+        const float* at = codes + i % 3 * stride + 2 * x;
+        return i < 3 ? evens(load(at), load(at + LANES)) : odds(load(at), load(at + LANES));
+      });
+      return curve(pairs * scale + curve.offset);
+    };
+  }
+
+  const Display display;
+  const int width;
+
+ private:
+  // Whole codes come out from 0 to 255, so that the same picture gives the same bits at any depth.
   template <class T>
-  void unpack(const T* __restrict row, float scale) const {
+  ROW_LOOP void unpack(const T* __restrict row) const {
+    constexpr float step = sizeof(T) == 2 ? 257 : 1;
     float *__restrict red = codes_[0], *__restrict green = codes_[1], *__restrict blue = codes_[2];
-    const int width = light_.pixels.width;
     if (light_.components == 1)
-      for (int x = 0; x < width; ++x) red[x] = green[x] = blue[x] = row[x] * scale;
+      for (int x = 0; x < width; ++x) red[x] = green[x] = blue[x] = row[x] / step;
     else
-      for (int x = 0; x < width; ++x)
-        red[x] = row[3 * x] * scale, green[x] = row[3 * x + 1] * scale, blue[x] = row[3 * x + 2] * scale;
+      for (int x = 0; x < width; ++x) red[x] = row[3 * x] / step, green[x] = row[3 * x + 1] / step, blue[x] = row[3 * x + 2] / step;
   }
 
   const Light light_;
-  const Screen screen_;
-  Rows codes_;
+  const Rows codes_;
+};
+
+// A still, by the quickest reader that takes it.
+class StillReader {
+ public:
+  explicit StillReader(const Light& light) : is_bytes(ByteReader::reads(light)), bytes(light), pixels_(light) {}
+
+  void read(int y, const SplitRow& out) const { is_bytes ? read_light(bytes, y, out) : read_light(pixels_, y, out); }
+  void read_less(int y, const SplitRow& source, const SplitRow& out) const {
+    is_bytes ? read_error(bytes, y, source, out) : read_error(pixels_, y, source, out);
+  }
+
+  const bool is_bytes;
+  const ByteReader bytes;
+
+ private:
+  const PixelReader pixels_;
+};
+
+// A copy's error. If it `KeepsSource`, the source's light goes to the next three planes.
+class PairReader {
+ public:
+  PairReader(const Light& ref, const Light& dist)
+      : source_(ref), copy_(dist),
+        is_usual_(source_.is_bytes && copy_.is_bytes && !ref.display.tone_curve && !dist.display.tone_curve &&
+                  !__builtin_memcmp(ref.display.to_opponent, dist.display.to_opponent, kChannels * 4 * sizeof(float))) {}
+
+  template <bool KeepsSource>
+  void read(int y, const SplitRow out) const {
+    const SplitRow source = KeepsSource ? out.from(kChannels) : out;
+    if (!is_usual_) return source_.read(y, source), copy_.read_less(y, source, out);
+    const ByteReader &ref = source_.bytes, &dist = copy_.bytes;
+    const SrgbCurve curve;
+    each_pair(ref.width, [=, screen = Screen(ref.display, curve), before = ref.row(y, curve), after = dist.row(y, curve)](Index x) {
+      const Pairs rgb = before(x);
+      if constexpr (KeepsSource) store(source, x, screen.light(rgb));
+      store(out, x, screen.change(after(x) - rgb));
+    });
+  }
+
+ private:
+  const StillReader source_, copy_;
+  const bool is_usual_;  // both in 8-bit RGB with the sRGB curve and the same primaries, so that one matrix will do
 };
 
 }  // namespace

@@ -3,53 +3,65 @@
 // plain vector sums.
 #pragma once
 
-#include "simd.h"
+#include "batch.h"
 
 namespace {
 
+// One row of several planes.
 struct SplitRow {
-  float* even[kMovingChannels];
-  float* odd[kMovingChannels];
+  float* first;
+  Index stride;
+
+  float* even(int plane = 0) const { return first + 2 * plane * stride; }
+  float* odd(int plane = 0) const { return even(plane) + stride; }
+  SplitRow from(int plane) const { return {even(plane), stride}; }
 };
 
-// LANES cells of one channel.
-struct Cells {
-  V band[4];
-  V mean;  // of what the coarser bands hold there
-};
-
-// One row of cells in one channel. The last band keeps its mean: nothing coarser would see a shift in colour.
-template <bool IsLast>
+// One row of cells in one plane. The last band keeps its mean: nothing coarser would see a shift in colour.
 struct CellRow {
-  const float *top_even, *top_odd, *bottom_even, *bottom_odd;
+  SplitRow top, bottom;
   const float *above, *here, *below;  // in the next level
+  bool is_last;
 
-  // Calls visit(x, cells) along the row.
+  // Calls visit(x, samples, mean) for LANES cells at a time: their four samples of the band, and the mean of what the
+  // coarser bands hold there. Doubling has taps of 1, 8, 1 for even samples and 5, 5 for odd ones, over 10 each way.
   template <class Visit>
-  __attribute__((always_inline)) void each(int columns, Visit visit) const {
-    const auto doubled = [*this](int x, V* rows) {
-      const V middle = load(here + x), under = load(below + x);
-      rows[0] = 0.8f * middle + 0.1f * (load(above + x) + under), rows[1] = 0.5f * (middle + under);
-    };
-    V before[2], now[2], after[2];
-    doubled(-LANES, before);
-    doubled(0, now);
-    for (int x = 0; x < columns; x += LANES) {
-      doubled(x + LANES, after);
-      V low[4];
-      for (int i = 0; i < 2; ++i) {
-        const V left = left_of(before[i], now[i]), right = right_of(now[i], after[i]);
-        low[2 * i] = 0.8f * now[i] + 0.1f * (left + right), low[2 * i + 1] = 0.5f * (now[i] + right);
-        before[i] = now[i], now[i] = after[i];
-      }
-      Cells cells = {{load(top_even + x), load(top_odd + x), load(bottom_even + x), load(bottom_odd + x)},
-                     0.25f * (low[0] + low[1] + low[2] + low[3])};
-      if constexpr (!IsLast)
-        for (int i = 0; i < 4; ++i) cells.band[i] -= low[i];
-      visit(x, cells);
+  ROW_LOOP void each(Span span, const Visit given) const {
+    const CellRow row = *this;
+    const Visit visit = given;
+    const Batch<4> shares = Batch<4>{{splat(0.01f), splat(0.05f), splat(0.05f), splat(0.25f)}} * (is_last ? 0.f : 1.f);
+    const auto around = [](const float* at) { return Batch<3>{{load(at - 1), load(at), load(at + 1)}}; };
+    for (Index x = span.begin; x < span.end; x += LANES) {
+      const Batch<3> middle = around(row.here + x), under = around(row.below + x);
+      const Batch<3> upper = 8.0f * middle + (around(row.above + x) + under), lower = middle + under;
+      const Batch<4> low = {{8.0f * upper.at[1] + (upper.at[0] + upper.at[2]), upper.at[1] + upper.at[2],
+                             8.0f * lower.at[1] + (lower.at[0] + lower.at[2]), lower.at[1] + lower.at[2]}};
+      const Batch<4> fine = {{load(row.top.even() + x), load(row.top.odd() + x), load(row.bottom.even() + x),
+                              load(row.bottom.odd() + x)}};
+      visit(x, fine - shares * low, 0.0025f * low.at[0] + 0.0125f * (low.at[1] + low.at[2]) + 0.0625f * low.at[3]);
     }
   }
 };
+
+// Halves five rows with taps of 1, 5, 8, 5, 1 over 20 each way. The result is written both whole and split.
+ROW_LOOP void reduce_row(const float* const (&rows)[5], Index stride, int columns, float* out, const SplitRow split) {
+  const float *a = rows[0], *b = rows[1], *c = rows[2], *d = rows[3], *e = rows[4];
+  const auto down = [=](Index x) { return load(a + x) + load(e + x) + 8.0f * load(c + x) + 5.0f * (load(b + x) + load(d + x)); };
+  V even = down(0), pair_before = splat(6 * even[0]);
+  const auto across = [&](Index x) {
+    const V pair = even + 5.0f * down(stride + x), even_after = down(x + LANES);
+    const V sum = (left_of(pair_before, pair) + pair) + (7.0f * even + right_of(even, even_after));
+    even = even_after, pair_before = pair;
+    return 0.0025f * sum;
+  };
+  for (Index x = 0; 2 * x < columns; x += LANES) {
+    const V low = across(2 * x), high = across(2 * x + LANES);
+    store(out + 2 * x, low), store(out + 2 * x + LANES, high);
+    store(split.even() + x, evens(low, high)), store(split.odd() + x, odds(low, high));
+  }
+  out[-1] = out[0];
+  out[columns] = out[columns - 1];
+}
 
 // The rows of one level that a thread is to finish. It starts further up, since filters reach across the border.
 struct Strip {
@@ -59,130 +71,106 @@ struct Strip {
   bool holds(int y) const { return top <= y && y < bottom; }
 };
 
-// `Sink` is built for each band before `End`, and gets its rows of cells, top to bottom. What is left goes to `rest`.
-template <class Sink, int Band, int End>
+struct Band {
+  int index, columns, rows;  // of cells
+  Strip strip;
+};
+
+struct Picture {
+  int width, height, planes;
+};
+
+// A `Sink` is built for each band up to `end`. Its take(y, plane, cells) is called for each row of cells, top to bottom,
+// and cells(row, plane) reaches `kLookBack` rows up. What the last band leaves goes to `rest`.
+template <class Sink>
 class Pyramid {
  public:
-  Pyramid(int width, int height, Strip strip, const typename Sink::Job& job, const Rows* rest)
-      : width_(width), height_(height), columns_(halved(width)), rows_(halved(height)), pushed_(strip.start),
-        reduced_(pushed_ / 2), emitted_(reduced_), fine_(kFineRows * kPlanes * 2, columns_),
-        coarse_(kCoarseRows * kPlanes, columns_),
-        sink_(Band, columns_, rows_, strip.coarser(), job), next_(columns_, rows_, strip.coarser(), job, rest) {}
+  Pyramid(int band, int end, Picture fine, Strip strip, const typename Sink::Job& job, const Rows* rest)
+      : size_(fine), band_{band, halved(fine.width), halved(fine.height), strip.coarser()}, pushed_(strip.start),
+        reduced_(pushed_ / 2), fine_(kFineRows * fine.planes * 2, band_.columns),
+        coarse_(kCoarseRows * fine.planes, band_.columns), spare_(2, halved(band_.columns)), sink_(band_, job), rest_(rest),
+        next_(band + 1 < end ? new Pyramid(band + 1, end, {band_.columns, band_.rows, fine.planes}, band_.strip, job, rest)
+                             : nullptr) {}
+  ~Pyramid() { delete next_; }
 
   // Fill this, then call push().
-  SplitRow next_row() const {
-    SplitRow row = {};
-    for (int c = 0; c < kPlanes; ++c) row.even[c] = fine(pushed_, c, 0), row.odd[c] = fine(pushed_, c, 1);
-    return row;
-  }
+  SplitRow next_row() const { return fine(pushed_, 0); }
 
   void push() {
-    for (int c = 0; c < kPlanes; ++c) {
-      float *even = fine(pushed_, c, 0), *odd = fine(pushed_, c, 1);
-      if (width_ % 2) odd[columns_ - 1] = even[columns_ - 1];
-      even[columns_] = odd[columns_ - 1];
+    const SplitRow row = next_row();
+    for (int plane = 0, last = band_.columns - 1; plane < size_.planes; ++plane) {
+      if (size_.width % 2) row.odd(plane)[last] = row.even(plane)[last];
+      row.even(plane)[last + 1] = row.odd(plane)[last];
     }
     ++pushed_;
-    while (reduced_ < rows_ && (2 * reduced_ + 2 < pushed_ || pushed_ == height_)) {
-      reduce(reduced_++);
-      while (emitted_ < rows_ && (emitted_ + 1 < reduced_ || reduced_ == rows_)) emit(emitted_++);
-    }
-  }
-
-  // The same, from whole rows.
-  void push(const float* const* planes) {
-    const SplitRow to = next_row();
-    for (int c = 0; c < kPlanes; ++c) {
-      const float* from = planes[c];
-      for (int x = 0, columns = columns_; x < columns; x += LANES) {
-        const V low = load(from + 2 * x), high = load(from + 2 * x + LANES);
-        store(to.even[c] + x, evens(low, high));
-        store(to.odd[c] + x, odds(low, high));
-      }
-    }
-    push();
+    while (reduced_ < band_.rows && (2 * reduced_ + 2 < pushed_ || pushed_ == size_.height)) descend(reduced_++);
   }
 
  private:
-  static constexpr int kPlanes = Sink::kPlanes, kFineRows = 5, kCoarseRows = 3;
+  static constexpr int kFineRows = 5 + 2 * Sink::kLookBack, kCoarseRows = 3 + Sink::kLookBack;
 
-  float* fine(int y, int channel, int parity) const {
-    return fine_[(clamp(y, 0, height_ - 1) % kFineRows * kPlanes + channel) * 2 + parity];
+  SplitRow fine(int y, int plane) const {
+    return {fine_[(clamp(y, 0, size_.height - 1) % kFineRows * size_.planes + plane) * 2], fine_.stride()};
   }
-  float* coarse(int y, int channel) const { return coarse_[clamp(y, 0, rows_ - 1) % kCoarseRows * kPlanes + channel]; }
+  float* coarse(int y, int plane) const { return coarse_[clamp(y, 0, band_.rows - 1) % kCoarseRows * size_.planes + plane]; }
 
-  static V smooth(V a, V b, V c, V d, V e) { return 0.05f * (a + e) + 0.25f * (b + d) + 0.4f * c; }
+  SplitRow halved_row(int y, int plane) const {
+    if (next_) return next_->next_row().from(plane);
+    if (rest_ && band_.strip.holds(y)) return {(*rest_)[(y * size_.planes + plane) * 2], rest_->stride()};
+    return {spare_[0], spare_.stride()};
+  }
 
-  void reduce(int y) {
-    const int columns = columns_;
-    for (int c = 0; c < kPlanes; ++c) {
-      const float* in[2][5];
-      for (int i = 0; i < 10; ++i) in[i / 5][i % 5] = fine(2 * y - 2 + i % 5, c, i / 5);
-      const auto down = [=](int parity, int x) {
-        const float* const* at = in[parity];
-        return smooth(load(at[0] + x), load(at[1] + x), load(at[2] + x), load(at[3] + x), load(at[4] + x));
-      };
-      float* out = coarse(y, c);
-      V even = down(0, 0), even_before = splat(even[0]), odd_before = even_before;
-      for (int x = 0; x < columns; x += LANES) {
-        const V odd = down(1, x), even_after = down(0, x + LANES);
-        store(out + x, smooth(left_of(even_before, even), left_of(odd_before, odd), even, odd, right_of(even, even_after)));
-        even_before = even, odd_before = odd, even = even_after;
-      }
-      out[-1] = out[0];
-      out[columns] = out[columns - 1];
+  // A plane's cells are taken right after its rows are halved, while those are in the first cache.
+  void descend(int y) {
+    const auto cells = [this](int row, int plane) {
+      return CellRow{fine(2 * row, plane),  fine(2 * row + 1, plane), coarse(row - 1, plane),
+                     coarse(row, plane),    coarse(row + 1, plane),   band_.index + 1 == kBands};
+    };
+    for (int plane = 0; plane < size_.planes; ++plane) {
+      const float* rows[5];
+      for (int i = 0; i < 5; ++i) rows[i] = fine(2 * y - 2 + i, plane).even();
+      reduce_row(rows, fine_.stride(), band_.columns, coarse(y, plane), halved_row(y, plane));
+      if (y > band_.strip.start) sink_.take(y - 1, plane, cells);
     }
-    const float* planes[kPlanes];
-    for (int c = 0; c < kPlanes; ++c) planes[c] = coarse(y, c);
-    next_.push(planes);
+    if (y + 1 == band_.rows)
+      for (int plane = 0; plane < size_.planes; ++plane) sink_.take(y, plane, cells);
+    if (next_) next_->push();
   }
 
-  void emit(int y) {
-    for (int c = 0; c < kPlanes; ++c)
-      sink_.take(y, c, CellRow<Band + 1 == kBands>{fine(2 * y, c, 0), fine(2 * y, c, 1), fine(2 * y + 1, c, 0),
-                                                   fine(2 * y + 1, c, 1), coarse(y - 1, c), coarse(y, c), coarse(y + 1, c)});
-  }
-
-  const int width_, height_, columns_, rows_;
-  int pushed_, reduced_, emitted_;
-  Rows fine_, coarse_;
+  const Picture size_;
+  const Band band_;
+  int pushed_, reduced_;
+  Rows fine_, coarse_, spare_;
   Sink sink_;
-  Pyramid<Sink, Band + 1, End> next_;
-};
-
-template <class Sink, int End>
-class Pyramid<Sink, End, End> {
- public:
-  Pyramid(int width, int, Strip strip, const typename Sink::Job&, const Rows* rest)
-      : width_(width), strip_(strip), rest_(rest), pushed_(strip.start) {}
-
-  void push(const float* const* planes) {
-    if (rest_ && strip_.holds(pushed_))
-      for (int c = 0; c < Sink::kPlanes; ++c)
-        __builtin_memcpy((*rest_)[pushed_ * Sink::kPlanes + c], planes[c], width_ * sizeof(float));
-    ++pushed_;
-  }
-
- private:
-  const int width_;
-  const Strip strip_;
   const Rows* const rest_;
-  int pushed_;
+  Pyramid* const next_;
 };
+
+// `fill(y, row)` writes that row of the picture.
+template <class Sink, class Fill>
+void feed(Picture picture, const typename Sink::Job& job, const Fill& fill, int first_band = 0) {
+  Pyramid<Sink> pyramid(first_band, kBands, picture, {0, 0, picture.height}, job, nullptr);
+  for (int y = 0; y < picture.height; ++y) {
+    fill(y, pyramid.next_row());
+    pyramid.push();
+  }
+}
 
 // The fine bands hold nearly all of the work and reach only a little way, so threads share them out by strips. No
-// result depends on how. `open()` gives a thread its own `fill(y, row)`, which writes that row of the picture.
+// result depends on how. `open()` gives a thread its own `fill`.
 template <class Sink, class Open>
-void feed(int width, int height, const typename Sink::Job& job, int threads, Open open) {
-  constexpr int kFineBands = 3, kReachPx = 64, kPatchPx = 128, kLeastStripPixels = 1 << 18;
-  const int rest_width = ((width - 1) >> kFineBands) + 1, rest_height = ((height - 1) >> kFineBands) + 1;
-  const Rows rest(rest_height * Sink::kPlanes, rest_width);
-  const int patch_rows = (height - 1) / kPatchPx + 1;
-  const int strips = clamp(std::ptrdiff_t{width} * height / kLeastStripPixels, 1, clamp(threads, 1, halved(patch_rows)));
+void feed_in_parallel(Picture picture, const typename Sink::Job& job, int threads, Open open) {
+  constexpr int kFineBands = 3, kReachPx = 64, kLeastStripPixels = 1 << 18;
+  const int height = picture.height, patch_rows = (height - 1) / kPatchPx + 1;
+  const int strips = clamp(Index{picture.width} * height / kLeastStripPixels, 1, clamp(threads, 1, halved(patch_rows)));
+  if (strips == 1) return feed<Sink>(picture, job, open());
+
+  const Picture coarse = {((picture.width - 1) >> kFineBands) + 1, ((height - 1) >> kFineBands) + 1, picture.planes};
+  const Rows rest(coarse.height * coarse.planes * 2, halved(coarse.width));
   const auto work = [&](int i) {
-    const auto border = [&](std::ptrdiff_t strip) { return clamp(patch_rows * strip / strips * kPatchPx, 0, height); };
+    const auto border = [&](Index strip) { return clamp(patch_rows * strip / strips * kPatchPx, 0, height); };
     const Strip strip = {clamp(border(i) - kReachPx, 0, height), border(i), border(i + 1)};
-    Pyramid<Sink, 0, kFineBands> fine(width, height, strip, job, &rest);
+    Pyramid<Sink> fine(0, kFineBands, picture, strip, job, &rest);
     const auto fill = open();
     for (int y = strip.start; y < strip.bottom + kReachPx && y < height; ++y) {
       fill(y, fine.next_row());
@@ -190,13 +178,11 @@ void feed(int width, int height, const typename Sink::Job& job, int threads, Ope
     }
   };
   in_parallel(strips, [](const void* context, int i) { (*static_cast<decltype(&work)>(context))(i); }, &work);
-
-  Pyramid<Sink, kFineBands, kBands> coarse(rest_width, rest_height, {0, 0, rest_height}, job, nullptr);
-  for (int y = 0; y < rest_height; ++y) {
-    const float* planes[Sink::kPlanes];
-    for (int c = 0; c < Sink::kPlanes; ++c) planes[c] = rest[y * Sink::kPlanes + c];
-    coarse.push(planes);
-  }
+  const auto copy = [&](int y, const SplitRow& row) {
+    for (int i = 0; i < coarse.planes * 2; ++i)
+      __builtin_memcpy(row.first + i * row.stride, rest[y * coarse.planes * 2 + i], halved(coarse.width) * sizeof(float));
+  };
+  feed<Sink>(coarse, job, copy, kFineBands);
 }
 
 }  // namespace

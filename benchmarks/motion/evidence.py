@@ -17,7 +17,7 @@ from benchmarks.sources import read_rows
 from perceptual_rc.video.video_format import planes_of
 from perceptual_rc.vision import reference_kernels as reference_kernels
 from perceptual_rc.vision.display import Display
-from perceptual_rc.vision.kernels import CHANNELS, TemporalState, chosen_kernels
+from perceptual_rc.vision.kernels import CHANNELS, Frame, chosen_kernels
 from perceptual_rc.vision.model import band_terms, frame_rate_octaves
 from perceptual_rc.vision.motion import Coding, FramePair, moments
 from perceptual_rc.vision.signal import ColourSpace
@@ -85,16 +85,18 @@ def _cells(pairs: Iterable[FramePair], codings: tuple[Coding, Coding], display: 
     """The cells of the held pictures, then those of the glimpsed frames, each with its share."""
     held, glimpsed = [], []
     for moment in moments(pairs, codings, display, FADE_SECONDS, chosen_kernels()):
-        held.append((moment.frames, _bands(*moment.held, moment.flicker)))
-        glimpsed.append((moment.frames, _bands(*moment.glimpse, [0 * band for band in moment.flicker])))
+        held.append((moment.frames, _bands(*moment.held, moment.newest, moment.flicker)))
+        no_flicker = [0 * band for band in moment.flicker]
+        glimpsed.append((moment.frames, _bands(*moment.glimpse, moment.glimpse[0], no_flicker)))
     at_rest, following = _side_by_side(held), _side_by_side(glimpsed)
     at_rest[0, :, :CHANNELS] *= 1 - FOLLOWING_SHARE
     following[0] *= FOLLOWING_SHARE
     return np.concatenate([at_rest, following], axis=-1)
 
 
-def _bands(ref: TemporalState, dist: TemporalState, flicker: list[np.ndarray]) -> list[tuple]:
-    surroundings = map(reference_kernels.surroundings, reference_kernels.bands(reference_kernels.moving_planes(ref)))
+def _bands(ref: Frame, dist: Frame, newest: Frame, flicker: list[np.ndarray]) -> list[tuple]:
+    source = reference_kernels.moving_planes(ref, newest)
+    surroundings = map(reference_kernels.surroundings, reference_kernels.bands(source))
     squares = reference_kernels.moving_squares(ref, dist, flicker)
     return [(square, *around) for square, around in zip(squares, surroundings, strict=True)]
 

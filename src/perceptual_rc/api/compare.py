@@ -34,6 +34,8 @@ class Reference:
     It holds its own copy of a still, and only an index of a video. Takes the same target and keywords as `compare`.
     """
 
+    _is_reused = True
+
     def __init__(
         self,
         ref: Source,
@@ -53,7 +55,7 @@ class Reference:
             else:
                 listener(Progress(message="reading", done=0))
                 picture = read_picture(ref.copy() if isinstance(ref, np.ndarray) else ref)
-                self._metric = ImageMetric(picture, self._target._conditions)
+                self._metric = ImageMetric(picture, self._target._conditions, is_reused=self._is_reused)
 
     def compare(
         self,
@@ -110,6 +112,12 @@ class Reference:
         with self._decode_limits.applied():
             copy = still_copy(dist)
         return resize(copy, source.width, source.height) if scale else copy
+
+
+class SingleUseReference(Reference):
+    """It keeps no analysis of a still, which is quicker for one comparison."""
+
+    _is_reused = False
 
 
 def worst_count(worst: int | None, is_implied: bool) -> int:

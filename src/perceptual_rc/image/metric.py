@@ -24,13 +24,15 @@ _FAINT_SHARE = 0.25
 
 
 class ImageMetric:
-    def __init__(self, picture: Picture, conditions: Conditions, threads: int = 1) -> None:
+    def __init__(self, picture: Picture, conditions: Conditions, threads: int = 1, is_reused: bool = True) -> None:
         self.picture, self.conditions, self.threads = picture, conditions, threads
         self.ppd = conditions.viewing.picture_ppd(picture.width, picture.height)
         self.warnings = range_warnings(self.ppd)
         self.signals = signals(picture, composite=picture.alpha is not None)
         model = load_model(conditions.model_version)
-        self.analyses = [Analysis(signal, self.ppd, conditions.display, model, threads) for signal in self.signals]
+        self.analyses = [
+            Analysis(signal, self.ppd, conditions.display, model, threads, is_reused) for signal in self.signals
+        ]
 
     def of(self, picture: Picture) -> "ImageMetric":
         """For the same pixels, arranged in another way."""

@@ -9,7 +9,14 @@ from typing import Unpack
 from perceptual_rc.animation.compare import AnimationPair
 from perceptual_rc.animation.frames import Animation
 from perceptual_rc.animation.read import animation_of, may_be_animation
-from perceptual_rc.api.compare import READING_SHARE, Reference, still_copy, video_copy, video_metric, worst_count
+from perceptual_rc.api.compare import (
+    READING_SHARE,
+    SingleUseReference,
+    still_copy,
+    video_copy,
+    video_metric,
+    worst_count,
+)
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.video_target import VideoTarget
 from perceptual_rc.base.deadline import Flag, listener_of
@@ -110,7 +117,7 @@ class CompareJob:
         with _naming(dist):
             copy = still_copy(dist)
         copy = resize(copy, source.width, source.height) if self.scale else copy
-        reference = Reference(source, target=self.target, progress=self.progress)
+        reference = SingleUseReference(source, target=self.target, progress=self.progress)
         comparison = reference.compare(copy, worst=worst or None, progress=self.progress)
         if may_be_animation(source) and may_be_animation(copy):
             hint = f"these are the first frames; {option_text('align')} compares all frames of two animations"

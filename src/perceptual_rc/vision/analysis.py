@@ -24,15 +24,21 @@ class Distance:
 
 
 class Analysis:
-    """Masking comes from the source alone, so each copy costs one pyramid of its error and a weighted sum."""
+    """Masking comes from the source alone, so each copy costs one pyramid of its error and a weighted sum.
 
-    def __init__(self, source: Signal, ppd: float, display: Display, model: Model, threads: int = 1) -> None:
+    Unless it `is_reused`, the weights are not kept but worked out along with each copy, which gives the same result.
+    """
+
+    def __init__(
+        self, source: Signal, ppd: float, display: Display, model: Model, threads: int = 1, is_reused: bool = True
+    ) -> None:
         self.model = model
         self._size = source.size
         self._display = display
         self._kernels, self._threads = chosen_kernels(), threads
         self.light = display.light(source)
-        self.weights = self._kernels.weigh(self.light, model.coefficients(ppd, darkness_of_still(self.light)), threads)
+        self._coefficients = model.coefficients(ppd, darkness_of_still(self.light))
+        self.weights = self._kernels.weigh(self.light, self._coefficients, threads) if is_reused else []
 
     def distance(self, copy: Signal) -> Distance:
         return self.distance_and_window(copy)[0]
@@ -52,4 +58,6 @@ class Analysis:
         if copy.size != self._size:
             raise InputError("the sizes differ: {}×{} and {}×{}".format(*self._size, *copy.size), "size-mismatch")
         light = self._display.light(copy)
+        if not self.weights:
+            return self._kernels.judge(self.light, light, self._coefficients, self.model.saturation, tile_px)
         return self._kernels.pool(self.light, light, self.weights, self.model.saturation, tile_px, self._threads)

@@ -22,16 +22,20 @@ class Light(NamedTuple):
     to_opponent: np.ndarray  # 3×4: linear RGB and 1 -> channels, in cd/m²
 
 
-class TemporalState(NamedTuple):
-    """A video at one instant: the newest frame's luma, and the fading mean of all frames so far."""
+class Frame(NamedTuple):
+    """A frame of video, or the fading mean of many."""
 
-    luma: np.ndarray
-    shift: int  # brings `luma` to 16 bits
-    held: Sequence[np.ndarray]  # Y, Cb and Cr in 16 bits; chroma may be halved either way
-    to_rgb: np.ndarray  # 3×4: held values and 1 -> code values from 0 to 1
+    planes: Sequence[np.ndarray]  # Y, Cb and Cr; chroma may be halved either way
+    shift: int  # brings samples to 16 bits
+    to_rgb: np.ndarray  # 3×4: samples in 16 bits and 1 -> code values from 0 to 1
     tone_curve: np.ndarray | None
     to_opponent: np.ndarray
     is_bt1886: bool  # in place of sRGB, where there is no `tone_curve`
+
+
+class Following(NamedTuple):
+    held: Frame  # the fading mean, in 16 bits
+    frames: Sequence[Frame]  # the next few, up to eight
 
 
 class Coefficients(NamedTuple):
@@ -58,29 +62,35 @@ class Kernels(Protocol):
         threads: int = 1,
     ) -> list[np.ndarray]: ...
 
-    def follow(self, samples: np.ndarray, shift: int, rate: float, held: np.ndarray, /) -> None: ...
-
-    def gather_flicker(
-        self, ref: TemporalState, dist: TemporalState, share: float, flicker: list[np.ndarray], /
-    ) -> None: ...
-
-    def weigh_moving(self, ref: TemporalState, coefficients: Coefficients, /) -> list[np.ndarray]: ...
-
-    def pool_moving(
-        self,
-        ref: TemporalState,
-        dist: TemporalState,
-        weights: Sequence[np.ndarray],
-        flicker: Sequence[np.ndarray],
-        saturation: float,
-        tile_px: int,
-        /,
+    def judge(
+        self, ref: Light, dist: Light, coefficients: Coefficients, saturation: float, tile_px: int, /
     ) -> list[np.ndarray]: ...
 
-    def weigh_frame(self, ref: TemporalState, coefficients: Coefficients, /) -> list[np.ndarray]: ...
+    def follow(
+        self,
+        ref: Following,
+        dist: Following,
+        rates: np.ndarray,
+        shares: np.ndarray,
+        first_band: int,
+        flicker: list[np.ndarray],
+        /,
+    ) -> None: ...
 
-    def pool_frame(
-        self, ref: TemporalState, dist: TemporalState, weights: Sequence[np.ndarray], saturation: float, tile_px: int, /
+    def judge_frames(
+        self, ref: Frame, dist: Frame, coefficients: Coefficients, saturation: float, allowance: np.ndarray | None, /
+    ) -> list[np.ndarray]: ...
+
+    def judge_held(
+        self,
+        ref: Frame,
+        dist: Frame,
+        newest: Frame,
+        flicker: Sequence[np.ndarray],
+        coefficients: Coefficients,
+        saturation: float,
+        allowance: np.ndarray | None,
+        /,
     ) -> list[np.ndarray]: ...
 
 

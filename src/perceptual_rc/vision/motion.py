@@ -5,8 +5,8 @@ flicker against it. An eye that follows the motion sees the frame itself. The fl
 mean, and one glimpsed frame, are judged once a moment.
 """
 
+import functools
 import itertools
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,13 +19,24 @@ from perceptual_rc.vision import pooling
 from perceptual_rc.vision.adaptation import darkness_of_video
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.display import Display
-from perceptual_rc.vision.kernels import CHANNELS, Kernels, TemporalState, chosen_kernels, empty_flicker
+from perceptual_rc.vision.kernels import (
+    CHANNELS,
+    Coefficients,
+    Following,
+    Frame,
+    Kernels,
+    chosen_kernels,
+    empty_flicker,
+)
 from perceptual_rc.vision.model import MovingModel
 from perceptual_rc.vision.signal import ColourSpace
 
 _MOMENT_SECONDS = 0.155  # at least: 4 frames at 24 or 25 a second, 5 at 30, 10 at 60
 _WINDOW_SECONDS = 0.45  # at least: three moments
 _PHASE_STRIDE = 0.618  # of the glimpse within a moment, so that it never keeps step with an encoder's frame types
+_FOLLOWED_AT_ONCE = 5  # frames, which share one pass over the held pictures
+_LEFT_OUT_SHARE = 0.01  # of a patch's sum over bands, which is 0.3% of its JND
+_UNSEEN_FLICKER_OCTAVES = 5  # under the sensitivity to luminance, which sees the same error in the held picture
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +72,9 @@ Frames = tuple[Sequence[np.ndarray], Sequence[Sequence[np.ndarray]], float]  # a
 class Moment(NamedTuple):
     """A few frames. Its arrays are written over by the next moment."""
 
-    held: tuple[TemporalState, TemporalState]  # source and copy
-    glimpse: tuple[TemporalState, TemporalState]
+    held: tuple[Frame, Frame]  # source and copy
+    glimpse: tuple[Frame, Frame]
+    newest: Frame  # of the source
     flicker: list[np.ndarray]
     seconds: float
     frames: int
@@ -100,13 +112,15 @@ def score_copies(
     model: MovingModel,
     on_window: Callable[[WindowScore], object] = lambda window: None,
 ) -> list[ShotScores]:
-    """Several copies of one shot, which share the analysis of their source. Its coding comes first.
+    """Several copies of one shot, in one reading of their source. Its coding comes first.
 
     `on_window` gets the first copy's windows while the frames are still being read, and may raise to stop the work.
+    A frame's arrays are kept for a moment, and must not be written over.
     """
     kernels = chosen_kernels()
-    seen = _moments_of_copies(frames, codings, display, model.fade_seconds, kernels)
-    energies = itertools.tee((_energies(of_each, model, ppd, kernels) for of_each in seen), len(codings) - 1)
+    seen = _moments_of_copies(frames, codings, display, model.fade_seconds, kernels, _first_flicker_band(model, ppd))
+    judges = [_Judge(model, ppd, kernels) for _ in codings[1:]]
+    energies = itertools.tee((list(map(_Judge.energy, judges, of_each)) for of_each in seen), len(judges))
     return [_scores(map(itemgetter(copy), of_all), model, on_window) for copy, of_all in enumerate(energies)]
 
 
@@ -134,7 +148,7 @@ def moments(
     kernels: Kernels,
 ) -> Iterator[Moment]:
     frames = ((pair.ref, [pair.dist], pair.seconds) for pair in pairs)
-    return (moment for (moment,) in _moments_of_copies(frames, codings, display, fade_seconds, kernels))
+    return (moment for (moment,) in _moments_of_copies(frames, codings, display, fade_seconds, kernels, 0))
 
 
 def _moments_of_copies(
@@ -143,32 +157,27 @@ def _moments_of_copies(
     display: Display,
     fade_seconds: Sequence[float],
     kernels: Kernels,
+    first_flicker_band: int,
 ) -> Iterator[list[Moment]]:
-    eyes = [_TemporalFilter(coding, display, fade_seconds, kernels) for coding in codings]
-    flickers: list[list[np.ndarray]] = []
-    glimpses: list[TemporalState] = []
+    seen_as = [_frame_maker(coding, display) for coding in codings]
+    eyes = [_Eye(fade_seconds, kernels, first_flicker_band) for _ in codings[1:]]
+    glimpses: list[Frame] = []
     seconds, count, phase = 0.0, 0, 0.0
 
-    def glimpsed() -> list[TemporalState]:
-        return glimpses or [eye.glimpse(planes) for eye, planes in zip(eyes, latest, strict=True)]
-
     def moment_of_each() -> list[Moment]:
-        (ref_glimpse, *others) = glimpsed()
-        rows = zip(held[1:], others, flickers, strict=True)
+        ref_glimpse, *others = glimpses or latest
         return [
-            Moment((held[0], state), (ref_glimpse, glimpse), flicker, seconds, count)
-            for state, glimpse, flicker in rows
+            Moment(eye.follow(), (ref_glimpse, glimpse), latest[0], eye.flicker, seconds, count)
+            for eye, glimpse in zip(eyes, others, strict=True)
         ]
 
     for ref, copies, frame_seconds in frames:
-        latest = [ref, *copies]
-        held = [eye.see(planes, frame_seconds) for eye, planes in zip(eyes, latest, strict=True)]
-        flickers = flickers or [empty_flicker(*ref[0].shape[::-1]) for _ in copies]
+        latest = [as_frame(planes) for as_frame, planes in zip(seen_as, [ref, *copies], strict=True)]
         seconds, count = seconds + frame_seconds, count + 1
-        for state, flicker in zip(held[1:], flickers, strict=True):
-            kernels.gather_flicker(held[0], state, frame_seconds / seconds, flicker)
+        for eye, copy in zip(eyes, latest[1:], strict=True):
+            eye.see(latest[0], copy, frame_seconds, frame_seconds / seconds)
         if seconds >= phase * _MOMENT_SECONDS:
-            glimpses = glimpsed()
+            glimpses = glimpses or latest
         if seconds >= _MOMENT_SECONDS:
             yield moment_of_each()
             seconds, count, phase, glimpses = 0.0, 0, (phase + _PHASE_STRIDE) % 1, []
@@ -176,27 +185,49 @@ def _moments_of_copies(
         yield moment_of_each()
 
 
-class _TemporalFilter:
-    def __init__(self, coding: Coding, display: Display, fade_seconds: Sequence[float], kernels: Kernels) -> None:
-        self._shift, is_bt1886 = 16 - coding.bits, display.follows_bt1886 and coding.has_camera_curve
-        self._display = coding.to_rgb(), coding.colour.tone_curve, display.to_opponent(coding.colour), is_bt1886
-        self._fade_seconds = fade_seconds
-        self._kernels = kernels
-        self._held: list[np.ndarray] = []
-        self._glimpsed: list[np.ndarray] = []
+def _frame_maker(coding: Coding, display: Display) -> Callable[[Sequence[np.ndarray]], Frame]:
+    is_bt1886 = display.follows_bt1886 and coding.has_camera_curve
+    shown = coding.to_rgb(), coding.colour.tone_curve, display.to_opponent(coding.colour), is_bt1886
+    return lambda planes: Frame(planes, 16 - coding.bits, *shown)
 
-    def see(self, planes: Sequence[np.ndarray], seconds: float) -> TemporalState:
+
+def _first_flicker_band(model: MovingModel, ppd: float) -> int:
+    luminance, *_, flicker = _coefficients(model, ppd, 0, 30)[0].sensitivity[0, :, 0]
+    return int(luminance - flicker >= _UNSEEN_FLICKER_OCTAVES)
+
+
+class _Eye:
+    """The fading means of a source and of one copy, and the mean squared error in flicker."""
+
+    def __init__(self, fade_seconds: Sequence[float], kernels: Kernels, first_flicker_band: int) -> None:
+        self._fade_seconds, self._kernels, self._first_band = fade_seconds, kernels, first_flicker_band
+        self._held: list[Frame] = []
+        self._waiting: list[tuple[Frame, Frame, float, float]] = []
+        self.flicker: list[np.ndarray] = []
+
+    def see(self, ref: Frame, dist: Frame, seconds: float, flicker_share: float) -> None:
         if not self._held:
-            self._held = [plane.astype(np.uint16, order="C") << self._shift for plane in planes]
-            self._glimpsed = [plane.copy() for plane in self._held]
-        for plane, held, fade in zip(planes, self._held, self._fade_seconds, strict=True):
-            self._kernels.follow(plane, self._shift, -math.expm1(-seconds / fade), held)
-        return TemporalState(planes[0], self._shift, self._held, *self._display)
+            self._held = [_in_16_bits(ref), _in_16_bits(dist)]
+            self.flicker = empty_flicker(*ref.planes[0].shape[::-1])
+        self._waiting.append((ref, dist, seconds, flicker_share))
+        if len(self._waiting) == _FOLLOWED_AT_ONCE:
+            self.follow()
 
-    def glimpse(self, planes: Sequence[np.ndarray]) -> TemporalState:
-        for plane, glimpsed in zip(planes, self._glimpsed, strict=True):
-            self._kernels.follow(plane, self._shift, 1, glimpsed)
-        return TemporalState(self._glimpsed[0], 0, self._glimpsed, *self._display)
+    def follow(self) -> tuple[Frame, Frame]:
+        """Catch up with all that was seen."""
+        ref, dist = self._held
+        if self._waiting:
+            refs, dists, seconds, shares = zip(*self._waiting, strict=True)
+            rates = -np.expm1(-np.divide.outer(seconds, self._fade_seconds))
+            pace = rates.astype(np.float32), np.array(shares, np.float32)
+            self._kernels.follow(Following(ref, refs), Following(dist, dists), *pace, self._first_band, self.flicker)
+            self._waiting.clear()
+        return ref, dist
+
+
+def _in_16_bits(frame: Frame) -> Frame:
+    planes = [np.left_shift(plane, frame.shift, dtype=np.uint16, order="C") for plane in frame.planes]
+    return frame._replace(planes=planes, shift=0)
 
 
 class _Energy(NamedTuple):
@@ -205,21 +236,29 @@ class _Energy(NamedTuple):
     areas: np.ndarray
 
 
-def _energies(of_each_copy: Sequence[Moment], model: MovingModel, ppd: float, kernels: Kernels) -> list[_Energy]:
-    (source, _), (source_glimpse, _), _, seconds, frames = of_each_copy[0]
-    darkness, (height, width) = darkness_of_video(source), source.luma.shape
-    weights = kernels.weigh_moving(source, model.moving_coefficients(ppd, darkness, frames / seconds))
-    held = [
-        kernels.pool_moving(*each.held, weights, each.flicker, model.saturation, pooling.PATCH_PX)
-        for each in of_each_copy
-    ]
-    weights = kernels.weigh_frame(source_glimpse, model.still_coefficients(ppd, darkness))
-    for each, sums in zip(of_each_copy, held, strict=True):
-        followed = kernels.pool_frame(*each.glimpse, weights, model.saturation, pooling.PATCH_PX)
-        for band, frame in zip(sums, followed, strict=True):
-            band[..., :CHANNELS] += model.following_share * (frame - band[..., :CHANNELS])
-    areas = pooling.patch_areas(width, height)
-    return [_Energy(seconds, pooling.patch_energy(sums, width, height), areas) for sums in held]
+class _Judge:
+    """Takes one copy's moments in order. Each tells how much of the next one's finest band is too faint to count."""
+
+    def __init__(self, model: MovingModel, ppd: float, kernels: Kernels) -> None:
+        self._model, self._ppd, self._kernels = model, ppd, kernels
+        self._allowance: np.ndarray | None = None
+
+    def energy(self, moment: Moment) -> _Energy:
+        model, kernels, (height, width) = self._model, self._kernels, moment.newest.planes[0].shape
+        darkness, fps = darkness_of_video(moment.held[0]), moment.frames / moment.seconds
+        moving, still = _coefficients(model, self._ppd, darkness, fps)
+        limits = model.saturation, self._allowance
+        sums = np.stack(kernels.judge_held(*moment.held, moment.newest, moment.flicker, moving, *limits))
+        followed = np.stack(kernels.judge_frames(*moment.glimpse, still, *limits))
+        sums[..., :CHANNELS] += model.following_share * (followed - sums[..., :CHANNELS])
+        energy = pooling.patch_energy(list(sums), width, height)
+        self._allowance = pooling.finest_allowance(model, energy, _LEFT_OUT_SHARE)
+        return _Energy(moment.seconds, energy, pooling.patch_areas(width, height))
+
+
+@functools.lru_cache(maxsize=16)
+def _coefficients(model: MovingModel, ppd: float, darkness: float, fps: float) -> tuple[Coefficients, Coefficients]:
+    return model.moving_coefficients(ppd, darkness, fps), model.still_coefficients(ppd, darkness)
 
 
 def _window_means(energies: Iterable[_Energy]) -> Iterator[tuple[float, float, np.ndarray, np.ndarray]]:

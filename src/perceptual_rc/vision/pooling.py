@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from perceptual_rc.vision.kernels import BANDS
 from perceptual_rc.vision.model import Model
 
 PATCH_PX = 128
@@ -15,6 +16,7 @@ WINDOW_PATCHES = (5, 6)  # short side, long side
 _LEAST_AREA_PX = 64 * 64
 # A patch counts fully towards a window's area from this share of the JND of the window's worst patch.
 _BLANK_SHARE = 0.1
+_FINEST_CELL_PX = 2
 
 
 def patch_areas(width: int, height: int) -> np.ndarray:
@@ -34,12 +36,20 @@ def worst_patch(patches: np.ndarray) -> tuple[int, int]:
 
 def patch_energy(sums: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
     """(row, column, band and channel): each patch's mean squared visibility, times its area in pixels."""
-    cell_px = 2 << np.arange(len(sums))
-    rows, columns = (
-        sides / np.ceil(sides / cell_px) for sides in (_patch_sides(height)[:, None], _patch_sides(width)[:, None])
-    )
-    cell_areas = rows[:, None] * columns[None]
+    cell_areas = _cell_areas(width, height)
     return np.asarray(np.stack(sums, axis=2) * cell_areas[..., None]).reshape(*cell_areas.shape[:2], -1)
+
+
+def finest_allowance(model: Model, energy: np.ndarray, share: float) -> np.ndarray:
+    """How much of the finest band's sum each patch can lose, while its sum over all bands falls by only this share.
+
+    The more that band counts already, the less. Windows mix patches, so it counts at least as it does in the whole.
+    """
+    power, channels = model.band_exponent / 2, energy.shape[-1] // BANDS
+    whole = energy.sum(axis=(0, 1))
+    size, whole_size = (model.summed(each) ** (1 / power) + 1e-30 for each in (energy, whole))
+    finest = np.maximum(energy[..., :channels].sum(axis=-1) / size, whole[:channels].sum() / whole_size)
+    return np.asarray(size * ((finest**power + share) ** (1 / power) - finest) / _FINEST_CELL_PX**2, np.float32)
 
 
 def patch_jnd(model: Model, energy: np.ndarray, areas: np.ndarray) -> np.ndarray:
@@ -68,6 +78,16 @@ def pixel_jnd(model: Model, cell_energy: Sequence[np.ndarray], width: int, heigh
         rows, columns, _ = energy.shape
         summed = _doubled(summed[:rows, :columns] + model.summed(energy))
     return model.summed_jnd(summed[:height, :width])
+
+
+@functools.lru_cache(maxsize=8)
+def _cell_areas(width: int, height: int) -> np.ndarray:
+    """(row, column, band): a patch's area over its number of cells."""
+    cell_px = _FINEST_CELL_PX << np.arange(BANDS)
+    rows, columns = (
+        sides / np.ceil(sides / cell_px) for sides in (_patch_sides(height)[:, None], _patch_sides(width)[:, None])
+    )
+    return np.asarray(rows[:, None] * columns[None])
 
 
 @functools.lru_cache(maxsize=8)

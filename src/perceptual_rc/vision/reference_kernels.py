@@ -1,7 +1,7 @@
 """The kernels in plain loops: their definition, the tests' oracle, and the back end where there is no compiler.
 
 A cell is 2×2 samples of one band of a Laplacian pyramid. Pictures are extended by repeating their edges.
-`threads` changes no result, and is ignored here.
+`threads`, `first_band` and `allowance` only save work, and are ignored here.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,8 @@ import numba
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from perceptual_rc.vision.kernels import BANDS, CONTRAST_RATIO, Coefficients, Light, TemporalState
+from perceptual_rc.vision.kernels import BANDS, CONTRAST_RATIO, Coefficients, Following, Frame, Light
+from perceptual_rc.vision.pooling import PATCH_PX
 from perceptual_rc.vision.signal import srgb_to_linear
 
 MID_LOG2_NITS = 5.0
@@ -45,70 +46,59 @@ def pool(
     return _pool([cells.square for cells in bands(planes(dist) - planes(ref))], weights, saturation, tile_px)
 
 
-def follow(samples: np.ndarray, shift: int, rate: float, held: np.ndarray) -> None:
-    """Move the held plane towards the frame's, in 15-bit fixed point."""
-    gap = (samples.astype(np.uint16) << shift).astype(np.int32) - held
-    held[:] = held + ((gap * int(rate * 32768 + 0.5) + 16384) >> 15)
+def judge(ref: Light, dist: Light, coefficients: Coefficients, saturation: float, tile_px: int) -> list[np.ndarray]:
+    """`weigh` and `pool` at once."""
+    return pool(ref, dist, weigh(ref, coefficients), saturation, tile_px)
 
 
-def gather_flicker(ref: TemporalState, dist: TemporalState, share: float, flicker: list[np.ndarray]) -> None:
-    """Mix this frame's squared error in flicker into the mean of each cell."""
-    for mean, cells in zip(flicker, bands(flicker_plane(dist) - flicker_plane(ref)), strict=True):
-        (square,) = cells.square
-        mean[:, 0, : square.shape[1]] = (1 - share) * mean[:, 0, : square.shape[1]] + share * square
+def follow(
+    ref: Following, dist: Following, rates: np.ndarray, shares: np.ndarray, first_band: int, flicker: list[np.ndarray]
+) -> None:
+    """Move the held pictures through the frames, and mix each frame's squared error in flicker into each cell's mean.
+
+    `rates` is (frame, plane) and `shares` is (frame,). Bands before `first_band` may be left as they are.
+    """
+    for source, copy, plane_rates, share in zip(ref.frames, dist.frames, rates, shares, strict=True):
+        _fade(ref.held, source, plane_rates)
+        _fade(dist.held, copy, plane_rates)
+        error = _flicker_plane(copy, dist.held) - _flicker_plane(source, ref.held)
+        for mean, cells in zip(flicker, bands(error), strict=True):
+            (square,) = cells.square
+            mean[:, 0, : square.shape[1]] = (1 - share) * mean[:, 0, : square.shape[1]] + share * square
 
 
-def weigh_moving(ref: TemporalState, coefficients: Coefficients) -> list[np.ndarray]:
-    """`weigh` on the held picture, with flicker as a fourth channel."""
-    return _weigh(moving_planes(ref), coefficients)
+def judge_frames(
+    ref: Frame, dist: Frame, coefficients: Coefficients, saturation: float, allowance: np.ndarray | None
+) -> list[np.ndarray]:
+    """`judge` on frames, by patches. Each patch may leave out so much of the finest band's sum as its `allowance`."""
+    return judge(_light(ref), _light(dist), coefficients, saturation, PATCH_PX)
 
 
-def pool_moving(
-    ref: TemporalState,
-    dist: TemporalState,
-    weights: Sequence[np.ndarray],
+def judge_held(
+    ref: Frame,
+    dist: Frame,
+    newest: Frame,
     flicker: Sequence[np.ndarray],
+    coefficients: Coefficients,
     saturation: float,
-    tile_px: int,
+    allowance: np.ndarray | None,
 ) -> list[np.ndarray]:
-    """`pool` on the held pictures, with the gathered flicker as a fourth channel."""
-    return _pool(moving_squares(ref, dist, flicker), weights, saturation, tile_px)
+    """`judge_frames` on the held pictures, with flicker as a fourth channel. `newest` is the source's last frame."""
+    weights = _weigh(moving_planes(ref, newest), coefficients)
+    return _pool(moving_squares(ref, dist, flicker), weights, saturation, PATCH_PX)
 
 
-def weigh_frame(ref: TemporalState, coefficients: Coefficients) -> list[np.ndarray]:
-    """`weigh` on the held picture."""
-    return weigh(_held_light(ref), coefficients)
+def moving_planes(held: Frame, newest: Frame) -> np.ndarray:
+    return np.concatenate([planes(_light(held)), _flicker_plane(newest, held)])
 
 
-def pool_frame(
-    ref: TemporalState, dist: TemporalState, weights: Sequence[np.ndarray], saturation: float, tile_px: int
-) -> list[np.ndarray]:
-    """`pool` on the held pictures."""
-    return pool(_held_light(ref), _held_light(dist), weights, saturation, tile_px)
-
-
-def moving_planes(video: TemporalState) -> np.ndarray:
-    return np.concatenate([planes(_held_light(video)), flicker_plane(video)])
-
-
-def moving_squares(ref: TemporalState, dist: TemporalState, flicker: Sequence[np.ndarray]) -> list[np.ndarray]:
+def moving_squares(ref: Frame, dist: Frame, flicker: Sequence[np.ndarray]) -> list[np.ndarray]:
     """For each band, the mean squared error: (channel, row, column)."""
-    error = bands(planes(_held_light(dist)) - planes(_held_light(ref)))
+    error = bands(planes(_light(dist)) - planes(_light(ref)))
     return [
         np.concatenate([cells.square, mean[None, :, 0, : cells.square.shape[2]]])
         for cells, mean in zip(error, flicker, strict=True)
     ]
-
-
-def flicker_plane(video: TemporalState) -> np.ndarray:
-    """How much brighter the newest frame is than the held picture, in cd/m², by luma alone."""
-    green = video.to_rgb[1]
-    now, held = (
-        np.clip(green[0] * luma + green[1:] @ [32768, 32768, 1], 0, 1).astype(np.float32)[..., None]
-        for luma in (video.luma * 2.0**video.shift, video.held[0])
-    )
-    display = _tone_curve(video), video.to_opponent
-    return np.asarray(planes(Light(now, *display))[:1] - planes(Light(held, *display))[:1])
 
 
 def planes(light: Light) -> np.ndarray:
@@ -156,16 +146,35 @@ def _pool(
     ]
 
 
-def _held_light(video: TemporalState) -> Light:
-    ycbcr = np.dstack([_enlarged(plane, *video.luma.shape) for plane in video.held])
-    codes = np.clip(ycbcr @ video.to_rgb[:, :3].T + video.to_rgb[:, 3], 0, 1).astype(np.float32)
-    return Light(codes, _tone_curve(video), video.to_opponent)
+def _fade(held: Frame, frame: Frame, rates: np.ndarray) -> None:
+    """In 15-bit fixed point."""
+    for mean, samples, rate in zip(held.planes, frame.planes, rates, strict=True):
+        gap = (samples.astype(np.uint16) << frame.shift).astype(np.int32) - mean
+        mean[:] = mean + ((gap * int(rate * 32768 + 0.5) + 16384) >> 15)
 
 
-def _tone_curve(video: TemporalState) -> np.ndarray | None:
+def _flicker_plane(frame: Frame, held: Frame) -> np.ndarray:
+    """How much brighter the frame is than the held picture, in cd/m², by luma alone."""
+    green = held.to_rgb[1]
+    now, mean = (
+        np.clip(green[0] * luma + green[1:] @ [32768, 32768, 1], 0, 1).astype(np.float32)[..., None]
+        for luma in (each.planes[0] * 2.0**each.shift for each in (frame, held))
+    )
+    display = _tone_curve(held), held.to_opponent
+    return np.asarray(planes(Light(now, *display))[:1] - planes(Light(mean, *display))[:1])
+
+
+def _light(frame: Frame) -> Light:
+    size = frame.planes[0].shape
+    ycbcr = np.dstack([_enlarged(plane.astype(np.uint16, order="C") << frame.shift, *size) for plane in frame.planes])
+    codes = np.clip(ycbcr @ frame.to_rgb[:, :3].T + frame.to_rgb[:, 3], 0, 1).astype(np.float32)
+    return Light(codes, _tone_curve(frame), frame.to_opponent)
+
+
+def _tone_curve(frame: Frame) -> np.ndarray | None:
     """That of ITU-R BT.1886 runs here from the screen's own black to its white."""
-    if not video.is_bt1886:
-        return video.tone_curve
+    if not frame.is_bt1886:
+        return frame.tone_curve
     black = 1 / CONTRAST_RATIO
     return np.asarray((np.linspace(black ** (1 / 2.4), 1, 4096) ** 2.4 - black) / (1 - black))
 
