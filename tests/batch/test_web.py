@@ -62,6 +62,32 @@ def test_a_site_keeps_every_name_and_loses_what_is_private(tmp_path, run):
     assert all(json.loads(line)["resumed"] for line in lines) and contents(site) == after
 
 
+@pytest.mark.parametrize("format", ["PNG", "WEBP"])
+def test_a_turned_picture_that_would_not_shrink_is_stripped_and_stays_turned(format):
+    exif = Image.Exif()
+    exif[0x013B], exif[0x0112] = "private name", 6
+    source = saved(PIXELS[:40], format, exif=exif.tobytes())
+    old, new = (
+        Image.open(io.BytesIO(each)) for each in (source, prc.encode_image(source, config="web", min_saving=0.99).data)
+    )
+    assert dict(new.getexif()) == {0x0112: 6}
+    assert np.array_equal(old, new)
+
+
+def test_a_jpeg_xl_that_would_not_shrink_is_stripped():
+    ours = prc.encode_image(saved(PIXELS, exif=private_exif()), format="jxl").data
+    result = prc.encode_image(ours, config="web")
+    assert (b"private name" in ours, b"private name" in result.data) == (True, False)
+    assert prc.compare(ours, result.data).jnd == 0
+
+
+@pytest.mark.parametrize("format", ["WEBP", "GIF"])
+def test_a_file_with_nothing_to_strip_is_kept_only_under_a_least_saving(format):
+    source = saved(PIXELS[:2, :2], format)
+    assert prc.encode_image(source, format="same", strip="all").status == "encoded"
+    assert prc.encode_image(source, config="web").status == "kept"
+
+
 def test_same_is_for_files_and_stands_alone(tmp_path):
     source = tmp_path / "a.png"
     source.write_bytes(saved(PIXELS))

@@ -94,6 +94,7 @@ def test_a_palettes_transparency_holds():
         ("a.webp", {"exif": "text"}, "exif"),
         ("a.webp", {"on_result": []}, "on_result"),
         ("a.webp", {"output_format": "auto"}, "output_format"),
+        ("a.webp", {"output_format": "same"}, "only pixels"),
         ("a", {}, "output_format"),
         ("a.bmp", {}, ".bmp"),
         ("a.webp", {"append_images": [Image.new("L", (8, 8))]}, "several frames"),

@@ -73,7 +73,8 @@ def _format(output_format: Any, path: Path) -> Any:
     suffix = path.suffix.lower()
     if output_format is None and not suffix:
         raise prc.UsageError("output_format is needed where the file has no extension")
-    codecs = named_codecs(output_format, path)
+    if not (codecs := named_codecs(output_format, path)):
+        raise prc.UsageError("the format same needs a file, and a hook has only pixels")
     if is_picture_extension(suffix) and any(suffix not in codec.extensions for codec in codecs):
         raise prc.UsageError(f"output_format {output_format!r} doesn't fit a file that ends in {suffix}")
     return codecs

@@ -187,7 +187,7 @@ class ImageJob:
             return self._stored
         if self._stored and "all" in self._options.strip and wanted.format != "jpeg":
             data = only_picture_chunks(self._stored, self._original, keeps_profile=wanted.icc is not None)
-            return self._stored if data == self._stored else data
+            return self._stored if is_settled and data == self._stored else data
         if self._stored and wanted.format == "jpeg" and not wanted.passthrough.is_converted:
             data = wrapped(self._stored, wanted, is_marked=wanted.passthrough.is_ours)
             return self._stored if is_settled and data == self._stored else data

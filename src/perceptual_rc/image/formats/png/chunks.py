@@ -28,7 +28,8 @@ def chunks_of(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 def file_of(chunks: Iterable[Chunk]) -> bytes:
     """From all but the closing chunk."""
-    parts = [SIGNATURE]
-    for kind, body in [*chunks, (b"IEND", b"")]:
-        parts += [len(body).to_bytes(4), kind, body, zlib.crc32(body, zlib.crc32(kind)).to_bytes(4)]
-    return b"".join(parts)
+    return b"".join([SIGNATURE, *(packed_chunk(*chunk) for chunk in chunks), packed_chunk(b"IEND", b"")])
+
+
+def packed_chunk(kind: bytes, body: bytes) -> bytes:
+    return b"".join([len(body).to_bytes(4), kind, body, zlib.crc32(body, zlib.crc32(kind)).to_bytes(4)])
