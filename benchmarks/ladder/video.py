@@ -32,7 +32,7 @@ def x264(source: Path, output: Path, size: tuple[int, int], options: dict[str, s
     """As `ffmpeg -i source -s size` would, on one thread."""
     with av.open(source) as reading, av.open(output, "w") as writing:
         video = reading.streams.video[0]
-        video.codec_context.thread_count, keyint = 1, str(round(SEGMENT_SECONDS * video.guessed_rate))
+        video.codec_context.thread_count, keyint = 1, str(round(SEGMENT_SECONDS * float(video.guessed_rate)))
         stream = writing.add_stream("libx264", video.guessed_rate, options={"g": keyint, **options})
         context = stream.codec_context
         (context.width, context.height), context.thread_count, context.colorspace = size, 1, 1

@@ -67,7 +67,7 @@ def lossless(data: Path, cache: Path, name: str) -> Path:
     if path.is_dir():
         return _cached(cache / f"{name}.y4m", read_frames(path), 24)
     with av.open(path) as container:
-        fps = round(container.streams.video[0].guessed_rate)
+        fps = round(float(container.streams.video[0].guessed_rate))
     return _cached(cache / f"{name}.y4m", read_frames(path), fps)
 
 

@@ -98,12 +98,21 @@ def test_a_video_that_no_setting_can_spoil_has_one_rung(tmp_path):
     assert len(prc.ladder(source, tmp_path / "out", **QUICK).rungs) == 1
 
 
-@pytest.mark.parametrize("constraint", [{"heights": 48}, {"max_bitrate": 80_000}])
+@pytest.mark.parametrize("constraint", [{"heights": 48}, {"max_bitrate": 40_000}])
 def test_a_constraint_that_breaks_the_limit_is_named(source, tmp_path, constraint):
     ladder = prc.ladder(source, tmp_path, rungs=2, **constraint, **QUICK | {"keyframe_interval": None})
     assert not ladder.rungs[0].target_met and len(ladder.rungs) == 2
     assert any("misses the limit" in each and next(iter(constraint)) in each for each in ladder.warnings)
-    assert all(rung.height == 48 or rung.peak_bitrate <= 80_000 for rung in ladder.rungs)
+    assert all(rung.height == 48 or rung.peak_bitrate <= 40_000 for rung in ladder.rungs)
+
+
+def test_a_cap_costs_no_more_quality_than_it_must(tmp_path):
+    source, options = write(tmp_path / "in.mkv", montage(30, 45)), QUICK | {"heights": 96, "keyframe_interval": 1}
+    *_, free = prc.ladder(source, tmp_path / "free", rungs=2, **options).rungs
+    cap = round(1.2 * free.peak_bitrate)
+    top, *_ = rungs = prc.ladder(source, tmp_path / "capped", rungs=2, max_bitrate=cap, **options).rungs
+    assert all(rung.peak_bitrate <= cap for rung in rungs)
+    assert top.jnd <= 1.05 * free.jnd and top.peak_bitrate > 0.8 * cap
 
 
 def test_a_limit_that_nothing_meets_fails_and_leaves_nothing(source, tmp_path):

@@ -16,6 +16,7 @@ from perceptual_rc.base.files import StrPath, path_text, write_errors
 from perceptual_rc.base.ladders import Ladder, Rung
 from perceptual_rc.base.progress import Listener, Progress, ignore, stage
 from perceptual_rc.options import EncodeOptions, RunOptions
+from perceptual_rc.renditions.video.cap import capped, segment_start_frames
 from perceptual_rc.renditions.video.folder import LadderFolder
 from perceptual_rc.renditions.video.options import VideoLadderOptions
 from perceptual_rc.renditions.video.packaging.package import package
@@ -31,6 +32,8 @@ from perceptual_rc.video.configure import output_config_for
 from perceptual_rc.video.decode.prepare import scan_to_encode, source_for
 from perceptual_rc.video.mux.passthrough import tracks_for
 from perceptual_rc.video.mux.write import write_video
+from perceptual_rc.video.output_config import OutputConfig
+from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ChunkStore
 from perceptual_rc.video.ratecontrol.schedule import chunks_of, on_executor
 from perceptual_rc.video.result import encoded_result, miss_of
@@ -61,6 +64,7 @@ def video_ladder(
 class _Job:
     def __init__(self, path: StrPath, shape: VideoLadderOptions, options: EncodeOptions, run: RunOptions) -> None:
         source, self._path, self._shape, self._run = source_for(path, options), path, shape, run
+        self._max_bitrate = options.max_bitrate
         self._options = options = with_container_of(None, streaming_options(source, options))
         self._target, cores = VideoTarget.of(options.target), 1 if run.executor else run.jobs
         full = output_config_for(source, options, is_progressive=True)
@@ -70,8 +74,8 @@ class _Job:
         self._scanned = self._call(scan_to_encode, source, cores, options.decode_limits, reading)
         full = output_config_for(self._scanned.clip.source, options, is_progressive=True)
         self._configs, self._warnings = configs_by_size(full, shape.heights)
-        self._chunks = chunks_of(self._scanned, full, self._target, options, run.deadline, cores)
-        self._is_constrained = bool(options.max_bitrate) or self._configs[0].is_scaled_back
+        self._chunks = self._chunks_of(full, cores)
+        self._is_constrained = bool(self._max_bitrate) or self._configs[0].is_scaled_back
 
     def search(self, store: ChunkStore) -> list[RungDraft]:
         viewers, run, rounds = self._target._viewers, self._run, itertools.count()
@@ -106,6 +110,13 @@ class _Job:
         )
         return replace(ladder, page=str(folder / write_page(staged, ladder).name))
 
+    def _chunks_of(self, full: OutputConfig, cores: int) -> list[Chunk]:
+        chunks = partial(chunks_of, self._scanned, full, self._target, self._options, self._run.deadline, cores)
+        if not (self._max_bitrate and self._options.keyframe_interval):
+            return chunks()
+        start_frames = segment_start_frames(self._scanned.clip, self._options.keyframe_interval)
+        return [capped(chunk, self._max_bitrate, start_frames) for chunk in chunks(start_frames)]
+
     def _require_limit(self, top: RungDraft) -> None:
         """Where the user's own constraints break the limit, the ladder starts lower, and says so."""
         if not (self._is_constrained or top.size or self._options.on_miss == "best"):
@@ -116,7 +127,7 @@ class _Job:
         if top.target_met:
             return []
         causes = [option_text("heights")] * self._configs[0].is_scaled_back
-        causes += [option_text("max_bitrate")] * bool(self._options.max_bitrate)
+        causes += [option_text("max_bitrate")] * bool(self._max_bitrate)
         cause = f"under {' and '.join(causes)}, " if causes else ""
         miss = f"{cause}the top rung misses the limit: it has {top.jnd:.2f} JND where {top.limit_jnd:.2f} is allowed"
         hint = f"; with {option_text('height', str(top.height))}, rungs are judged against the source at that size"

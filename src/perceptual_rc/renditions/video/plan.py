@@ -14,7 +14,7 @@ from perceptual_rc.video.ratecontrol.chunk import Chunk
 # In levels, below and above the aim. A miss costs an encode, so the first search takes nearly anything.
 FIRST_TOLERANCE, CLOSE_TOLERANCE = (0.5, 0.4), (0.25, 0.25)
 _LEAST_CODING_SHARE = 0.7  # of the limit: less would cost many bits, and scaling would hide the gain
-_CAP_DOUBT = 1.3  # a forecast this far over the cap may still fit
+_AVERAGE_SHARE = 0.8  # of the cap, which binds a chunk's highest segment
 _SIZE_DOUBT = 1.05  # a step down in size must promise this much, since a part flatters the smaller size
 _FARTHEST_WAY = 1.2  # along the typical curve, from the setting that the survey expects
 
@@ -25,7 +25,7 @@ class Planner:
     ) -> None:
         self._chunks, self._configs, self._surveys = chunks, configs, surveys
         self._sizes = range(min(map(len, surveys)))
-        self._limit_jnd, self._vbv = chunks[0].target.limit_jnd, configs[0].encoder_config.vbv
+        self._limit_jnd, self._cap = chunks[0].target.limit_jnd, chunks[0].segment_cap
         self.viewers: Viewers = chunks[0].target._viewers
 
     def top(self, smallest: float = math.inf) -> RungDraft:
@@ -35,7 +35,10 @@ class Planner:
             jnds = [self._best_jnd(each) for each in self._estimates(size)]
             return max(jnds), self._bits(size, jnds)
 
-        size = min((size for size in self._sizes if size <= smallest), key=worst_jnd_and_bits)
+        def doubted(size: int) -> list[float]:
+            return [each * _SIZE_DOUBT**size for each in worst_jnd_and_bits(size)]
+
+        size = min((size for size in self._sizes if size <= smallest), key=doubted)
         plans = [self._top_plan(*pair, size) for pair in zip(self._chunks, self._estimates(size), strict=True)]
         return RungDraft(size, self.viewers.fractional_level(worst_jnd_and_bits(size)[0]), plans, [None] * len(plans))
 
@@ -79,14 +82,14 @@ class Planner:
 
     def _best_jnd(self, estimate: Estimate) -> float:
         jnd = max(self._limit_jnd, self._least_jnd(estimate))
-        is_capped = self._vbv and estimate.bitrate_for(jnd) > _CAP_DOUBT * self._vbv.bits_a_second
-        return estimate.jnd_for(self._vbv.bits_a_second) if self._vbv and is_capped else jnd
+        return max(jnd, estimate.jnd_for(_AVERAGE_SHARE * self._cap.bits_a_second)) if self._cap else jnd
 
     def _top_plan(self, chunk: Chunk, estimate: Estimate, size: int) -> ChunkPlan:
-        if (jnd := self._best_jnd(estimate)) > self._limit_jnd:
-            return self._level_plan(chunk, estimate, size, self.viewers.fractional_level(jnd), CLOSE_TOLERANCE)
+        """Only the search can tell what the cap allows, so the cap sets its first guess, and not its aim."""
+        if (least_jnd := self._least_jnd(estimate)) > self._limit_jnd:
+            return self._level_plan(chunk, estimate, size, self.viewers.fractional_level(least_jnd), CLOSE_TOLERANCE)
         config = self._configs[size]
-        setting = estimate.setting_for(jnd / estimate.patch_excess, chunk.curve)
+        setting = estimate.setting_for(self._best_jnd(estimate) / estimate.patch_excess, chunk.curve)
         return ChunkPlan(replace(chunk, key=chunk.key_with(config.coded), config=config), setting)
 
     def _level_plan(

@@ -13,18 +13,13 @@ from perceptual_rc.video.output_config import OutputConfig
 _SEGMENT_SECONDS = 2
 _USUAL_HEIGHTS = (2160, 1440, 1080, 720, 540, 360, 270, 180)  # of 16:9
 _LEAST_STEP = 1.15  # between the source's size and the next
-# A segment holds at most its length at the cap's rate, and one buffer. So the two share the cap.
-_BUFFER_SHARE = 0.3
 
 
 def streaming_options(source: Source, options: EncodeOptions) -> EncodeOptions:
-    """What every player takes, where nothing else is named."""
+    """What every player takes, where nothing else is named. The encoder is not told of a bitrate cap."""
     codec = options.codec or (None if options.encoder else "hevc" if source.is_hdr else "h264")
-    segment_seconds, cap = options.keyframe_interval or _SEGMENT_SECONDS, options.max_bitrate
-    options = replace(options, codec=codec, container="mp4", keyframe_interval=segment_seconds)
-    if cap:
-        buffer_bits = round(_BUFFER_SHARE * cap * segment_seconds)
-        options = replace(options, max_bitrate=round((1 - _BUFFER_SHARE) * cap), buffer_size=buffer_bits)
+    segment_seconds = options.keyframe_interval or _SEGMENT_SECONDS
+    options = replace(options, codec=codec, container="mp4", keyframe_interval=segment_seconds, max_bitrate=None)
     if not options.pix_fmt and encoder_and_container(source, options)[0].codec.name == "h264":
         options = replace(options, pix_fmt="yuv420p")
     return options if "audio" in options.named else replace(options, audio=Audio("aac"))

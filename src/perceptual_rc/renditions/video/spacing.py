@@ -28,6 +28,8 @@ def lowest_level(top_level: float, shape: VideoLadderOptions) -> float:
 
 def spaced_rungs(planner: Planner, shape: VideoLadderOptions, search: Search) -> list[RungDraft]:
     rungs = [planner.top()]
+    if rungs[0].chunks[0].segment_cap:  # the survey can't tell well what the cap allows, and the others hang on that
+        rungs = [replace(top, level=level_of(top, planner.viewers)) for top in search(rungs)]
     while rungs[-1].level + 1 <= lowest_level(rungs[0].level, shape) + 1e-6:
         rungs.append(planner.at_level(rungs[-1].level + 1, rungs[-1].size))
     while not all(rung.is_searched for rung in rungs):

@@ -91,7 +91,7 @@ class _Part:
         return score_shots([self._clip], pairs, codings, config.ppd(target.viewing), target._conditions)[0].jnd
 
     def probe(self, config: OutputConfig, near_setting: float, scaling_jnd: float) -> Estimate:
-        """With typical slopes. The bitrate cap is left out, as it would bend them."""
+        """With typical slopes."""
         chunk, sizes = self._chunk, []
 
         def on_packet(packet: Packet) -> None:
@@ -100,7 +100,7 @@ class _Part:
 
         setting = min(chunk.grid, key=lambda each: abs(each - near_setting))
         (score,) = probe_setting(
-            replace(config, encoder_config=replace(config.encoder_config, vbv=None)),
+            config,
             [self._clip],
             self._frames,
             setting,

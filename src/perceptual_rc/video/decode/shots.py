@@ -1,6 +1,7 @@
 """Where one shot ends and the next begins, and which part of a shot is hardest to encode."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -32,6 +33,17 @@ def shots(clip: Clip, goes_on: bool = False) -> list[Clip]:
         if np.abs(cut_times - elapsed[frame - clip.start]).min() >= _LEAST_CHUNK_SECONDS
     ]
     return [clip.between(clip.start + start, clip.start + stop) for start, stop in itertools.pairwise(sorted(bounds))]
+
+
+def regrouped(clip: Clip, its_shots: Sequence[Clip], start_frames: Sequence[int]) -> list[list[Clip]]:
+    """Each group begins at the one of `start_frames` that is nearest to a cut, and is divided at the cuts within it."""
+    cuts, allowed = np.array([shot.start for shot in its_shots]), np.array([*start_frames, clip.stop])
+    nearest = allowed[np.searchsorted((allowed[:-1] + allowed[1:]) / 2, cuts)]
+    groups = []
+    for start, stop in itertools.pairwise(sorted({*nearest.tolist(), clip.stop})):
+        bounds = [start, *cuts[(start < cuts) & (cuts < stop)].tolist(), stop]
+        groups.append([clip.between(*pair) for pair in itertools.pairwise(bounds)])
+    return groups
 
 
 def on_grid(clip: Clip, interval_seconds: float, origin_seconds: float | None = None) -> list[int]:

@@ -12,7 +12,6 @@ from perceptual_rc.video.encoders.packets import Packet, write_packet
 from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_store import ShotScore
 from perceptual_rc.video.ratecontrol.probe import OnWindow, Probe, probe_setting
-from perceptual_rc.video.ratecontrol.vbv import vbv_ratio
 from perceptual_rc.vision.motion import WindowScore
 
 # Past this share of its frames, an encode that has missed is still finished: its worst window is worth knowing.
@@ -33,7 +32,7 @@ class EarlyMiss(Exception):
 class Attempt(NamedTuple):
     probe_result: Probe
     limit_ratio: float
-    vbv_ratio: float
+    cap_ratio: float
     size_bytes: int
     reorder_depth: int
     packets: Path
@@ -72,8 +71,8 @@ class PacketFile:
 
     def finished(self, probe_result: Probe) -> Attempt:
         self._file.close()
-        chunk, vbv = self._chunk, self._chunk.config.encoder_config.vbv
-        over_cap = vbv_ratio(vbv, self._sizes, chunk.clip.seconds.tolist()) if vbv else 0
+        chunk = self._chunk
+        over_cap = chunk.cap_ratio(self._sizes)
         ratio = max(map(chunk.limit_ratio, probe_result.shot_scores))
         return Attempt(probe_result, ratio, over_cap, sum(self._sizes), self._reorder_depth, self._path)
 

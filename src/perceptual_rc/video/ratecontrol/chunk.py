@@ -11,11 +11,12 @@ from perceptual_rc.video.decode.clip import Clip
 from perceptual_rc.video.encoders.base import Curve
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk_store import ShotScore
+from perceptual_rc.video.ratecontrol.vbv import SegmentCap, vbv_ratio
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """`shots` are the parts of `clip` that are judged apart: all of a file's if it has one setting, else one."""
+    """`shots` are the parts of `clip` that are judged apart: one, unless a setting must span a cut."""
 
     key: str
     config: OutputConfig
@@ -27,6 +28,7 @@ class Chunk:
     threads: int
     deadline: Deadline = NO_DEADLINE
     min_vmaf: float | None = None
+    segment_cap: SegmentCap | None = None
     # A miss costs a whole encode, so the aim is a little under the limit, and a pass that is near enough is taken.
     aimed_ratio: float = 0.93
     near_enough_ratio: float = 0.78
@@ -48,6 +50,13 @@ class Chunk:
     def key_with(self, *details: object) -> str:
         """For other work on the same frames."""
         return hashlib.sha256(repr((self.key, details)).encode()).hexdigest()[: len(self.key)]
+
+    def cap_ratio(self, packet_bytes: Sequence[int]) -> float:
+        """Up to 1 holds the bitrate cap."""
+        vbv, seconds = self.config.encoder_config.vbv, self.clip.seconds.tolist()
+        if self.segment_cap:
+            return self.segment_cap.ratio(packet_bytes, seconds)
+        return vbv_ratio(vbv, packet_bytes, seconds) if vbv else 0
 
     def limit_ratio(self, score: ShotScore) -> float:
         """By the stricter of the target and the least VMAF."""

@@ -69,9 +69,10 @@ class ChunkSearch:
         step, stop_reason = self._search_past_early_misses(guess)
         first_step, first = next(iter(self._attempts.items()))
         by_whole = self._ideal_setting(self._grid[first_step], first.limit_ratio)
-        is_capped = stop_reason == "over-budget" or self._attempts[step].vbv_ratio > 1
+        is_capped = stop_reason == "over-budget" or self._attempts[step].cap_ratio > 1
         step = self._highest_under_cap(step) if is_capped else step
-        is_capped = is_capped or self._attempts[step].vbv_ratio > _VBV_LIMITED_RATIO
+        if not self._chunk.segment_cap:
+            is_capped = is_capped or self._attempts[step].cap_ratio > _VBV_LIMITED_RATIO
         if is_capped and self._attempts[step].limit_ratio > 1 and stop_reason != "out-of-time":
             step = self._best_under_cap()
         chosen = self._attempts[step]
@@ -127,7 +128,7 @@ class ChunkSearch:
             # An abandoned encode gives only a better guess, which is of use only at the start, and below the best.
             is_guess = not self._attempts and step < len(self._grid) - 1
             attempt = self._attempt(step, may_abandon=is_guess and self._early_misses < _MOST_EARLY_MISSES)
-            return Reading(attempt.limit_ratio, attempt.vbv_ratio)
+            return Reading(attempt.limit_ratio, attempt.cap_ratio)
 
         expected = (self._curve.at(self._grid) - self._curve.at(guess)).tolist()
         try:
@@ -148,8 +149,8 @@ class ChunkSearch:
         """The same search, backwards along the grid, with the cap for its limit."""
         steps = range(known, -1, -1)
         growth = (self._curve.at(self._grid[known]) - self._curve.at(self._grid[steps])) * _LOG_SIZE_A_LOG_JND
-        expected = (math.log(self._attempts[known].vbv_ratio) + growth).tolist()
-        found = search(expected, lambda at: Reading(self._attempt(steps[at]).vbv_ratio, 0), aim=0.97, near_enough=0.9)
+        expected = (math.log(self._attempts[known].cap_ratio) + growth).tolist()
+        found = search(expected, lambda at: Reading(self._attempt(steps[at]).cap_ratio, 0), aim=0.97, near_enough=0.9)
         if found.stop_reason != "found":
             message = f"no setting holds the bitrate cap in the shot at {self._chunk.clip.times[0]:.2f} s"
             raise LimitError(message, "bitrate-cap-not-met")
@@ -162,19 +163,19 @@ class ChunkSearch:
         """
 
         def best() -> int:
-            held = (step for step, attempt in self._attempts.items() if attempt.vbv_ratio <= 1)
+            held = (step for step, attempt in self._attempts.items() if attempt.cap_ratio <= 1)
             return min(held, key=lambda step: self._attempts[step].limit_ratio)
 
         def moved(step: int, log_jnd_change: float) -> int:
             return int(np.abs(self._grid - self._curve.moved(self._grid[step], log_jnd_change)).argmin())
 
         config, target = self._chunk.config, self._chunk.target
-        if not config.encoder.holds_vbv(config.encoder_config):
+        if self._chunk.segment_cap or not config.encoder.holds_vbv(config.encoder_config):
             return best()
         usual = self._chunk.curve.setting_for(target.limit_jnd, config.ppd(target.viewing))
         step = int(np.abs(self._grid - usual).argmin())
         while self._chunk.deadline.seconds_left > 0:
-            is_vbv_limited = self._attempt(step).vbv_ratio > _VBV_LIMITED_RATIO
+            is_vbv_limited = self._attempt(step).cap_ratio > _VBV_LIMITED_RATIO
             is_worse = self._attempts[step].limit_ratio > _CLEARLY_WORSE * self._attempts[best()].limit_ratio
             if step == 0 or is_worse or not is_vbv_limited:
                 for change in (-_STRIDE_LOG_JND / 2, _STRIDE_LOG_JND / 2):

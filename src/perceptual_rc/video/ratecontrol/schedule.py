@@ -19,7 +19,7 @@ from perceptual_rc.base.progress import Listener, Meter
 from perceptual_rc.base.version import __version__
 from perceptual_rc.options import EncodeOptions
 from perceptual_rc.video.decode.scan import ScanResult
-from perceptual_rc.video.decode.shots import on_grid, shots
+from perceptual_rc.video.decode.shots import on_grid, regrouped, shots
 from perceptual_rc.video.output_config import OutputConfig
 from perceptual_rc.video.ratecontrol.chunk import Chunk
 from perceptual_rc.video.ratecontrol.chunk_search import StartingGuess, search_chunk
@@ -35,11 +35,18 @@ ChunkWork = Callable[[Callable[[], object]], _Value]
 
 
 def chunks_of(
-    scanned: ScanResult, config: OutputConfig, target: Target, options: EncodeOptions, deadline: Deadline, cores: int
+    scanned: ScanResult,
+    config: OutputConfig,
+    target: Target,
+    options: EncodeOptions,
+    deadline: Deadline,
+    cores: int,
+    start_frames: Sequence[int] = (),
 ) -> list[Chunk]:
+    """With `start_frames`, a chunk starts at the one of them that is nearest to its cut."""
     clip, parts = scanned.clip, shots(scanned.clip)
     is_one_run = options.uniform or not config.encoder.joins_chunks(config.encoder_config)
-    groups = [parts] if is_one_run else [[shot] for shot in parts]
+    groups = [parts] if is_one_run else regrouped(clip, parts, start_frames or [shot.start for shot in parts])
     interval = config.encoder_config.keyframe_interval
     keyframes = on_grid(clip, interval) if interval else []
     versions = __version__, av.__version__, av.library_versions, target._version
