@@ -27,6 +27,7 @@ class PreAnalysis:
 
     traits: tuple[float, ...]
     distance: Distance
+    energy: np.ndarray  # as `pooling.patch_energy` gives it
     seconds: float
 
     @property
@@ -37,13 +38,14 @@ class PreAnalysis:
 def preanalyse(metric: ImageMetric) -> PreAnalysis:
     analysis, signal, started = metric.analyses[-1], metric.signals[-1], time.perf_counter()
     copy, size_bytes = _round_trip(rescale(signal.pixels, 8 * signal.pixels.itemsize, 8))
-    distance, energy = analysis.distance_and_window(Signal(copy, signal.colour))
-    parts = [float(analysis.model.jnd(energy.reshape(BANDS, CHANNELS)[part].ravel())) for part in _PARTS]
+    energy = analysis.patch_energy(Signal(copy, signal.colour))
+    distance, window = analysis.distance_and_window(energy)
+    parts = [float(analysis.model.jnd(window.reshape(BANDS, CHANNELS)[part].ravel())) for part in _PARTS]
     jnds = [math.log(_LEAST_JND + jnd) for jnd in (distance.jnd, distance.worst_patch_jnd, *parts)]
     bytes_a_pixel = min(size_bytes / math.prod(signal.size), 1)  # in a tiny picture, most are headers
     squares = np.exp(jnds[2:]) ** 2
     traits = (*squares / squares.sum(), math.log(metric.ppd), math.log(bytes_a_pixel), *jnds)
-    return PreAnalysis(traits, distance, time.perf_counter() - started)
+    return PreAnalysis(traits, distance, energy, time.perf_counter() - started)
 
 
 def _round_trip(pixels: np.ndarray) -> tuple[np.ndarray, int]:

@@ -41,11 +41,13 @@ class Analysis:
         self.weights = self._kernels.weigh(self.light, self._coefficients, threads) if is_reused else []
 
     def distance(self, copy: Signal) -> Distance:
-        return self.distance_and_window(copy)[0]
+        return self.distance_and_window(self.patch_energy(copy))[0]
 
-    def distance_and_window(self, copy: Signal) -> tuple[Distance, np.ndarray]:
+    def patch_energy(self, copy: Signal) -> np.ndarray:
+        return pooling.patch_energy(self._pool(copy, pooling.PATCH_PX), *self._size)
+
+    def distance_and_window(self, energy: np.ndarray) -> tuple[Distance, np.ndarray]:
         """And the worst window's mean energy in each band and channel."""
-        energy = pooling.patch_energy(self._pool(copy, pooling.PATCH_PX), *self._size)
         areas = pooling.patch_areas(*self._size)
         patches = pooling.patch_jnd(self.model, energy, areas)
         window = pooling.worst_window_energy(self.model, energy, areas, patches)

@@ -2,10 +2,13 @@
 
 import functools
 from collections.abc import Iterator
-from importlib import metadata
+from typing import TYPE_CHECKING
 
 from perceptual_rc.base.errors import UsageError
 from perceptual_rc.image.formats.codec import Codec
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 GROUP = "perceptual_rc.codecs"
 
@@ -19,11 +22,13 @@ def plugin_named(name: str) -> Codec | None:
 
 
 def plugins() -> Iterator[Codec]:
-    return map(_loaded, plugin_names())
+    yield from map(_loaded, plugin_names())
 
 
 @functools.cache
-def _entry_points() -> dict[str, metadata.EntryPoint]:
+def _entry_points() -> dict[str, "EntryPoint"]:
+    from importlib import metadata  # slow to import and to scan, so the usual formats do without it
+
     return {entry.name.lower(): entry for entry in metadata.entry_points(group=GROUP)}
 
 
