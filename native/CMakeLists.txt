@@ -16,7 +16,10 @@ target_link_libraries(_native PRIVATE Threads::Threads)
 function(add_kernels isa lanes)
   add_library(kernels_${isa} OBJECT kernels.cc)
   target_compile_definitions(kernels_${isa} PRIVATE ISA=${isa} LANES=${lanes})
-  target_compile_options(kernels_${isa} PRIVATE -O3 -funroll-loops -Wall -Wextra -fno-math-errno -ffp-contract=fast ${ARGN})
+  target_compile_options(kernels_${isa} PRIVATE -O3 -Wall -Wextra -fno-math-errno -ffp-contract=fast ${ARGN})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)  # which else runs out of registers in the long loops
+    target_compile_options(kernels_${isa} PRIVATE -fschedule-insns -fsched-pressure)
+  endif()
   target_link_libraries(_native PRIVATE kernels_${isa})
 endfunction()
 

@@ -140,15 +140,11 @@ inline float unit_nits(const Display& display) {
 }
 
 // How much brighter a frame is than the held picture, in units of the curve.
-template <class Curve>
+template <bool Clips, class Curve>
 INLINE Batch<2> flicker_of(Curve curve, const Batch<2>& now, const Batch<2>& held) {
-  const Batch<4> light = clipped_through(curve, Batch<4>{{now.at[0], now.at[1], held.at[0], held.at[1]}});
+  const Batch<4> both = {{now.at[0], now.at[1], held.at[0], held.at[1]}};
+  const Batch<4> light = Clips ? clipped_through(curve, both) : curve(both);
   return {{light.at[0] - light.at[2], light.at[1] - light.at[3]}};
-}
-
-INLINE Batch<2> load_pair(const SplitRow& row, Index x) { return {{load(row.even() + x), load(row.odd() + x)}}; }
-INLINE void store(const SplitRow& row, Index x, const Batch<2>& pair) {
-  store(row.even() + x, pair.at[0]), store(row.odd() + x, pair.at[1]);
 }
 
 // The newest frame's flicker in cd/m2, by luma alone.
@@ -162,7 +158,7 @@ class FlickerReader {
     with_curve(held_.display, [&](auto curve) {
       each_pair(held_.planes[0].width, [=, now_grey = GreyScale(newest_, curve), held_grey = GreyScale(held_, curve)](Index x) {
         now.fetch_next_row(x);
-        store(out, x, nits * flicker_of(curve, now_grey(now(x)), held_grey(held(x))));
+        out.set(x, nits * flicker_of<true>(curve, now_grey(now(x)), held_grey(held(x))));
       });
     });
   }
@@ -172,39 +168,45 @@ class FlickerReader {
   const Rows spare_;
 };
 
+// If any of this luma lies beyond black or white. Most rows don't, and need no clipping.
+ROW_LOOP bool leaves_range(const Frame& frame, const SampleRow& row) {
+  const GreyScale code(frame, CodeValues());
+  const auto any_of = [&](const auto* samples) {
+    auto least = samples[0], most = least;
+    for (int x = 0; x < frame.planes[0].width; ++x)
+      least = samples[x] < least ? samples[x] : least, most = samples[x] > most ? samples[x] : most;
+    return least * code.scale + code.base < -1e-6f || most * code.scale + code.base > 1.000001f;
+  };
+  return row.is_bytes ? any_of(reinterpret_cast<const uint8_t*>(row.samples)) : any_of(reinterpret_cast<const uint16_t*>(row.samples));
+}
+
 // Moves the fading mean through several frames, a row at a time, so that it is fetched and rounded only once.
 class Follower {
  public:
   Follower(const Following& video, const Pace& pace)
-      : video_(video), pace_(pace), mean_(2, halved(video.held.planes[0].width)),
+      : video_(video), pace_(pace), mean_(1, video.held.planes[0].width),
         spare_(1 + pace.frames, halved(video.held.planes[0].width)) {}
 
-  // Each frame's flicker, times `gain`, goes to its own plane of `out`, or is added to it.
+  // Each frame's flicker goes to its own plane of `out`; or if it `Adds`, that times `gain` is added there.
   template <bool Adds>
   void follow_luma(int y, float gain, const SplitRow out) const {
     const Frame& held = video_.held;
-    const SplitRow mean = {mean_[0], mean_.stride()};
-    const int width = held.planes[0].width;
+    const SplitRow mean = split(mean_);
     with_curve(held.display, [&](auto curve) {
       const GreyScale held_grey(held, curve);
       const SampleRow before = held_row(0, y);
-      each_pair(width, [=](Index x) { store(mean, x, held_grey(before(x))); });
+      each_pair(held.planes[0].width, [=](Index x) { mean.set(x, held_grey(before(x))); });
+      bool clips = leaves_range(held, before);
       for (int n = 0; n < pace_.frames; ++n) {
         const SampleRow samples = frame_row(n, 0, y);
-        const GreyScale to_grey(video_.frames[n], curve);
-        each_pair(width, [=, rate = pace_.rates[3 * n], plane = out.from(n)](Index x) {
-          samples.fetch_next_row(x), before.fetch_next_row(x);
-          const Batch<2> now = to_grey(samples(x)), old = load_pair(mean, x), moved = old + (now - old) * rate;
-          store(mean, x, moved);
-          const Batch<2> flicker = flicker_of(curve, now, moved);
-          if constexpr (Adds)
-            store(plane, x, load_pair(plane, x) + gain * flicker);
-          else
-            store(plane, x, flicker);
-        });
+        clips = clips || leaves_range(video_.frames[n], samples);
+        if (clips)
+          follow_frame<Adds, true>(curve, n, samples, before, gain, out[n]);
+        else
+          follow_frame<Adds, false>(curve, n, samples, before, gain, out[n]);
       }
       write_held(held.planes[0], y, [=, per_scale = 1 / held_grey.scale](Index x) {
-        return (load_pair(mean, x) - held_grey.base) * per_scale;
+        return (mean.pairs(x) - held_grey.base) * per_scale;
       });
     });
   }
@@ -220,6 +222,18 @@ class Follower {
  private:
   SampleRow held_row(int plane, int y) const { return {video_.held.planes[plane], y, spare_[0]}; }
   SampleRow frame_row(int n, int plane, int y) const { return {video_.frames[n].planes[plane], y, spare_[1 + n]}; }
+
+  template <bool Adds, bool Clips, class Curve>
+  void follow_frame(Curve curve, int n, const SampleRow samples, const SampleRow held, float gain, const SplitRow out) const {
+    const Frame& frame = video_.frames[n];
+    each_pair(frame.planes[0].width, [=, to_grey = GreyScale(frame, curve), rate = pace_.rates[3 * n], mean = split(mean_)](Index x) {
+      samples.fetch_next_row(x), held.fetch_next_row(x);
+      const Batch<2> now = to_grey(samples(x)), old = mean.pairs(x), moved = old + (now - old) * rate;
+      mean.set(x, moved);
+      const Batch<2> flicker = flicker_of<Clips>(curve, now, moved);
+      out.set(x, Adds ? out.pairs(x) + gain * flicker : flicker);
+    });
+  }
 
   void follow_plane(int plane, int y) const {
     const Plane& held = video_.held.planes[plane];

@@ -38,8 +38,8 @@ void follow(const Following& ref, const Following& dist, const Pace& pace, int f
 }
 
 void read_frames(const FrameReader& source, const FrameReader& copy, int y, const SplitRow& row) {
-  read_light(source, y, row.from(kChannels));
-  read_error(copy, y, row.from(kChannels), row);
+  read_light(source, y, row[kChannels]);
+  read_error(copy, y, row[kChannels], row);
 }
 
 void judge_frames(const Frame& ref, const Frame& dist, const Judging& judging) {
@@ -55,7 +55,7 @@ void judge_held(const Frame& ref, const Frame& dist, const Frame& newest, const 
   const FlickerReader source_flicker(newest, ref);
   feed<Sink>(picture_of(ref.planes[0], Sink::kPlanes), {judging, flicker}, [&](int y, const SplitRow& row) {
     read_frames(source, copy, y, row);
-    source_flicker.read(y, row.from(kChannels + kFlicker));
+    source_flicker.read(y, row[kChannels + kFlicker]);
   });
 }
 

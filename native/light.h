@@ -11,11 +11,11 @@ namespace {
 using Pairs = Batch<6>;  // three channels in the even columns, then in the odd ones
 
 INLINE Pairs load_pairs(const SplitRow& row, Index x) {
-  return batch_of<6>([&](int i) { return load((i < 3 ? row.even(i) : row.odd(i - 3)) + x); });
+  return batch_of<6>([&](int i) { return row[i % 3].pairs(x).at[i / 3]; });
 }
 
 INLINE void store(const SplitRow& row, Index x, const Pairs& pairs) {
-  for (int c = 0; c < kChannels; ++c) store(row.even(c) + x, pairs.at[c]), store(row.odd(c) + x, pairs.at[3 + c]);
+  for (int c = 0; c < kChannels; ++c) row[c].set(x, {{pairs.at[c], pairs.at[3 + c]}});
 }
 
 // From a curve's values to the channels.
@@ -198,7 +198,7 @@ class PairReader {
 
   template <bool KeepsSource>
   void read(int y, const SplitRow out) const {
-    const SplitRow source = KeepsSource ? out.from(kChannels) : out;
+    const SplitRow source = KeepsSource ? out[kChannels] : out;
     if (!is_usual_) return source_.read(y, source), copy_.read_less(y, source, out);
     const ByteReader &ref = source_.bytes, &dist = copy_.bytes;
     const SrgbCurve curve;

@@ -1,5 +1,5 @@
 // A Laplacian pyramid that takes one row at a time and keeps only the few rows that its filters span, so the whole
-// picture passes through the cache once. Rows are split into even and odd columns: halving and doubling are then
+// picture passes through the cache once. Even and odd columns are kept apart: halving and doubling are then
 // plain vector sums.
 #pragma once
 
@@ -7,14 +7,32 @@
 
 namespace {
 
-// One row of several planes.
+// One row of several planes. Each holds a vector of even columns, then one of the odd columns beside them, and so on.
 struct SplitRow {
   float* first;
   Index stride;
 
-  float* even(int plane = 0) const { return first + 2 * plane * stride; }
-  float* odd(int plane = 0) const { return even(plane) + stride; }
-  SplitRow from(int plane) const { return {even(plane), stride}; }
+  SplitRow operator[](int plane) const { return {first + plane * stride, stride}; }
+
+  // The LANES pairs from pair x, which is a multiple of LANES.
+  Batch<2> pairs(Index x) const { return {{load(first + 2 * x), load(first + 2 * x + LANES)}}; }
+  void set(Index x, const Batch<2>& pairs) const { store(first + 2 * x, pairs.at[0]), store(first + 2 * x + LANES, pairs.at[1]); }
+
+  float& column(unsigned x) const { return first[x / (2 * LANES) * (2 * LANES) + x % 2 * LANES + x / 2 % LANES]; }
+};
+
+inline SplitRow split(const Rows& rows, int first = 0) { return {rows[first], rows.stride()}; }
+
+// The last few rows of a picture.
+class Ring {
+ public:
+  Ring(int depth, int planes, int width) : depth_(depth), planes_(planes), rows_(depth * planes, width) {}
+
+  SplitRow operator[](unsigned y) const { return split(rows_, y % depth_ * planes_); }
+
+ private:
+  const unsigned depth_, planes_;
+  const Rows rows_;
 };
 
 // One row of cells in one plane. The last band keeps its mean: nothing coarser would see a shift in colour.
@@ -36,31 +54,31 @@ struct CellRow {
       const Batch<3> upper = 8.0f * middle + (around(row.above + x) + under), lower = middle + under;
       const Batch<4> low = {{8.0f * upper.at[1] + (upper.at[0] + upper.at[2]), upper.at[1] + upper.at[2],
                              8.0f * lower.at[1] + (lower.at[0] + lower.at[2]), lower.at[1] + lower.at[2]}};
-      const Batch<4> fine = {{load(row.top.even() + x), load(row.top.odd() + x), load(row.bottom.even() + x),
-                              load(row.bottom.odd() + x)}};
+      const Batch<2> top = row.top.pairs(x), bottom = row.bottom.pairs(x);
+      const Batch<4> fine = {{top.at[0], top.at[1], bottom.at[0], bottom.at[1]}};
       visit(x, fine - shares * low, 0.0025f * low.at[0] + 0.0125f * (low.at[1] + low.at[2]) + 0.0625f * low.at[3]);
     }
   }
 };
 
 // Halves five rows with taps of 1, 5, 8, 5, 1 over 20 each way. The result is written both whole and split.
-ROW_LOOP void reduce_row(const float* const (&rows)[5], Index stride, int columns, float* out, const SplitRow split) {
+ROW_LOOP void reduce_row(const float* const (&rows)[5], int columns, float* whole, const SplitRow halves) {
   const float *a = rows[0], *b = rows[1], *c = rows[2], *d = rows[3], *e = rows[4];
   const auto down = [=](Index x) { return load(a + x) + load(e + x) + 8.0f * load(c + x) + 5.0f * (load(b + x) + load(d + x)); };
   V even = down(0), pair_before = splat(6 * even[0]);
   const auto across = [&](Index x) {
-    const V pair = even + 5.0f * down(stride + x), even_after = down(x + LANES);
+    const V pair = even + 5.0f * down(2 * x + LANES), even_after = down(2 * x + 2 * LANES);
     const V sum = (left_of(pair_before, pair) + pair) + (7.0f * even + right_of(even, even_after));
     even = even_after, pair_before = pair;
     return 0.0025f * sum;
   };
   for (Index x = 0; 2 * x < columns; x += LANES) {
     const V low = across(2 * x), high = across(2 * x + LANES);
-    store(out + 2 * x, low), store(out + 2 * x + LANES, high);
-    store(split.even() + x, evens(low, high)), store(split.odd() + x, odds(low, high));
+    store(whole + 2 * x, low), store(whole + 2 * x + LANES, high);
+    halves.set(x, {{evens(low, high), odds(low, high)}});
   }
-  out[-1] = out[0];
-  out[columns] = out[columns - 1];
+  whole[-1] = whole[0];
+  whole[columns] = whole[columns - 1];
 }
 
 // The rows of one level that a thread is to finish. It starts further up, since filters reach across the border.
@@ -81,55 +99,49 @@ struct Picture {
 };
 
 // A `Sink` is built for each band up to `end`. Its take(y, plane, cells) is called for each row of cells, top to bottom,
-// and cells(row, plane) reaches `kLookBack` rows up. What the last band leaves goes to `rest`.
+// and cells(row, plane) reaches look_back() rows up. What the last band leaves goes to `rest`.
 template <class Sink>
 class Pyramid {
  public:
   Pyramid(int band, int end, Picture fine, Strip strip, const typename Sink::Job& job, const Rows* rest)
       : size_(fine), band_{band, halved(fine.width), halved(fine.height), strip.coarser()}, pushed_(strip.start),
-        reduced_(pushed_ / 2), fine_(kFineRows * fine.planes * 2, band_.columns),
-        coarse_(kCoarseRows * fine.planes, band_.columns), spare_(2, halved(band_.columns)), sink_(band_, job), rest_(rest),
+        reduced_(pushed_ / 2), sink_(band_, job), fine_(5 + 2 * sink_.look_back(), fine.planes, fine.width),
+        coarse_(3 + sink_.look_back(), fine.planes, band_.columns), spare_(1, band_.columns), rest_(rest),
         next_(band + 1 < end ? new Pyramid(band + 1, end, {band_.columns, band_.rows, fine.planes}, band_.strip, job, rest)
                              : nullptr) {}
   ~Pyramid() { delete next_; }
 
   // Fill this, then call push().
-  SplitRow next_row() const { return fine(pushed_, 0); }
+  SplitRow next_row() const { return fine(pushed_); }
 
   void push() {
     const SplitRow row = next_row();
-    for (int plane = 0, last = band_.columns - 1; plane < size_.planes; ++plane) {
-      if (size_.width % 2) row.odd(plane)[last] = row.even(plane)[last];
-      row.even(plane)[last + 1] = row.odd(plane)[last];
-    }
+    for (int plane = 0, width = size_.width; plane < size_.planes; ++plane)
+      row[plane].column(width) = row[plane].column(width + 1) = row[plane].column(width - 1);
     ++pushed_;
     while (reduced_ < band_.rows && (2 * reduced_ + 2 < pushed_ || pushed_ == size_.height)) descend(reduced_++);
   }
 
  private:
-  static constexpr int kFineRows = 5 + 2 * Sink::kLookBack, kCoarseRows = 3 + Sink::kLookBack;
-
-  SplitRow fine(int y, int plane) const {
-    return {fine_[(clamp(y, 0, size_.height - 1) % kFineRows * size_.planes + plane) * 2], fine_.stride()};
-  }
-  float* coarse(int y, int plane) const { return coarse_[clamp(y, 0, band_.rows - 1) % kCoarseRows * size_.planes + plane]; }
+  SplitRow fine(int y) const { return fine_[clamp(y, 0, size_.height - 1)]; }
+  SplitRow coarse(int y) const { return coarse_[clamp(y, 0, band_.rows - 1)]; }
 
   SplitRow halved_row(int y, int plane) const {
-    if (next_) return next_->next_row().from(plane);
-    if (rest_ && band_.strip.holds(y)) return {(*rest_)[(y * size_.planes + plane) * 2], rest_->stride()};
-    return {spare_[0], spare_.stride()};
+    if (next_) return next_->next_row()[plane];
+    return rest_ && band_.strip.holds(y) ? split(*rest_, y * size_.planes + plane) : split(spare_);
   }
 
   // A plane's cells are taken right after its rows are halved, while those are in the first cache.
   void descend(int y) {
     const auto cells = [this](int row, int plane) {
-      return CellRow{fine(2 * row, plane),  fine(2 * row + 1, plane), coarse(row - 1, plane),
-                     coarse(row, plane),    coarse(row + 1, plane),   band_.index + 1 == kBands};
+      return CellRow{fine(2 * row)[plane],     fine(2 * row + 1)[plane],     coarse(row - 1)[plane].first,
+                     coarse(row)[plane].first, coarse(row + 1)[plane].first, band_.index + 1 == kBands};
     };
+    const SplitRow around[] = {fine(2 * y - 2), fine(2 * y - 1), fine(2 * y), fine(2 * y + 1), fine(2 * y + 2)};
     for (int plane = 0; plane < size_.planes; ++plane) {
       const float* rows[5];
-      for (int i = 0; i < 5; ++i) rows[i] = fine(2 * y - 2 + i, plane).even();
-      reduce_row(rows, fine_.stride(), band_.columns, coarse(y, plane), halved_row(y, plane));
+      for (int i = 0; i < 5; ++i) rows[i] = around[i][plane].first;
+      reduce_row(rows, band_.columns, coarse(y)[plane].first, halved_row(y, plane));
       if (y > band_.strip.start) sink_.take(y - 1, plane, cells);
     }
     if (y + 1 == band_.rows)
@@ -140,8 +152,9 @@ class Pyramid {
   const Picture size_;
   const Band band_;
   int pushed_, reduced_;
-  Rows fine_, coarse_, spare_;
   Sink sink_;
+  const Ring fine_, coarse_;  // the coarse rows are whole, not split
+  const Rows spare_;
   const Rows* const rest_;
   Pyramid* const next_;
 };
@@ -166,7 +179,7 @@ void feed_in_parallel(Picture picture, const typename Sink::Job& job, int thread
   if (strips == 1) return feed<Sink>(picture, job, open());
 
   const Picture coarse = {((picture.width - 1) >> kFineBands) + 1, ((height - 1) >> kFineBands) + 1, picture.planes};
-  const Rows rest(coarse.height * coarse.planes * 2, halved(coarse.width));
+  const Rows rest(coarse.height * coarse.planes, coarse.width);
   const auto work = [&](int i) {
     const auto border = [&](Index strip) { return clamp(patch_rows * strip / strips * kPatchPx, 0, height); };
     const Strip strip = {clamp(border(i) - kReachPx, 0, height), border(i), border(i + 1)};
@@ -179,8 +192,7 @@ void feed_in_parallel(Picture picture, const typename Sink::Job& job, int thread
   };
   in_parallel(strips, [](const void* context, int i) { (*static_cast<decltype(&work)>(context))(i); }, &work);
   const auto copy = [&](int y, const SplitRow& row) {
-    for (int i = 0; i < coarse.planes * 2; ++i)
-      __builtin_memcpy(row.first + i * row.stride, rest[y * coarse.planes * 2 + i], halved(coarse.width) * sizeof(float));
+    __builtin_memcpy(row.first, rest[y * coarse.planes], coarse.planes * row.stride * sizeof(float));
   };
   feed<Sink>(coarse, job, copy, kFineBands);
 }

@@ -136,7 +136,7 @@ inline float total(V lanes) {
 class Rows {
  public:
   Rows(int count, int width)
-      : stride_(padded(width) + 5 * kRowAlign), memory_(new float[(count * stride_) + 2 * kRowAlign]()) {
+      : stride_(padded(width) + 7 * kRowAlign), memory_(new float[(count * stride_) + 2 * kRowAlign]()) {
     first_ = memory_ + 2 * kRowAlign - reinterpret_cast<uintptr_t>(memory_) / sizeof(float) % kRowAlign;
   }
   Rows(const Rows&) = delete;

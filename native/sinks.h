@@ -8,8 +8,6 @@ namespace {
 // Stores the source's weights.
 class Weigher {
  public:
-  static constexpr int kLookBack = 0;
-
   struct Job {
     const Coefficients& coefficients;
     float* const* weights;
@@ -17,6 +15,8 @@ class Weigher {
 
   Weigher(const Band& band, const Job& job)
       : band_(band), out_(job.weights[band.index]), weights_(band, job.coefficients), finished_(band.strip.top) {}
+
+  int look_back() const { return 0; }
 
   template <class Cells>
   void take(int y, int channel, const Cells& cells) {
@@ -45,8 +45,6 @@ class Weigher {
 // Pools an error by stored weights.
 class Pooler {
  public:
-  static constexpr int kLookBack = 0;
-
   struct Job {
     const float* const* weights;
     const Pooling& pooling;
@@ -54,6 +52,8 @@ class Pooler {
 
   Pooler(const Band& band, const Job& job)
       : band_(band), weights_(job.weights[band.index]), squares_(1, band.columns), sums_(band, kChannels, job.pooling) {}
+
+  int look_back() const { return 0; }
 
   template <class Cells>
   void take(int y, int channel, const Cells& cells) const {
@@ -75,8 +75,6 @@ class Pooler {
 // Keeps a running mean of each cell's squared error in flicker. Each plane is one frame.
 class FlickerGatherer {
  public:
-  static constexpr int kLookBack = 0;
-
   struct Job {
     const float* shares;
     float nits;  // of one unit in the planes
@@ -85,6 +83,8 @@ class FlickerGatherer {
   };
 
   FlickerGatherer(const Band& band, const Job& job) : band_(band), job_(job) {}
+
+  int look_back() const { return 0; }
 
   template <class Cells>
   void take(int y, int frame, const Cells& cells) const {
@@ -111,7 +111,7 @@ class FlickerGatherer {
 template <int Channels>
 class Judge {
  public:
-  static constexpr int kLookBack = kBlurReach, kPlanes = kChannels + Channels;
+  static constexpr int kPlanes = kChannels + Channels;
 
   struct Job {
     const Judging& judging;
@@ -126,6 +126,8 @@ class Judge {
         sums_(band, Channels, job.judging.pooling), patches_(new Patch[patch_count_]) {}
   ~Judge() { delete[] patches_; }
 
+  int look_back() const { return allowance_ ? kBlurReach : 0; }
+
   template <class Cells>
   void take(int y, int plane, const Cells& cells) {
     if (plane < kChannels) {
@@ -134,7 +136,7 @@ class Judge {
     }
     const int channel = plane - kChannels;
     if (channel == 0) choose_patches(y, cells(y, plane).here);
-    for (int row = y < kBlurReach ? 0 : y - kBlurReach; row <= y; ++row)
+    for (int row = clamp(y - look_back(), 0, y); row <= y; ++row)
       each_span([&](const Patch& patch) { return patch.wanted && patch.measured < row; },
                 [&](Span span) { weights_.measure(row, channel, span, cells(row, plane)); });
     if (channel + 1 < Channels) return;

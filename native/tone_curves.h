@@ -43,6 +43,11 @@ struct TabulatedCurve {
   }
 };
 
+// In a curve's place, where the code values themselves are wanted.
+struct CodeValues {
+  static constexpr float scale = 1, offset = 0;
+};
+
 template <class Work>
 inline void with_curve(const Display& display, Work work) {
   if (display.is_bt1886) return work(Bt1886Curve{});
