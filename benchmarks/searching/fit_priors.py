@@ -109,6 +109,7 @@ def main() -> None:
         rows = [row for rows in pool.map(measure, paths, [arguments.names] * len(paths)) for row in rows]
 
     priors = json.loads(arguments.priors.read_text())
+    priors["typical_traits"] = np.median([traits for traits, _ in rows], axis=0).round(3).tolist()
     for name in arguments.names:
         prior = priors[name] = {"settings": KNOTS[name], "curves": {}}
         for variant in variants(name):

@@ -27,6 +27,11 @@ def expected_log_jnd(
     return np.asarray(np.minimum.accumulate(curve) - 1e-3 * np.arange(len(steps)))
 
 
+def typical_log_jnd(codec: Codec, steps: Sequence[Step], subsampling: str | None, model_version: int) -> np.ndarray:
+    """Of the median picture. Version 1 has none."""
+    return expected_log_jnd(codec, steps, subsampling, _priors(model_version)["typical_traits"], model_version)
+
+
 def is_subsampling_cheaper(codec: Codec, traits: Sequence[float], limit_jnd: float, model_version: int) -> bool:
     """4:2:0 pays until its own loss takes too much of the limit."""
     if codec.format == "jpeg" and math.hypot(*map(math.exp, traits[-2:])) < _HARMLESS_COLOUR_SHARE * limit_jnd:

@@ -1,4 +1,7 @@
-"""Proxy encodes: cheap stand-ins for that of a large picture, which show about where its search should start."""
+"""Proxy encodes: cheap stand-ins for that of a large picture, which show about where its search should start.
+
+They serve version 1 of the model, and codecs that `mosaic.py` can't.
+"""
 
 import math
 from collections.abc import Mapping

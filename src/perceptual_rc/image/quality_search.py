@@ -14,12 +14,13 @@ from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.image.formats import Codec, Step, resolve_options
 from perceptual_rc.image.formats.paletted import Paletted
 from perceptual_rc.image.metric import ImageMetric
+from perceptual_rc.image.mosaic import corrected_by_mosaics, margins_after_mosaics
 from perceptual_rc.image.palette import MOST_COLOURS
 from perceptual_rc.image.palette_search import PaletteSearch
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.preanalysis import PreAnalysis
-from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper
-from perceptual_rc.image.proxy import proxy_for
+from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper, typical_log_jnd
+from perceptual_rc.image.proxy import LARGE_PIXELS, proxy_for
 from perceptual_rc.options import Effort
 from perceptual_rc.search import Reading, StopReason, corrected_by_probes, corrected_by_proxy, search
 from perceptual_rc.vision.analysis import Distance
@@ -195,6 +196,17 @@ class QualitySearch:
             margins = _HURRIED
         elif subsampling in self.guesses:
             expected, margins = self.guesses[subsampling], _AFTER_GUESS if may_stop_early and not exact else {}
+        elif self._is_forecast_by_mosaics(target):
+
+            def round_trip(mosaic: Picture, index: int) -> Picture:
+                options = self._options_for(steps[index], subsampling)
+                return self.codec.decode(self._file(mosaic, steps[index], options, "estimating"))
+
+            typical = typical_log_jnd(self.codec, steps, subsampling, target._version)
+            expected = corrected_by_mosaics(
+                expected, typical, round_trip, self.picture, self.metric, self._preanalysis, target
+            )
+            margins = margins_after_mosaics(expected, self.codec.prior) if may_stop_early and not exact else {}
         elif proxy := proxy_for(self.codec, self.metric, self.picture, self._preanalysis.distance):
 
             def probe_proxy(index: int) -> float:
@@ -215,6 +227,11 @@ class QualitySearch:
         found = search(expected, probe, exact=exact, size_budget=size_budget, **margins)
         self.findings[subsampling] = corrected_by_probes(expected, ratios, found.step)
         return self.attempt(steps[found.step], subsampling), found.stop_reason
+
+    def _is_forecast_by_mosaics(self, target: Target) -> bool:
+        """Version 1 keeps to its released proxies, so that it still chooses the same settings."""
+        is_large = self.picture.width * self.picture.height >= LARGE_PIXELS
+        return self.codec.proxy_by_mosaic and is_large and target._version > 1
 
     def attempt(self, step: Step, subsampling: str | None) -> Candidate:
         if known := self._known(step, subsampling):
@@ -250,10 +267,13 @@ class QualitySearch:
     def _measured(
         self, metric: ImageMetric, picture: Picture, step: Step, options: dict[str, Any], verb: str
     ) -> Candidate:
-        self._progress(Progress(message=f"{verb} {self.codec.format} at {self.codec.setting_name} {step.setting:g}"))
-        data = bytes(self.codec.encode(picture, step.setting, options))
+        data = self._file(picture, step, options, verb)
         copy = self.codec.decode(data)
         return Candidate(step, options, data, metric.distance(copy), copy.parts, step.lossless and self.codec.repacks)
+
+    def _file(self, picture: Picture, step: Step, options: dict[str, Any], verb: str) -> bytes:
+        self._progress(Progress(message=f"{verb} {self.codec.format} at {self.codec.setting_name} {step.setting:g}"))
+        return bytes(self.codec.encode(picture, step.setting, options))
 
 
 def _is_plain_palette(candidate: Candidate) -> bool:

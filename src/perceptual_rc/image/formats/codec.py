@@ -59,8 +59,8 @@ class Codec(ABC):
     efforts: Mapping[str, tuple[Mapping[str, Any], float]] = MappingProxyType({})
     tuned_only_options: Mapping[str, Any] = MappingProxyType({})  # like `options`, but passed only where they are set
     prior: str | None = None  # the built-in format whose fitted curves predict the first setting
-    proxy_options: Mapping[str, Any] | None = None  # of a quick encode that shows where a large picture's search starts
-    proxy_by_mosaic: bool = False  # or else, for that, encode only the hardest patches
+    proxy_by_mosaic: bool = False  # do a few patches, encoded on their own, show where a large picture's search ends?
+    proxy_options: Mapping[str, Any] | None = None  # of a quick encode that shows it otherwise, and under version 1
     dithers: bool = False  # may a picture be dithered, where its gradients show bands at every setting?
     is_indexed: bool = False  # each lossy step is a count of colours for `palette.Quantiser`, then packed without loss
     packs_palettes: bool = False  # the lossless step shrinks with the count of colours, so graphics try a palette too

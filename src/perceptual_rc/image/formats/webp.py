@@ -42,6 +42,7 @@ class Webp(Codec):
     max_side_px = 16383
     efforts = efforts(({"method": 0, "sharp_yuv": False}, 3), ({"method": 2}, 10), ({}, 15), ({"method": 6}, 28))
     prior = "webp"
+    proxy_by_mosaic = True
     proxy_options = MappingProxyType({"method": 0, "sharp_yuv": False})
     dithers = True
     packs_palettes = True
@@ -59,7 +60,8 @@ class Webp(Codec):
         return to_rgb(super().prepare(picture))
 
     def adapted(self, picture: Picture, metric: ImageMetric, stored: bytes | None, options: Mapping[str, Any]) -> Codec:
-        return _SharpWebp(picture)
+        """Version 1 keeps libwebp's sharp YUV, and so its released bytes."""
+        return self if metric.conditions.model_version == 1 else _SharpWebp(picture)
 
     @encoder_errors("webp")
     def encode(self, picture: Picture, setting: float, options: Mapping[str, Any]) -> bytes:

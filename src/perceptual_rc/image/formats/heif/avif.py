@@ -50,6 +50,7 @@ class Avif(Codec):
     max_side_px = 32768  # decoders refuse more
     efforts = efforts(({"speed": 9}, 11), ({"speed": 8}, 28), ({}, 65), ({"speed": 4}, 370))
     prior = "avif"
+    proxy_by_mosaic = True
     proxy_options = MappingProxyType({"speed": 9})
     memory_bytes_a_pixel = 55
     gain_map_options = MappingProxyType({"subsampling": "4:4:4", "bits": 8})
