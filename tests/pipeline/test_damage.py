@@ -51,6 +51,8 @@ def zeroed(start, end=1):
         ("a.wmv", f"{VIDEO} -c:v wmv2 -q:v 2", zeroed(0.4, 0.5)),
         ("a.wmv", f"{VIDEO} {AUDIO} -c:v wmv2 -q:v 2", lambda data: data[: 2 * len(data) // 3]),
         ("a.ts", H264, zeroed(0.5)),
+        ("a.mpg", f"{VIDEO} {AUDIO} -q:v 2 -b:a 384k", lambda data: data[:-5000].ljust(len(data), b"\0")),
+        ("a.mp4", f"{VIDEO} -x264-params b-adapt=0", flipped(b"ctts", 0, 21)),
     ],
 )
 def test_a_damaged_video_is_corrupt_and_stays_as_it_is(tmp_path, name, arguments, damage):
@@ -96,6 +98,12 @@ def test_an_odd_but_sound_video_is_encoded(tmp_path, name, arguments, cut_bytes,
     source.write_bytes(source.read_bytes()[cut_bytes:])
     result = prc.encode_video(source, tmp_path / "out", preset="ultrafast", max_jnd=4, width=80, **asked)
     assert (result.status, len(streams(result.output))) == ("encoded", len(streams(source)) - ("silent" in name))
+
+
+def test_a_program_stream_may_be_padded_with_zeros(tmp_path):
+    source = ffmpeg(f"{VIDEO} {AUDIO} -q:v 2 -f vcd", tmp_path / "a.mpg")
+    source.write_bytes(source.read_bytes() + bytes(4 * 2324))
+    assert prc.encode_video(source, tmp_path / "out.mkv", preset="ultrafast", max_jnd=4, width=80).status == "encoded"
 
 
 @pytest.mark.parametrize("format", ["heic", "webp", "lossless webp", "avif", "jxl", "jpeg2000"])

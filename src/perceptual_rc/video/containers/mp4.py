@@ -20,6 +20,7 @@ _MOST_CODEC_DELAY_SECONDS = 0.25
 class Track(NamedTuple):
     samples: int  # those of fragments are counted apart
     seconds: float  # that are shown; 0 if the headers leave it open
+    reordered_samples: int  # that the table of composition offsets counts
 
 
 class Movie(NamedTuple):
@@ -84,17 +85,24 @@ def _track(trak: memoryview, movie_timescale: int) -> Track:
     if table is None or media_header is None or b"tkhd" not in parts:
         raise ValueError("a track's header is not whole")
     samples = max((int.from_bytes(body[8:12]) for kind, body in boxes(table) if kind in (b"stsz", b"stz2")), default=0)
+    reordered = sum(_run_total(offsets) for offsets in boxes_at(table, b"ctts"))
     timescale, media_ticks = _timing(media_header)
     (ticks,) = struct.unpack_from(">28xQ" if parts[b"tkhd"][0] else ">20xI", parts[b"tkhd"])
     edits = [edit for edit_list in boxes_at(trak, b"edts", b"elst") for edit in _edits(edit_list)]
     shown = [(length, start) for length, start in edits if start >= 0] or [(ticks, 0)]
     if len(shown) > 1 or not (timescale and movie_timescale) or ticks in _UNKNOWN_DURATIONS:
-        return Track(samples, 0)
+        return Track(samples, 0, reordered)
     seconds = (ticks - sum(length for length, start in edits if start < 0)) / movie_timescale
     edit_seconds, start_seconds = shown[0][0] / movie_timescale, shown[0][1] / timescale
     # Writers differ on whether the track's header counts a trimmed start, and an edit may outlast its media.
     is_trimmed = start_seconds > _MOST_CODEC_DELAY_SECONDS
-    return Track(samples, min(seconds, edit_seconds if is_trimmed else media_ticks / timescale - start_seconds))
+    shown_seconds = min(seconds, edit_seconds if is_trimmed else media_ticks / timescale - start_seconds)
+    return Track(samples, shown_seconds, reordered)
+
+
+def _run_total(table: memoryview) -> int:
+    runs = min(int.from_bytes(table[4:8]), (len(table) - 8) // 8)
+    return sum(count for (count,) in struct.iter_unpack(">I4x", table[8 : 8 + 8 * runs]))
 
 
 def _edits(body: memoryview) -> Iterator[tuple[int, int]]:

@@ -1,6 +1,7 @@
-"""ASF, AVI, FLV, Ogg and Y4M."""
+"""ASF, AVI, FLV, Ogg, Y4M and MPEG program streams."""
 
 import os
+import re
 import struct
 import zlib
 from typing import BinaryIO
@@ -10,6 +11,7 @@ import av
 _ASF_FILE_PROPERTIES, _ASF_DATA_HEADER_BYTES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365"), 50
 _FLV_TAG_TYPES = (8, 9, 18)  # audio, video and script
 _OGG_HEADER_BYTES = 27
+_PES_HEADER, _MOST_OWN_ZEROS = re.compile(rb"\0\0\x01[\xbd\xc0-\xef](..)", re.DOTALL), 16
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -77,6 +79,15 @@ def y4m_end(file: BinaryIO, size: int) -> int:
     except av.FFmpegError:
         return 0
     return size + (header_bytes - size) % (len(marker) + frame_bytes) if frame_bytes else size + 1
+
+
+def is_last_packet_zeroed(file: BinaryIO, most_zeros: int, least_zeros: int) -> bool:
+    """Of a program stream. Zeros that pad it start after a packet, and those that damage it start inside one."""
+    file.seek(max(0, file.seek(0, os.SEEK_END) - 2 * most_zeros))
+    tail = file.read()
+    written = tail.rstrip(b"\0")
+    ends = [header.end() + int.from_bytes(header[1]) for header in _PES_HEADER.finditer(written)]
+    return bool(ends) and len(written) + _MOST_OWN_ZEROS < ends[-1] <= len(tail) - least_zeros
 
 
 def ends_in_zeros(file: BinaryIO, count: int) -> bool:

@@ -73,6 +73,8 @@ def require_as_declared(path: StrPath, info: MediaInfo) -> None:
         tail_bytes = _PADDED_TAIL_BYTES if info.demuxer == "mpeg" else _ZEROED_TAIL_BYTES
         if info.demuxer not in _MAY_END_IN_ZEROS and other_formats.ends_in_zeros(file, tail_bytes):
             raise ValueError("its end is all zeros")
+        if info.demuxer == "mpeg" and other_formats.is_last_packet_zeroed(file, tail_bytes, _ZEROED_TAIL_BYTES):
+            raise ValueError("its last packets are overwritten with zeros")
 
 
 def _require_audio_headers(path: StrPath) -> None:
@@ -112,6 +114,8 @@ def _check_mp4(path: StrPath, file: BinaryIO, info: MediaInfo) -> None:
             _require_count(samples, stored[track.index], max(declared.samples, track.declared_packets))
         if track.kind != "subtitle":
             is_edited = track.kind == "video" and track.packets < stored[track.index]
+            if is_edited and declared.reordered_samples > declared.samples + 1:  # so frames may be hidden by mistake
+                raise ValueError(f"the frame times of its {track.name} are garbled")
             slack = 2 * track.longest_gap_seconds + _SLACK_SECONDS * (not is_edited)
             _require_length(f"its {track.name}", track.seconds, declared.seconds, slack)
 
