@@ -6,7 +6,7 @@ import itertools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 import imagecodecs
@@ -14,10 +14,11 @@ import numpy as np
 
 import perceptual_rc as prc
 from benchmarks import judges
-from benchmarks.sources import picture_paths, read_rgb
+from benchmarks.sources import centre, picture_paths, read_rgb
 from benchmarks.timing import in_turns
 from perceptual_rc.base.model_versions import NEWEST_MODEL
-from perceptual_rc.video.video_format import planes_of, video_format_of
+from perceptual_rc.video.video_format import cropped, planes_of, video_format_of
+from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.conditions import Conditions
 from perceptual_rc.vision.kernels import BACKEND_VARIABLE, native_kernels
 from perceptual_rc.vision.model import load_moving_model
@@ -30,6 +31,7 @@ BYTES_A_PIXEL = 10  # that a comparison reads: two pictures, and the weights
 FPS_OF_CLIP = {"bbb_1080p_10s.mp4": 30, "dog_phone_1080p.mp4": 30, "street_1080p.264": 25}
 SHOT_FRAMES = 40
 NEAR_PPD = 19  # as for a small video that fills a desktop's screen, where the finest band counts
+CROP, CROP_FRAMES = (512, 384), 15
 
 
 class Shot(NamedTuple):
@@ -75,9 +77,38 @@ def model_works(ref: np.ndarray, dist: np.ndarray, shots: list[Shot], version: i
     }
 
 
-def on_backend(name: str, run: Callable[[], object]) -> object:
+def on_backend(name: str, run: Callable[[], Any]) -> Any:
     os.environ[BACKEND_VARIABLE] = name
     return run()
+
+
+def readings(photos: list[np.ndarray], shots: list[Shot], version: int) -> list[Distance | prc.Comparison]:
+    """Of crops, since the reference kernels are slow."""
+    crops = [centre(photo, *CROP) // dimmed for photo in photos for dimmed in (1, 8)]
+    stills = [prc.compare(crop, through_jpeg(crop), model_version=version) for crop in crops]
+    seen = Conditions(prc.Viewing(), version).display, load_moving_model(version)
+    return stills + [
+        score_shot(map(cropped_pair, pairs[:CROP_FRAMES]), (coding, coding), ppd, *seen)
+        for pairs, coding in shots
+        for ppd in (NEAR_PPD, 2 * NEAR_PPD)
+    ]
+
+
+def cropped_pair(pair: FramePair) -> FramePair:
+    return FramePair(cropped(list(pair.ref), *CROP), cropped(list(pair.dist), *CROP), pair.seconds)
+
+
+def through_jpeg(pixels: np.ndarray) -> np.ndarray:
+    return imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(pixels, 80))
+
+
+def print_agreement(backends: list[str], read: Callable[[], list[Distance | prc.Comparison]]) -> None:
+    plain = on_backend("numba", read)
+    for backend in backends:
+        pairs = list(zip(on_backend(backend, read), plain, strict=True))
+        jnd = max(abs(ours.jnd / theirs.jnd - 1) for ours, theirs in pairs)
+        patch = max(np.abs(ours.patches - theirs.patches).max() / theirs.patches.max() for ours, theirs in pairs)
+        print(f"{backend} is within {jnd:.2%} of the reference kernels, and a patch within {patch:.2%} of the worst")
 
 
 def main() -> None:
@@ -86,9 +117,10 @@ def main() -> None:
     parser.add_argument("--backend", action="append", choices=native_kernels(), help="all by default")
     parser.add_argument("--model-version", type=int, default=NEWEST_MODEL)
     arguments, (width, height) = parser.parse_args(), SIZE
-    photos = map(read_rgb, picture_paths(arguments.data, "large"))
+    backends = arguments.backend or list(native_kernels())
+    photos = [read_rgb(path) for path in picture_paths(arguments.data, "large")]
     ref = next(each for each in photos if each.shape[0] >= height and each.shape[1] >= width)[:height, :width].copy()
-    dist = imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(ref, 80))
+    dist = through_jpeg(ref)
     clips = [
         [av.VideoFrame.from_ndarray(pixels, format="rgb24").reformat(format="yuv420p") for _ in range(PAIRS)]
         for pixels in (ref, dist)
@@ -101,7 +133,7 @@ def main() -> None:
         "SSIMULACRA2, by vszip": Work(lambda: judges.fast_ssimulacra2([ref] * PAIRS, [dist] * PAIRS)),
         "One pass over memory": Work(lambda: [memory.max() for _ in range(PAIRS)]),
     }
-    for backend in arguments.backend or native_kernels():
+    for backend in backends:
         os.environ[BACKEND_VARIABLE] = backend
         for name, work in model_works(ref, dist, shots, arguments.model_version).items():
             works[f"{backend}, {name}"] = Work(functools.partial(on_backend, backend, work.run), work.pairs)
@@ -110,6 +142,7 @@ def main() -> None:
     print("| | ms a pair | As fast as libvmaf |\n|---|---|---|")
     for name, span in seconds.items():
         print(f"| {name} | {1000 * span:.1f} | {seconds['libvmaf'] / span:.1f}× |")
+    print_agreement(backends, lambda: readings(photos, shots, arguments.model_version))
 
 
 if __name__ == "__main__":

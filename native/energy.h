@@ -94,7 +94,8 @@ class Ceiling {
       const V stops = smaller(larger(unbounded, splat(kAdaptationStops[0])), splat(kAdaptationStops[1]));
       const Batch<Channels> log_weight = (bend_ * stops + slope_) * stops + (base_ - (log_nits + log_nits));
       V seen = splat(1e-17f);
-      for (int channel = 0; channel < Channels; ++channel) seen += (V)truncated(log_weight.at[channel]) * load(squares[channel] + x);
+      for (int channel = 0; channel < Channels; ++channel)
+        seen += (V)truncated(log_weight.at[channel]) * load(squares[channel] + x);
       sum += seen * seen;
     }
     return total(sum);

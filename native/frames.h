@@ -156,10 +156,11 @@ class FlickerReader {
     const SampleRow now(newest_.planes[0], y, spare_[0]), held(held_.planes[0], y, spare_[1]);
     const float nits = unit_nits(held_.display);
     with_curve(held_.display, [&](auto curve) {
-      each_pair(held_.planes[0].width, [=, now_grey = GreyScale(newest_, curve), held_grey = GreyScale(held_, curve)](Index x) {
-        now.fetch_next_row(x);
-        out.set(x, nits * flicker_of<true>(curve, now_grey(now(x)), held_grey(held(x))));
-      });
+      each_pair(held_.planes[0].width,
+                [=, now_grey = GreyScale(newest_, curve), held_grey = GreyScale(held_, curve)](Index x) {
+                  now.fetch_next_row(x);
+                  out.set(x, nits * flicker_of<true>(curve, now_grey(now(x)), held_grey(held(x))));
+                });
     });
   }
 
@@ -177,7 +178,8 @@ ROW_LOOP bool leaves_range(const Frame& frame, const SampleRow& row) {
       least = samples[x] < least ? samples[x] : least, most = samples[x] > most ? samples[x] : most;
     return least * code.scale + code.base < -1e-6f || most * code.scale + code.base > 1.000001f;
   };
-  return row.is_bytes ? any_of(reinterpret_cast<const uint8_t*>(row.samples)) : any_of(reinterpret_cast<const uint16_t*>(row.samples));
+  return row.is_bytes ? any_of(reinterpret_cast<const uint8_t*>(row.samples))
+                      : any_of(reinterpret_cast<const uint16_t*>(row.samples));
 }
 
 // Moves the fading mean through several frames, a row at a time, so that it is fetched and rounded only once.
@@ -226,13 +228,14 @@ class Follower {
   template <bool Adds, bool Clips, class Curve>
   void follow_frame(Curve curve, int n, const SampleRow samples, const SampleRow held, float gain, const SplitRow out) const {
     const Frame& frame = video_.frames[n];
-    each_pair(frame.planes[0].width, [=, to_grey = GreyScale(frame, curve), rate = pace_.rates[3 * n], mean = split(mean_)](Index x) {
-      samples.fetch_next_row(x), held.fetch_next_row(x);
-      const Batch<2> now = to_grey(samples(x)), old = mean.pairs(x), moved = old + (now - old) * rate;
-      mean.set(x, moved);
-      const Batch<2> flicker = flicker_of<Clips>(curve, now, moved);
-      out.set(x, Adds ? out.pairs(x) + gain * flicker : flicker);
-    });
+    each_pair(frame.planes[0].width,
+              [=, to_grey = GreyScale(frame, curve), rate = pace_.rates[3 * n], mean = split(mean_)](Index x) {
+                samples.fetch_next_row(x), held.fetch_next_row(x);
+                const Batch<2> now = to_grey(samples(x)), old = mean.pairs(x), moved = old + (now - old) * rate;
+                mean.set(x, moved);
+                const Batch<2> flicker = flicker_of<Clips>(curve, now, moved);
+                out.set(x, Adds ? out.pairs(x) + gain * flicker : flicker);
+              });
   }
 
   void follow_plane(int plane, int y) const {

@@ -24,7 +24,8 @@ void pool(const Light& ref, const Light& dist, const float* const* weights, cons
 void judge(const Light& ref, const Light& dist, const Judging& judging) {
   using Sink = Judge<kChannels>;
   const PairReader pair(ref, dist);
-  feed<Sink>(picture_of(ref.pixels, Sink::kPlanes), {judging, nullptr}, [&](int y, const SplitRow& row) { pair.read<true>(y, row); });
+  feed<Sink>(picture_of(ref.pixels, Sink::kPlanes), {judging, nullptr},
+             [&](int y, const SplitRow& row) { pair.read<true>(y, row); });
 }
 
 void follow(const Following& ref, const Following& dist, const Pace& pace, int first_band, float* const* flicker) {
@@ -49,7 +50,8 @@ void judge_frames(const Frame& ref, const Frame& dist, const Judging& judging) {
              [&](int y, const SplitRow& row) { read_frames(source, copy, y, row); });
 }
 
-void judge_held(const Frame& ref, const Frame& dist, const Frame& newest, const float* const* flicker, const Judging& judging) {
+void judge_held(const Frame& ref, const Frame& dist, const Frame& newest, const float* const* flicker,
+                const Judging& judging) {
   using Sink = Judge<kMovingChannels>;
   const FrameReader source(ref), copy(dist);
   const FlickerReader source_flicker(newest, ref);

@@ -75,7 +75,8 @@ inline const char* padded_row(const Plane& plane, int y, float* spare, int compo
   const char* row = plane.samples + y * plane.row_bytes;
   const char* last = plane.samples + (plane.row_bytes > 0 ? plane.height - 1 : 0) * plane.row_bytes;
   if (last - row >= kReachBytes) return row;
-  return static_cast<const char*>(__builtin_memcpy(spare, row, Index{plane.width} * components * static_cast<int>(plane.sample)));
+  return static_cast<const char*>(
+      __builtin_memcpy(spare, row, Index{plane.width} * components * static_cast<int>(plane.sample)));
 }
 
 // Byte shuffles are quick only within 16 bytes, so whole words are moved first.
@@ -132,7 +133,8 @@ class ByteReader {
 // Any still.
 class PixelReader {
  public:
-  explicit PixelReader(const Light& light) : display(light.display), width(light.pixels.width), light_(light), codes_(3, width) {}
+  explicit PixelReader(const Light& light)
+      : display(light.display), width(light.pixels.width), light_(light), codes_(3, width) {}
 
   template <class Curve>
   auto row(int y, Curve curve) const {
@@ -164,7 +166,8 @@ class PixelReader {
     if (light_.components == 1)
       for (int x = 0; x < width; ++x) red[x] = green[x] = blue[x] = row[x] / step;
     else
-      for (int x = 0; x < width; ++x) red[x] = row[3 * x] / step, green[x] = row[3 * x + 1] / step, blue[x] = row[3 * x + 2] / step;
+      for (int x = 0; x < width; ++x)
+        red[x] = row[3 * x] / step, green[x] = row[3 * x + 1] / step, blue[x] = row[3 * x + 2] / step;
   }
 
   const Light light_;
@@ -202,11 +205,12 @@ class PairReader {
     if (!is_usual_) return source_.read(y, source), copy_.read_less(y, source, out);
     const ByteReader &ref = source_.bytes, &dist = copy_.bytes;
     const SrgbCurve curve;
-    each_pair(ref.width, [=, screen = Screen(ref.display, curve), before = ref.row(y, curve), after = dist.row(y, curve)](Index x) {
-      const Pairs rgb = before(x);
-      if constexpr (KeepsSource) store(source, x, screen.light(rgb));
-      store(out, x, screen.change(after(x) - rgb));
-    });
+    each_pair(ref.width,
+              [=, screen = Screen(ref.display, curve), before = ref.row(y, curve), after = dist.row(y, curve)](Index x) {
+                const Pairs rgb = before(x);
+                if constexpr (KeepsSource) store(source, x, screen.light(rgb));
+                store(out, x, screen.change(after(x) - rgb));
+              });
   }
 
  private:

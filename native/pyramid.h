@@ -16,7 +16,9 @@ struct SplitRow {
 
   // The LANES pairs from pair x, which is a multiple of LANES.
   Batch<2> pairs(Index x) const { return {{load(first + 2 * x), load(first + 2 * x + LANES)}}; }
-  void set(Index x, const Batch<2>& pairs) const { store(first + 2 * x, pairs.at[0]), store(first + 2 * x + LANES, pairs.at[1]); }
+  void set(Index x, const Batch<2>& pairs) const {
+    store(first + 2 * x, pairs.at[0]), store(first + 2 * x + LANES, pairs.at[1]);
+  }
 
   float& column(unsigned x) const { return first[x / (2 * LANES) * (2 * LANES) + x % 2 * LANES + x / 2 % LANES]; }
 };
@@ -64,7 +66,9 @@ struct CellRow {
 // Halves five rows with taps of 1, 5, 8, 5, 1 over 20 each way. The result is written both whole and split.
 ROW_LOOP void reduce_row(const float* const (&rows)[5], int columns, float* whole, const SplitRow halves) {
   const float *a = rows[0], *b = rows[1], *c = rows[2], *d = rows[3], *e = rows[4];
-  const auto down = [=](Index x) { return load(a + x) + load(e + x) + 8.0f * load(c + x) + 5.0f * (load(b + x) + load(d + x)); };
+  const auto down = [=](Index x) {
+    return load(a + x) + load(e + x) + 8.0f * load(c + x) + 5.0f * (load(b + x) + load(d + x));
+  };
   V even = down(0), pair_before = splat(6 * even[0]);
   const auto across = [&](Index x) {
     const V pair = even + 5.0f * down(2 * x + LANES), even_after = down(2 * x + 2 * LANES);

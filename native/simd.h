@@ -18,17 +18,18 @@
 
 namespace {
 
-typedef float V __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
-typedef int32_t VInt __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
+typedef float V __attribute__((vector_size(LANES * 4)));
+typedef int32_t VInt __attribute__((vector_size(LANES * 4)));
 typedef uint32_t VUnsigned __attribute__((vector_size(LANES * 4)));
+typedef float Unaligned __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
 
 using Index = std::ptrdiff_t;
 
 // Into the second cache, a row or so before it is needed: the processor's own guesses stop at each page's end.
 inline void fetch_ahead(const void* address) { __builtin_prefetch(address, 0, 2); }
 
-inline V load(const float* from) { return *reinterpret_cast<const V*>(from); }
-inline void store(float* to, V value) { *reinterpret_cast<V*>(to) = value; }
+inline V load(const float* from) { return *reinterpret_cast<const Unaligned*>(from); }
+inline void store(float* to, V value) { *reinterpret_cast<Unaligned*>(to) = value; }
 inline V splat(float value) { return value - V{}; }
 inline V to_float(VInt whole) { return __builtin_convertvector(whole, V); }
 inline VInt truncated(V value) { return __builtin_convertvector(value, VInt); }
@@ -101,7 +102,9 @@ inline VInt words_as_ints(const char* from) { return (VInt)_mm256_cvtepu16_epi32
 #elif LANES == 16
 inline __m256i load_half(const char* from) { return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(from)); }
 inline VUnsigned bytes_as_words(const char* from) { return (VUnsigned)_mm512_cvtepu8_epi16(load_half(from)); }
-inline VInt bytes_as_ints(const char* from) { return (VInt)_mm512_maskz_cvtepu8_epi32(-1, _mm256_castsi256_si128(load_half(from))); }
+inline VInt bytes_as_ints(const char* from) {
+  return (VInt)_mm512_maskz_cvtepu8_epi32(-1, _mm256_castsi256_si128(load_half(from)));
+}
 inline VInt words_as_ints(const char* from) { return (VInt)_mm512_maskz_cvtepu16_epi32(-1, load_half(from)); }
 #else
 typedef uint8_t SixteenBytes __attribute__((vector_size(16)));

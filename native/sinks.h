@@ -158,7 +158,8 @@ class Judge {
   };
 
   const float* squares(int y, int channel) const {
-    return channel == kFlicker ? flicker_ + Index{y} * padded(band_.columns) : squares_[y % kWaitingRows * kChannels + channel];
+    return channel == kFlicker ? flicker_ + Index{y} * padded(band_.columns)
+                               : squares_[y % kWaitingRows * kChannels + channel];
   }
 
   Span span_of(int first, int end) const { return {first * patch_cells_, clamp(end * patch_cells_, 0, band_.columns)}; }

@@ -41,7 +41,9 @@ class Weights {
       });
     sharp[-2] = sharp[-1] = sharp[0];
     sharp[columns] = sharp[columns + 1] = sharp[columns - 1];
-    along(span, contrast(y, channel), [=](Index x) { return blurred({sharp - 2, sharp - 1, sharp, sharp + 1, sharp + 2}, x); });
+    along(span, contrast(y, channel), [=](Index x) {
+      return blurred({sharp - 2, sharp - 1, sharp, sharp + 1, sharp + 2}, x);
+    });
   }
 
   void mask(int y, Span span) const {

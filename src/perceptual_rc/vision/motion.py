@@ -36,6 +36,7 @@ _WINDOW_SECONDS = 0.45  # at least: three moments
 _PHASE_STRIDE = 0.618  # of the glimpse within a moment, so that it never keeps step with an encoder's frame types
 _FOLLOWED_AT_ONCE = 5  # frames, which share one pass over the held pictures
 _LEFT_OUT_SHARE = 0.01  # of a patch's sum over bands, which is 0.3% of its JND
+_GLIMPSE_PART = 0.7  # of that: a single frame has more fine noise than the mean of several
 _UNSEEN_FLICKER_OCTAVES = 5  # under the sensitivity to luminance, which sees the same error in the held picture
 
 
@@ -247,12 +248,18 @@ class _Judge:
         model, kernels, (height, width) = self._model, self._kernels, moment.newest.planes[0].shape
         darkness, fps = darkness_of_video(moment.held[0]), moment.frames / moment.seconds
         moving, still = _coefficients(model, self._ppd, darkness, fps)
-        limits = model.saturation, self._allowance
-        sums = np.stack(kernels.judge_held(*moment.held, moment.newest, moment.flicker, moving, *limits))
-        followed = np.stack(kernels.judge_frames(*moment.glimpse, still, *limits))
-        sums[..., :CHANNELS] += model.following_share * (followed - sums[..., :CHANNELS])
+        saturation, share = model.saturation, model.following_share
+
+        def allowance_for(sums: np.ndarray) -> np.ndarray:
+            return pooling.finest_allowance(model, pooling.patch_energy(list(sums), width, height), _LEFT_OUT_SHARE)
+
+        allowed = None if self._allowance is None else self._allowance * ((1 - _GLIMPSE_PART) / (1 - share))
+        sums = np.stack(kernels.judge_held(*moment.held, moment.newest, moment.flicker, moving, saturation, allowed))
+        sums[..., :CHANNELS] *= 1 - share
+        allowed = (allowance_for(sums) if self._allowance is None else self._allowance) * (_GLIMPSE_PART / share)
+        sums[..., :CHANNELS] += share * np.stack(kernels.judge_frames(*moment.glimpse, still, saturation, allowed))
+        self._allowance = allowance_for(sums)
         energy = pooling.patch_energy(list(sums), width, height)
-        self._allowance = pooling.finest_allowance(model, energy, _LEFT_OUT_SHARE)
         return _Energy(moment.seconds, energy, pooling.patch_areas(width, height))
 
 
