@@ -17,8 +17,9 @@ import numpy as np
 import perceptual_rc as prc
 from benchmarks import judges
 from benchmarks.clips import read_frames, to_rgb
-from benchmarks.video.sources import SHORT_FRAMES
+from benchmarks.video.sources import SHORT_FRAMES, SHORT_SIZE
 from perceptual_rc.video.encoders import EncoderConfig, default_encoder
+from perceptual_rc.video.video_format import LIMITED, VideoFormat
 
 DEEP = "yuv420p10le"
 PPD = 38  # a short clip stands for a part of a 1080p picture on a desktop screen
@@ -38,7 +39,8 @@ class Variant:
 
     def encode(self, source: Path, crf: float) -> tuple[Path, float]:
         own = {"is_tuned": self.is_tuned, "preset": self.preset, "params": self.params, "options": self.options}
-        options = default_encoder(self.codec).options(crf, EncoderConfig(None, Fraction(25), **own), 1)
+        config = EncoderConfig(VideoFormat(*SHORT_SIZE, self.pix_fmt, 2, LIMITED, 2, 2), Fraction(25), **own)
+        options = default_encoder(self.codec).options(crf, config, 1)
         return plain_encode(source, self.codec, {"pix_fmt": self.pix_fmt, **options})
 
     def score(self, source: Path, crf: float, judge: str) -> float:
