@@ -47,13 +47,6 @@ def test_uniform_and_version_1_use_the_stock_encoder(encode, codec, keywords):
 
 
 @pytest.mark.parametrize(
-    ("keywords", "expected"), [({}, "1"), ({"pix_fmt": "yuv420p"}, None), ({"effort": "fast"}, None)], ids=str
-)
-def test_av1_chooses_modes_in_10_bits_only_where_it_has_them_and_the_time(encode, keywords, expected):
-    assert tuning_of(encode(codec="av1", **keywords)).get("hbd-mds") == expected
-
-
-@pytest.mark.parametrize(
     ("option", "expected"),
     [
         ({}, {"bframes": "7", "decimate": "0", "deblock": "1:-1:-1", "qcomp": "0.55", "psy_rd": "0.30:0.00"}),

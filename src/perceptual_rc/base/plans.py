@@ -34,7 +34,7 @@ _OUR_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "vp9"
 _TUNED_SWITCHES = {"dct-decimate", "fast-pskip", "sao"}
 _TUNED_VALUES = {
     *("psy-rd", "aq-mode", "aq-strength", "chroma-qp-offset", "qcomp", "deblock", "bframes"),
-    *("cbqpoffs", "crqpoffs", "rdoq-level", "enable-variance-boost", "enable-qm", "qm-min", "sharpness", "hbd-mds"),
+    *("cbqpoffs", "crqpoffs", "rdoq-level", "enable-variance-boost", "enable-qm", "qm-min", "sharpness"),
 }
 # Av1an's name for the encoder, and how that encoder's own command takes a setting and a preset.
 _AV1AN = {

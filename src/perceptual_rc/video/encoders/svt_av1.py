@@ -16,8 +16,6 @@ from perceptual_rc.video.encoders.pyav import PyavEncoder
 from perceptual_rc.video.encoders.tuning import tuned
 
 _TUNING = {"enable-variance-boost": "1", "enable-qm": "1", "qm-min": "8", "sharpness": "1"}
-# Choosing modes on all 10 bits pays most near transparency. It would double the time of the fast presets.
-_DEEP_TUNING, _DEEP_TUNING_PRESETS = {"hbd-mds": "1"}, ("0", "1", "2", "3", "4", "5", "6")
 _opening = threading.Lock()
 
 
@@ -49,8 +47,6 @@ class SvtAv1(PyavEncoder):
         # `lp` is a level of parallelism, from 1 to 6, and no count of threads.
         params = {config.rate_control: f"{setting:g}", "lp": str(min(threads.bit_length(), 6))}
         params |= tuned(_TUNING, config)
-        if config.video_format.bits > 8 and options["preset"] in _DEEP_TUNING_PRESETS:
-            params |= tuned(_DEEP_TUNING, config)
         if config.rate_control == "qp":
             params |= {"rc": "0", "aq-mode": "0"}
         elif config.vbv:
