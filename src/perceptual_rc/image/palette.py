@@ -55,7 +55,7 @@ class Histogram:
         palette[:, 3] = np.rint(_means(colours[:, 3:], weights, cells)[:, 0])
         is_dominant = counts > np.bincount(cells, counts)[cells] / 2  # a background or a fill keeps its very colour
         palette[cells[is_dominant]] = colours[is_dominant]
-        return palette
+        return np.asarray(palette)
 
     def largest_error(self, palette: np.ndarray) -> float:
         """How far the colour that moves most does, in 8-bit codes of luma."""
@@ -136,8 +136,7 @@ class Quantiser:
     def _fills(self) -> np.ndarray:
         """The colours of blocks that are nearly flat."""
         colours, which = self.histogram.colours, self.histogram.which
-        rows, columns = (side // _FILL_PX for side in which.shape)
-        last, height, width = _FILL_PX - 1, rows * _FILL_PX, columns * _FILL_PX
+        last, (height, width) = _FILL_PX - 1, np.array(which.shape) // _FILL_PX * _FILL_PX
         offsets = ((1, 1), (0, 0), (0, last), (last, 0), (last, last))
         samples = np.stack([which[top:height:_FILL_PX, left:width:_FILL_PX].ravel() for top, left in offsets])
         is_flat = np.ptp(colours[samples], axis=0).max(axis=1) <= _FILL_RANGE
