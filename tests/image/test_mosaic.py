@@ -7,7 +7,7 @@ import pytest
 
 import perceptual_rc as prc
 from perceptual_rc.image.metric import ImageMetric
-from perceptual_rc.image.mosaic import corrected_by_mosaics, margins_after_mosaics
+from perceptual_rc.image.mosaic import Fidelity, corrected_by_mosaics
 from perceptual_rc.image.patch_forecast import Limits, PatchForecast
 from perceptual_rc.image.preanalysis import preanalyse
 from perceptual_rc.vision.pooling import patch_areas
@@ -21,7 +21,7 @@ SIZE = (1100, 930)  # its last patches are cut short both ways
 def forecast_after_readings(true_jnds, looks):
     """The pre-analysis sees all patches alike."""
     areas = patch_areas(2048, 1280)
-    forecast = PatchForecast(GUESS, np.ones(areas.shape), looks, areas, Limits(1, 1.5))
+    forecast = PatchForecast(GUESS, np.ones(areas.shape), looks, areas, Limits(1, 1.5), 0.01)
     for _ in range(4):
         step = int(np.abs(forecast.curve()).argmin())
         patches = forecast.most_telling(step, 6)
@@ -57,16 +57,20 @@ def test_the_forecast_of_a_codec_is_what_the_whole_picture_reads(harms_seams):
             pixels[::128] = pixels[127::128] = 255
         return prc.Picture(pixels)
 
-    picture, target = prc.Picture(photo(*SIZE)), prc.Target()
+    picture, target, fidelity = prc.Picture(photo(*SIZE)), prc.Target(), Fidelity(4, 0.01, 1)
     metric = ImageMetric(picture, target._conditions)
-    curve = corrected_by_mosaics(list(GUESS), GUESS, round_trip, picture, metric, preanalyse(metric), target)
+    curve = corrected_by_mosaics(list(GUESS), GUESS, round_trip, fidelity, picture, metric, preanalyse(metric), target)
     seen = prc.compare(picture, with_noise(picture, int(np.abs(curve).argmin())))
     assert seen.jnd == pytest.approx(seen.limit_jnd, rel=0.08)
 
 
-def test_a_flat_curve_is_followed_closer_to_the_limit():
-    steep, flat = (margins_after_mosaics(list(share * GUESS), "webp") for share in (1, 0.1))
-    assert steep["near_enough"] < steep["aim"] < flat["near_enough"] <= flat["aim"] < 1
+@pytest.mark.parametrize("is_drawing", [True, False])
+def test_a_large_graphic_is_encoded_without_loss_only_if_that_may_win(is_drawing):
+    pixels = np.full((*SIZE[::-1], 3), 255, np.uint8)
+    pixels[:, 400:650] = np.arange(250)[:, None] % 9 * 30 if is_drawing else noisy(photo(250, SIZE[1]), 1)
+    events = []
+    prc.encode_image(pixels, format="jxl", effort="fast", uniform=True, max_jnd=2, progress=events.append)
+    assert ("trying jxl at distance 0" in [event.message for event in events]) == is_drawing
 
 
 @pytest.mark.parametrize("format", ["webp", "avif", "jxl"])

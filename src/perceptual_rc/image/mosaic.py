@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from perceptual_rc.audience import Target
 from perceptual_rc.audience.verdict import patch_limit_jnd
+from perceptual_rc.image.formats import Codec
 from perceptual_rc.image.metric import ImageMetric
 from perceptual_rc.image.patch_forecast import Limits, PatchForecast
 from perceptual_rc.image.picture import Picture, rescale
@@ -16,31 +18,36 @@ from perceptual_rc.vision.pooling import PATCH_PX, patch_areas, patch_box
 
 Box = tuple[int, int, int, int]  # the left, top, width and height of a patch
 
-_ROUNDS, _SHARE_A_ROUND, _PATCHES_A_ROUND = 4, 1 / 28, (3, 12)
+_SHARE_A_ROUND, _PATCHES_A_ROUND = 1 / 28, (3, 12)
+_SPREAD_PATCHES = 16
 _SEAM_PX = 8  # an encoder filters and predicts across a seam, which may harm this many rows
 _HARMED_POWER = 1.3  # of their error, over that of the rows beside them
 # The priors were fitted on small pictures. A large one has a harder worst place, whose JND falls more steeply.
 _LOG_SHIFT, _STEEPNESS = 0.3, 1.15
 _FAINTEST_JND, _UNLIKE_LOG_JND = 0.01, 4.0
-# By prior: the first full encode aims under the limit by the forecast's error. That is largest for libwebp, which
-# sets its quantisers by the statistics of whatever picture it is given.
-_AIMS, _OTHER_AIM = {"avif": 0.99, "jxl": 0.965, "webp": 0.93}, 0.93
-# It then stands, unless it is further under the limit than this ratio, or than this many steps.
-_NEAR_ENOUGH_RATIO, _NEAR_ENOUGH_STEPS = 0.85, 4
 
 
-def margins_after_mosaics(curve: Sequence[float], prior: str | None) -> dict[str, float]:
-    """For `search`. Where the curve is flat, the last few hundredths of the limit are worth many bytes."""
-    step = int(np.abs(curve).argmin())
-    around = curve[max(0, step - _NEAR_ENOUGH_STEPS) : step + _NEAR_ENOUGH_STEPS + 1]
-    near_enough = max(_NEAR_ENOUGH_RATIO, math.exp((around[-1] - around[0]) / 2))
-    return {"aim": max(near_enough, _AIMS.get(prior or "", _OTHER_AIM)), "near_enough": near_enough}
+class Fidelity(NamedTuple):
+    """How well an encoder's mosaics stand for the whole picture."""
+
+    rounds: int  # that are worth their time
+    mosaic_sd: float  # of the error in log JND that the patches of one mosaic share
+    aim: float  # of the first full encode, which is under the limit by about the forecast's error
+
+
+# libwebp sets its quantisers by the statistics of whatever picture it is given, and so may an unknown encoder.
+_FIDELITIES, _LOOSE = {"avif": Fidelity(4, 0.015, 0.985), "jxl": Fidelity(4, 0.015, 0.95)}, Fidelity(3, 0.07, 0.935)
+
+
+def fidelity_of(codec: Codec) -> Fidelity:
+    return _FIDELITIES.get(codec.prior or "", _LOOSE)
 
 
 def corrected_by_mosaics(
     expected: Sequence[float],
     typical: np.ndarray,
     round_trip: Callable[[Picture, int], Picture],
+    fidelity: Fidelity,
     prepared: Picture,
     metric: ImageMetric,
     preanalysis: PreAnalysis,
@@ -59,9 +66,10 @@ def corrected_by_mosaics(
         _looks(metric, preanalysis.energy / areas[..., None]),
         areas,
         Limits(target.limit_jnd, patch_limit_jnd(target)),
+        fidelity.mosaic_sd,
     )
     count = int(np.clip(round(_SHARE_A_ROUND * areas.size), *_PATCHES_A_ROUND))
-    for _ in range(_ROUNDS):
+    for _ in range(fidelity.rounds):
         step = int(np.abs(forecast.curve()).argmin())
         patches = forecast.most_telling(step, count)
         boxes = [patch_box(*divmod(int(each), areas.shape[1]), prepared.width, prepared.height) for each in patches]
@@ -69,6 +77,13 @@ def corrected_by_mosaics(
         copy = _with_errors(prepared, boxes, _errors(mosaic, round_trip(mosaic, step)))
         forecast.learn(step, patches, metric.distance(copy).patches.take(patches))
     return [float(each) for each in forecast.curve()]
+
+
+def spread_mosaic(picture: Picture) -> Picture:
+    """Of patches from all over the picture: evenly down it, and by the golden ratio across."""
+    rows, columns = patch_areas(picture.width, picture.height).shape
+    places = [(each * rows // _SPREAD_PATCHES, int(each * 0.618 % 1 * columns)) for each in range(_SPREAD_PATCHES)]
+    return _mosaic(picture, [patch_box(*place, picture.width, picture.height) for place in places])
 
 
 def _looks(metric: ImageMetric, energy: np.ndarray) -> np.ndarray:

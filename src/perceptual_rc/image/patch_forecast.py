@@ -15,7 +15,7 @@ _LEAST_JND = 0.05  # added before a log is taken
 # The first guess puts this percentile of the pre-analysis on the expected curve, and follows it to this power.
 _TYPICAL_PERCENTILE, _CONTRAST = 85, 0.7
 # Standard deviations in log JND: of the whole picture, of its slope, of one patch, and of one reading.
-_LEVEL_SD, _SLOPE_SD, _PATCH_SD, _READING_SD = 0.3, 0.45, 0.38, 0.035
+_LEVEL_SD, _SLOPE_SD, _PATCH_SD, _READING_SD = 0.3, 0.25, 0.38, 0.035
 _NEAR_WORST_LOG_RATIO = 0.06  # a window or a patch within about this of the worst may turn out to be it
 _LASTING = 0.4  # the share of a patch's departure that holds at any step
 _MOST_CANDIDATES = 256
@@ -30,18 +30,25 @@ class PatchForecast:
     """Patches are flat indexes. `log_jnds` is the first guess at the picture's curve.
 
     `looks` is (patch, feature). Two patches whose looks are 1 apart have a correlation of 1/e.
+    `mosaic_sd` is that of the error in log JND which the readings of one call to `learn` share.
     """
 
     def __init__(
-        self, log_jnds: np.ndarray, preanalysed: np.ndarray, looks: np.ndarray, areas: np.ndarray, limits: Limits
+        self,
+        log_jnds: np.ndarray,
+        preanalysed: np.ndarray,
+        looks: np.ndarray,
+        areas: np.ndarray,
+        limits: Limits,
+        mosaic_sd: float,
     ) -> None:
         logs = np.log(preanalysed.ravel() + _LEAST_JND)
         self._by_patch = _CONTRAST * (logs - np.percentile(logs, _TYPICAL_PERCENTILE))
         self._by_step = np.log(np.exp(log_jnds) + _LEAST_JND)
         self._falls = self._by_step - np.log(limits.window_jnd + _LEAST_JND)
-        self._looks, self._areas, self._limits = looks, areas, limits
+        self._looks, self._areas, self._limits, self._mosaic_sd = looks, areas, limits, mosaic_sd
         self._patches, self._steps, self._surprises = np.empty(0, int), np.empty(0, int), np.empty(0)
-        self._likeness, self._precision = np.empty((0, len(logs))), np.empty((0, 0))
+        self._likeness, self._precision, self._mosaics = np.empty((0, len(logs))), np.empty((0, 0)), np.empty(0, int)
 
     def learn(self, step: int, patches: np.ndarray, jnds: np.ndarray) -> None:
         surprises = np.log(jnds + _LEAST_JND) - self._by_step[step] - self._by_patch[patches]
@@ -49,7 +56,9 @@ class PatchForecast:
         self._steps = np.append(self._steps, [step] * len(patches))
         self._likeness = np.vstack([self._likeness, _likeness(self._looks[patches], self._looks)])
         among = self._covariance(self._steps, self._likeness[:, self._patches])
-        self._precision = np.linalg.inv(among + _READING_SD**2 * np.eye(len(among)))
+        self._mosaics = np.append(self._mosaics, [len(self._mosaics)] * len(patches))
+        noise = self._mosaic_sd**2 * np.equal.outer(self._mosaics, self._mosaics) + _READING_SD**2 * np.eye(len(among))
+        self._precision = np.linalg.inv(among + noise)
 
     def curve(self) -> np.ndarray:
         """The log of each step's ratio to the limit. It is pooled at about the answer, and falls strictly."""

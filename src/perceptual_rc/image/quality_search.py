@@ -14,7 +14,7 @@ from perceptual_rc.base.progress import Listener, Progress
 from perceptual_rc.image.formats import Codec, Step, resolve_options
 from perceptual_rc.image.formats.paletted import Paletted
 from perceptual_rc.image.metric import ImageMetric
-from perceptual_rc.image.mosaic import corrected_by_mosaics, margins_after_mosaics
+from perceptual_rc.image.mosaic import corrected_by_mosaics, fidelity_of, spread_mosaic
 from perceptual_rc.image.palette import MOST_COLOURS
 from perceptual_rc.image.palette_search import PaletteSearch
 from perceptual_rc.image.picture import Picture
@@ -27,9 +27,11 @@ from perceptual_rc.vision.analysis import Distance
 
 # After a proxy search, the first encode aims under the limit by about its error, and stands unless it lands far short.
 _AFTER_PROXY = {"aim": 0.91, "near_enough": 0.75}
+_NEAR_ENOUGH_AFTER_MOSAICS = 0.85
 _AFTER_GUESS = {"aim": 0.93, "near_enough": 0.78}
 _HURRIED = {"aim": 0.65, "near_enough": 0.6}  # where there may be time for one encode only, it had better pass
 _DITHER_LOG_RATIO_A_STEP = 0.2
+_MOSAIC_LOSSLESS_EXCESS = 3  # a mosaic can't draw on what repeats far away, so its bytes a pixel may be this much more
 _SHARE_OF_REPACKED = 0.97  # a JPEG is not made worse to save less than this
 
 Curves = dict[str | None, list[float]]  # by subsampling: the log of each lossy step's ratio to the limit
@@ -150,9 +152,20 @@ class QualitySearch:
                     )
         all_missed = all(stop_reason in ("plateau", "exhausted") for _, stop_reason in found)
         may_be_smaller = _is_graphic(self.picture) and not any(_is_plain_palette(each) for each, _ in found)
-        if last.lossless and (self.codec.repacks or all_missed or exact or may_be_smaller):
+        if last.lossless and (
+            self.codec.repacks or all_missed or exact or (may_be_smaller and self._lossless_may_win(target, found))
+        ):
             found.append(lossless())
         return min(found, key=lambda pair: pair[0].rank(target, pair[1]))
+
+    def _lossless_may_win(self, target: Target, found: list[tuple[Candidate, StopReason]]) -> bool:
+        """It is slow, so a large picture's size is first estimated."""
+        if not self._is_forecast_by_mosaics(target):
+            return True
+        mosaic, step = spread_mosaic(self.picture), self.codec.grid[-1]
+        size_bytes = len(self._file(mosaic, step, self._options_for(step, None), "estimating"))
+        whole_bytes = size_bytes * self.picture.pixels.size / mosaic.pixels.size
+        return whole_bytes < _MOSAIC_LOSSLESS_EXCESS * min(len(candidate.data) for candidate, _ in found)
 
     def _palettes(self, target: Target, exact: bool) -> list[tuple[Candidate, StopReason]]:
         found = self._palette_search.passing(target, self._options, exact)
@@ -202,11 +215,16 @@ class QualitySearch:
                 options = self._options_for(steps[index], subsampling)
                 return self.codec.decode(self._file(mosaic, steps[index], options, "estimating"))
 
-            typical = typical_log_jnd(self.codec, steps, subsampling, target._version)
-            expected = corrected_by_mosaics(
-                expected, typical, round_trip, self.picture, self.metric, self._preanalysis, target
+            typical, fidelity = (
+                typical_log_jnd(self.codec, steps, subsampling, target._version),
+                fidelity_of(self.codec),
             )
-            margins = margins_after_mosaics(expected, self.codec.prior) if may_stop_early and not exact else {}
+            expected = corrected_by_mosaics(
+                expected, typical, round_trip, fidelity, self.picture, self.metric, self._preanalysis, target
+            )
+            margins = (
+                {"aim": fidelity.aim, "near_enough": _NEAR_ENOUGH_AFTER_MOSAICS} if may_stop_early and not exact else {}
+            )
         elif proxy := proxy_for(self.codec, self.metric, self.picture, self._preanalysis.distance):
 
             def probe_proxy(index: int) -> float:
