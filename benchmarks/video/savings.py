@@ -18,7 +18,7 @@ from benchmarks.video.sources import MONTAGE_SHOT_FRAMES, folders, montage
 
 STOCK = {"h264": Variant("h264"), "av1": Variant("av1", pix_fmt=DEEP)}
 CRFS = {"h264": (10, 14, 18, 22, 26, 30, 34), "av1": (1, 4, 9, 16, 25, 36, 48, 63)}
-CROP_SIDE_PX = 400
+CROP_SIDE_PX, CONTRAST_GAIN = 400, 10
 
 
 def scores(source: Path, copy: Path, judge: str) -> list[float]:
@@ -49,23 +49,33 @@ def one_crf(
 
 
 def write_crops(path: Path, shot: int, files: Sequence[Path]) -> None:
-    """Side by side, from the middle of the shot, where the last file differs most from the first."""
+    """Side by side, from the middle of the shot.
+
+    Above is where the last file differs most from the first. Below is the flattest part, with its contrast raised to
+    show bands.
+    """
     number = shot * MONTAGE_SHOT_FRAMES + MONTAGE_SHOT_FRAMES // 2
-    pictures = [to_rgb(next(read_frames(file, number)).reformat(format=DEEP)) for file in files]
-    error = uniform_filter(np.square(pictures[-1] - pictures[0].astype(float)).sum(axis=2), CROP_SIDE_PX)
-    margin = slice(CROP_SIDE_PX // 2, -CROP_SIDE_PX // 2)
-    top, left = np.unravel_index(error[margin, margin].argmax(), error[margin, margin].shape)
-    crops = [picture[top : top + CROP_SIDE_PX, left : left + CROP_SIDE_PX] for picture in pictures]
-    Image.fromarray(np.hstack(crops)).save(path)
+    pictures = [to_rgb(next(read_frames(file, number)).reformat(format=DEEP)).astype(float) for file in files]
+
+    def crops_at_most(amount: np.ndarray) -> np.ndarray:
+        margin = slice(CROP_SIDE_PX // 2, -CROP_SIDE_PX // 2)
+        means = uniform_filter(amount.sum(axis=2), CROP_SIDE_PX)[margin, margin]
+        top, left = np.unravel_index(means.argmax(), means.shape)
+        return np.hstack([picture[top : top + CROP_SIDE_PX, left : left + CROP_SIDE_PX] for picture in pictures])
+
+    worst = crops_at_most(np.square(pictures[-1] - pictures[0]))
+    flattest = crops_at_most(-np.abs(np.gradient(pictures[0], axis=1)))
+    raised = (flattest - np.median(flattest, axis=(0, 1))) * CONTRAST_GAIN + 128
+    Image.fromarray(np.vstack([worst, raised]).clip(0, 255).astype(np.uint8)).save(path)
 
 
-def report(source: Path, codec: str, **limits: float) -> None:
-    ours = source.with_name("-".join(["ours", codec, *(f"{name}-{value}" for name, value in limits.items())]) + ".mp4")
+def report(source: Path, codec: str) -> None:
+    ours = source.with_name(f"ours-{codec}.mp4")
 
     def encode() -> list[float]:
-        return [shot.setting for shot in prc.encode_video(source, ours, codec=codec, overwrite=True, **limits).shots]
+        return [shot.setting for shot in prc.encode_video(source, ours, codec=codec, overwrite=True, jobs=1).shots]
 
-    print(f"\n{codec} {limits or ''}, the CRF of each shot:", *remembered(ours.with_suffix(".crfs"), encode))
+    print(f"\n{codec}, the CRF of each shot:", *remembered(ours.with_suffix(".crfs"), encode))
     for judge in JUDGES:
         print(f"{judge} of each shot:", np.round(scores(source, ours, judge), 1))
     print(f"\n| Method | Bytes | Ours over it | Worst shot: {' | '.join(JUDGES)} |\n" + "|---" * 6 + "|")
