@@ -4,8 +4,6 @@ New grain never matches the source's, pixel by pixel. So an encode is also decod
 the denoised source and with the clean clip, which no real denoiser reaches. Frames go to the cache.
 """
 
-import functools
-import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -19,10 +17,11 @@ import perceptual_rc as prc
 from benchmarks.clips import from_packed, read_frames, to_rgb, write_lossless
 from benchmarks.video.judged import DEEP, PPD, Variant, remembered, video_bytes
 from benchmarks.video.sources import folders, short_shot
+from perceptual_rc.video.video_format import planes_of
 
 CLIPS = ("clips/dog_phone_1080p.mp4", "clips/bbb_720p_cuts.mp4")
 FILM_GRAIN_OF_STRENGTH = {2: 10, 5: 25}  # by the grain's standard deviation, in 8-bit steps of luma
-CRFS = (14, 26, 38)
+CRFS = (8, 18, 30)
 FRAMES, SHOWN_FRAME = 25, 13
 
 
@@ -62,23 +61,29 @@ def jnd(reference: Path, copy: Path) -> float:
 
 
 def grain_strength(path: Path) -> float:
-    """The median size of the finest diagonal detail, where a picture has little of its own (Donoho's estimate)."""
-    luma = np.array([np.frombuffer(frame.reformat(format=DEEP).planes[0], np.uint16).reshape(frame.height, -1)[:, : frame.width] for frame in read_frames(path)], float)
+    """The mean size of the finest diagonal detail, where a picture has little of its own, leaving out edges."""
+    luma = np.array([planes_of(frame.reformat(format=DEEP))[0] for frame in read_frames(path)], float)
     detail = np.abs(np.diff(np.diff(luma, axis=1), axis=2))
     return float(detail[detail <= np.quantile(detail, 0.8)].mean())
 
 
-def report(clean: Path, strength: float) -> None:
+def report(clean: Path, strength: int) -> None:
     source = written(clean.with_stem(f"{clean.stem}-grain-{strength}"), with_grain(read_frames(clean), strength))
     smooth = written(source.with_stem(f"{source.stem}-denoised"), denoised(source, strength))
-    print(f"\n{source.stem}: the denoised source is {jnd(source, smooth):.2f} JND from it, and {jnd(clean, smooth):.2f} from the clean clip")
-    tuned = functools.partial(Variant, "av1", True, DEEP)
-    grain = {"film-grain": str(FILM_GRAIN_OF_STRENGTH[strength])}
-    for title, variant in {"plain": tuned(), "film-grain": tuned(params=grain), "and its denoiser": tuned(params=grain | {"film-grain-denoise": "1"})}.items():
-        for crf in CRFS:
-            copy, _ = variant.encode(source, crf)
+    print(f"\n{source.stem}: denoising alone moves it by {jnd(source, smooth):.2f} JND")
+    print("| Encode | CRF | kB | JND as shown | Without grain, from the denoised | From the clean | Grain kept |")
+    print("|---" * 7 + "|")
+    grain, rows = {"film-grain": str(FILM_GRAIN_OF_STRENGTH[strength])}, []
+    kinds = {"Plain": {}, "film-grain": grain, "and its denoiser": grain | {"film-grain-denoise": "1"}}
+    for title, params in kinds.items():
+        copies = [Variant("av1", True, DEEP, params=params).encode(source, crf)[0] for crf in CRFS]
+        for crf, copy in zip(CRFS, copies, strict=True):
             bare = written(copy.with_stem(f"{copy.stem}-bare").with_suffix(".y4m"), without_grain(copy))
-            print(f"{title:18} {crf} {video_bytes(copy) / 1e3:7.1f} kB shown {jnd(source, copy):.2f} bare: source {jnd(source, bare):.2f} denoised {jnd(smooth, bare):.2f} clean {jnd(clean, bare):.2f} grain {grain_strength(copy) / grain_strength(source):.2f}", copy.name, flush=True)
+            jnds = " | ".join(f"{jnd(*pair):.2f}" for pair in ((source, copy), (smooth, bare), (clean, bare)))
+            kept = grain_strength(copy) / grain_strength(source)
+            print(f"| {title} | {crf} | {video_bytes(copy) / 1e3:.0f} | {jnds} | {kept:.0%} |", flush=True)
+        rows.append(np.hstack([to_rgb(next(read_frames(path, SHOWN_FRAME))) for path in (source, *copies)]))
+    Image.fromarray(np.vstack(rows)).save(source.with_suffix(".png"))
 
 
 def main() -> None:

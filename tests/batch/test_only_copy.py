@@ -204,7 +204,7 @@ def test_min_saving_binds_when_it_is_given_and_the_summary_counts_what_grew(run)
     Path("in").mkdir()
     clips.write("in/a.mp4", clips.pan(12, seed=2), codec="libx264", options={"crf": "40"})
     put("in/b.jpg", jpeg(scene(1, 128), quality=10))
-    before, conversion = contents(Path("in")), ["encode", "in", "--in-place", "--codec", "hevc", "--format", "jxl"]
+    before, conversion = contents(Path("in")), ["encode", "in", "--in-place", "--codec", "hevc", "--format", "avif"]
     assert run(*conversion, "--min-saving", "20%")[1][-2] == "2 files: 2 kept"
     assert contents(Path("in")) == before
     assert run(*conversion)[1][-2] == "2 files: 2 encoded (of which 2 grew)"

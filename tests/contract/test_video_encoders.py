@@ -66,8 +66,9 @@ def test_a_stricter_limit_costs_bytes(codec, rate_control, one_shot, tmp_path):
 @pytest.mark.parametrize(("size", "count"), [((127, 127), 3), ((2, 2), 2), ((64, 48), 1), ((35, 18), 4)])
 def test_every_size_and_length_works(codec, size, count, tmp_path):
     source = clips.write(tmp_path / "in.mkv", clips.pan(count, size))
-    # In four pixels, rounding alone can make the whole picture flicker by more than the default limit.
-    result = prc.encode_video(source, tmp_path / "out.mp4", codec=codec, max_jnd=2)
+    # In four pixels, rounding alone can make the whole picture flicker by more than any limit.
+    on_miss = "best" if size == (2, 2) else "fail"
+    result = prc.encode_video(source, tmp_path / "out.mp4", codec=codec, max_jnd=2, on_miss=on_miss)
     frames = clips.frames_of(result.output)
     assert (len(frames), frames[0].width, frames[0].height) == (count, result.width, result.height)
     assert ((result.width, result.height) != size) == any("padded" in warning for warning in result.warnings)

@@ -1,4 +1,4 @@
-"""Search each chunk for all rungs at once, so that they share its decoding and its analysis."""
+"""Search each chunk for all rungs at once, so that they share its decoding."""
 
 import contextlib
 import statistics

@@ -59,11 +59,12 @@ def survey(
 def _survey_chunk(
     chunk: Chunk, configs: Sequence[OutputConfig], most_jnd: float, path: Path, on_frame: Callable[[], object]
 ) -> ChunkSurvey:
-    """Only the largest size is probed twice. The others share its slopes."""
+    """Each size has its own slopes: a smaller one gains on the larger as the quality falls."""
     part, limit_jnd = _Part(chunk, on_frame), chunk.target.limit_jnd
     largest, *smaller = configs
     typical = chunk.curve.setting_for(limit_jnd, largest.ppd(chunk.target.viewing))
-    estimates = [part.with_slopes(part.probe(largest, typical, part.scaling_jnd(largest)), largest, most_jnd)]
+    first = part.probe(largest, typical, part.scaling_jnd(largest))
+    estimates = [part.with_slopes(first, largest, limit_jnd, most_jnd)]
     for config in smaller:
         scaling_jnd, above = part.scaling_jnd(config), estimates[-1]
         if scaling_jnd > _MOST_SCALING_SHARE * most_jnd:
@@ -71,7 +72,8 @@ def _survey_chunk(
         likely_jnd = min(max(2 * scaling_jnd, 2 * limit_jnd), most_jnd)  # where this size may be the cheapest
         setting = chunk.curve.moved(above.setting_for(likely_jnd, chunk.curve), -_LEAST_WAY)
         slopes = {"jnd_slope": above.jnd_slope, "bitrate_slope": above.bitrate_slope}
-        estimates.append(replace(part.probe(config, setting, scaling_jnd), **slopes))
+        first = replace(part.probe(config, setting, scaling_jnd), **slopes)
+        estimates.append(part.with_slopes(first, config, likely_jnd, most_jnd))
     Destination(path, overwrite=True).write(json.dumps(list(map(astuple, estimates))).encode())
     return estimates
 
@@ -112,13 +114,16 @@ class _Part:
         patch_excess = max(1, strictest_jnd / max(score.jnd, 1e-3))
         return Estimate(scaling_jnd, setting, score.jnd, self._bitrate(sizes), 1, _TYPICAL_BITRATE_SLOPE, patch_excess)
 
-    def with_slopes(self, first: Estimate, config: OutputConfig, most_jnd: float) -> Estimate:
-        """From a second probe, so that the two span the upper half of the ladder. The one near its top is kept."""
-        curve, limit_jnd = self._chunk.curve, self._chunk.target.limit_jnd
-        top, middle = (first.setting_for(jnd, curve) for jnd in (limit_jnd, (limit_jnd + most_jnd) / 2))
+    def with_slopes(self, first: Estimate, config: OutputConfig, least_jnd: float, most_jnd: float) -> Estimate:
+        """From a second probe, so that the two span the better half of that range. The one near its top is kept."""
+        curve = self._chunk.curve
+        top, middle = (first.setting_for(jnd, curve) for jnd in (least_jnd, (least_jnd + most_jnd) / 2))
         is_near_top = curve.at(first.setting) < curve.at(top) + _LEAST_WAY
-        second = self.probe(config, middle if is_near_top else top, first.scaling_jnd)
-        if abs(way := float(curve.at(second.setting) - curve.at(first.setting))) < _LEAST_WAY / 2:
+        wanted = middle if is_near_top else top
+        if abs(curve.at(wanted) - curve.at(first.setting)) < _LEAST_WAY / 2:
+            return first
+        second = self.probe(config, wanted, first.scaling_jnd)
+        if not (way := float(curve.at(second.setting) - curve.at(first.setting))):
             return first
         return replace(
             first if is_near_top else second,

@@ -80,7 +80,7 @@ def probe_together(
     on_frames: Callable[..., object] = lambda source, *copies: None,
     on_window: OnWindow = lambda window: None,
 ) -> list[Probe]:
-    """The encodes have one reference, which is decoded and analysed once for them all."""
+    """The encodes have one reference, which is decoded once for them all."""
     config = encodes[0].config
     sources, *feeds = _shared(reference, 1 + len(encodes))
     runs = [each.config.encoder.start(each.config.encoder_config, each.setting, threads) for each in encodes]
