@@ -72,7 +72,8 @@ def corrected_by_mosaics(
     for _ in range(fidelity.rounds):
         step = int(np.abs(forecast.curve()).argmin())
         patches = forecast.most_telling(step, count)
-        boxes = [patch_box(*divmod(int(each), areas.shape[1]), prepared.width, prepared.height) for each in patches]
+        places = [divmod(int(each), areas.shape[1]) for each in patches]
+        boxes = [patch_box(row, column, prepared.width, prepared.height) for row, column in places]
         mosaic = _mosaic(prepared, boxes)
         copy = _with_errors(prepared, boxes, _errors(mosaic, round_trip(mosaic, step)))
         forecast.learn(step, patches, metric.distance(copy).patches.take(patches))
@@ -118,7 +119,7 @@ def _errors(mosaic: Picture, copy: Picture) -> np.ndarray:
         seam_power, inner_power = (np.square(each, dtype=float).sum(axis=(1, 2, 3)) for each in (seam, inner))
         is_harmed = seam_power > _HARMED_POWER * inner_power
         seam[is_harmed] = inner[is_harmed]
-    return errors
+    return np.asarray(errors)
 
 
 def _with_errors(picture: Picture, boxes: Sequence[Box], errors: np.ndarray) -> Picture:

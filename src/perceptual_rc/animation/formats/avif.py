@@ -55,7 +55,7 @@ class Avif(AnimationCodec):
         self, animation: Animation, frames: Iterable[Frame], quality: float | None, options: Mapping[str, Any]
     ) -> bytes:
         poster, file = animation.poster, io.BytesIO()
-        _Sequence(frames, animation.frames.has_alpha).save(
+        _Sequence(frames, len(animation.frames), animation.frames.has_alpha).save(
             file,
             "AVIF",
             save_all=True,
@@ -91,8 +91,9 @@ class _Sequence(Image.Image):
 
     is_animated = True
 
-    def __init__(self, frames: Iterable[Frame], has_alpha: bool) -> None:
+    def __init__(self, frames: Iterable[Frame], count: int, has_alpha: bool) -> None:
         super().__init__()
+        self.n_frames = count
         self._frames, self._channels, self._place = frames, 4 if has_alpha else 3, -1
         self.seek(0)
 

@@ -62,7 +62,7 @@ def sharp_yuv(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _sharpened(planes: np.ndarray) -> np.ndarray:
     """Down the columns, and transposed."""
     above, below = _neighbours(planes)
-    return np.swapaxes(planes + _SHARPENING * (2 * planes - above - below), 0, 1)
+    return np.asarray(np.swapaxes(planes + _SHARPENING * (2 * planes - above - below), 0, 1))
 
 
 def _doubled(planes: np.ndarray) -> np.ndarray:
