@@ -49,7 +49,8 @@ def test_a_server_gives_a_resized_picture_within_the_limit(get, path, accept, fo
     response = get(path, accept=accept)
     seen = prc.compare(get("300x200/filters:format(png)").content, response.content)
     assert (response.headers["Content-Type"], seen.width, seen.height) == (f"image/{format}", 300, 200)
-    assert 0.55 < seen.jnd <= 0.8
+    assert seen.jnd <= 0.8
+    assert seen.jnd > 0.55 or seen.worst_patch_jnd > 1, "neither the window nor a patch is near its limit"
 
 
 @pytest.mark.parametrize("extension", [".png", ".gif"])

@@ -57,6 +57,10 @@ def test_gamma_and_odd_profiles_are_carried_and_not_applied(format):
     (linear := PngImagePlugin.PngInfo()).add(b"gAMA", (100_000).to_bytes(4))
     for colour in ({"pnginfo": linear}, {"icc_profile": UNEVEN}):
         source = saved(photo(32, 32), compress_level=0, **colour)
+        if format == "jxl" and "icc_profile" in colour and imagecodecs.jpegxl_version().startswith("libjxl 0.11"):
+            with pytest.raises(prc.SkippedError, match="refuses its colour profile"):
+                prc.encode_image(source, format=format, reversible=True)
+            continue
         result = prc.encode_image(source, format=format, reversible=True)
         assert (result.status, np.array_equal(decoded(result), photo(32, 32))) == ("encoded", True)
         assert prc.compare(source, result.data).jnd < 0.2

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from perceptual_rc.base.errors import SkippedError
 from perceptual_rc.image.c_libraries import BorrowedLibrary
 from perceptual_rc.image.picture import Picture, in_bands
 from perceptual_rc.metadata import icc
@@ -69,12 +70,12 @@ def encode(picture: Picture, distance: float, effort: int, boxes: dict[bytes, by
         info.num_extra_channels, info.alpha_bits = 1, info.bits_per_sample
     with _open("JxlEncoder") as encoder:
         _call("JxlEncoderSetBasicInfo", encoder, byref(info))
-        if picture.icc:
-            _call("JxlEncoderSetICCProfile", encoder, *_sized(picture.icc))
-        else:
+        if not picture.icc:
             srgb = _ColourEncoding()
             library.JxlColorEncodingSetToSRGB(byref(srgb), picture.is_grey)
             _call("JxlEncoderSetColorEncoding", encoder, byref(srgb))
+        elif library.JxlEncoderSetICCProfile(encoder, *_sized(picture.icc)):  # 0.11 takes none that it can't invert
+            raise SkippedError("this version of libjxl refuses its colour profile; png can hold it", "irreversible")
         frame = _begin_frame(encoder, effort, boxes)
         _call("JxlEncoderSetFrameDistance", frame, c_float(distance))
         _call("JxlEncoderSetFrameLossless", frame, distance == 0)

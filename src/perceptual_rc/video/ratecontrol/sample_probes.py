@@ -29,6 +29,8 @@ _TRUSTED_LOG_RATIO = 0.6  # how far a probe is carried along a curve
 _MOST_PROBES = 4
 _FAR_SHARE, _MOST_FAR_LOG_RATIO = 0.8, 1.3  # far probes stop a little short of the ends, and lie at most this far apart
 _ONE_FAR_IN = 5
+# A shot's later frames take more bytes than a sample's first, which still draw on its finely coded keyframe.
+_LATER_FRAME_RATIO = 1.12
 _VMAF_STRIDE = 9  # odd, so that it meets every level of a pyramid of B-frames
 
 
@@ -149,7 +151,7 @@ def _probed(
 def _shot_bytes(sampling: Sampling, sample: Sample, sizes: np.ndarray) -> float:
     """The sample's own, and typical frames for the rest of the shot."""
     config = sampling.config.encoder_config
-    typical = sizes[1 : 1 + TYPICAL_FRAMES].mean() if len(sizes) > 1 else sizes[0]
+    typical = _LATER_FRAME_RATIO * sizes[1 : 1 + TYPICAL_FRAMES].mean() if len(sizes) > 1 else sizes[0]
     total = sizes.sum() + max(0, sample.shot_frames - len(sizes)) * typical * sample.relative_bitrate
     if config.keyframe_interval:
         keyframes = math.ceil(sampling.seconds / config.keyframe_interval - 1) * sample.shot_seconds / sampling.seconds
