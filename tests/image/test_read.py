@@ -6,7 +6,7 @@ import zlib
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import Image, ImageOps
+from PIL import Image, ImageFile, ImageOps
 
 from perceptual_rc.base.errors import Error, InputError, SkippedError, UsageError
 from perceptual_rc.image.formats import CODECS
@@ -87,7 +87,9 @@ def test_size_is_checked_from_the_header():
 
 
 @pytest.mark.parametrize("format", ["PNG", "TIFF", "BMP", "PPM", "GIF"])
-def test_lossless_formats_are_exact_and_refused_when_cut_short(format):
+@pytest.mark.parametrize("host_loads_truncated", [False, True])
+def test_lossless_formats_are_exact_and_refused_when_cut_short(format, host_loads_truncated, monkeypatch):
+    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", host_loads_truncated)
     data = saved(RGB, format)
     assert np.array_equal(read_picture(data).pixels, Image.open(io.BytesIO(data)).convert("RGB"))
     assert reason_for(data[: len(data) * 3 // 4]) == reason_for(data[:30]) == "corrupt"

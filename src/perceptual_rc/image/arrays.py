@@ -1,7 +1,9 @@
 """Pictures that are decoded already: arrays and PIL images."""
 
+import io
+
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFile
 
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import InputError
@@ -27,6 +29,19 @@ def code_values(array: np.ndarray) -> np.ndarray:
     if not (array.min() >= 0 and array.max() <= 1):
         raise InputError("float samples must lie between 0 and 1, with no NaN", "out-of-range")
     return in_bands(lambda band: np.rint(band.astype(np.float32) * 65535), np.uint16, array)
+
+
+def opened_strictly(plugin: type[ImageFile.ImageFile], data: bytes) -> Image.Image:
+    """A file that is cut short fails, even where the host program has set `LOAD_TRUNCATED_IMAGES`, as Thumbor does."""
+
+    def read(size_bytes: int) -> bytes:
+        if not (part := file.read(size_bytes)):
+            raise OSError("image file is truncated")
+        return part
+
+    image = plugin(file := io.BytesIO(data))
+    image.load_read = read  # type: ignore[attr-defined]
+    return image
 
 
 def from_pillow(image: Image.Image) -> Picture:

@@ -1,6 +1,5 @@
 """BMP and binary PNM. Pillow's plugin is called directly: `Image.open` would apply its own limit on size."""
 
-import io
 import re
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 from PIL import BmpImagePlugin
 
 from perceptual_rc.base.decode_limits import check_size
-from perceptual_rc.image.arrays import from_pillow
+from perceptual_rc.image.arrays import from_pillow, opened_strictly
 from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.normalise import assemble
 from perceptual_rc.image.picture import Picture, in_bands
@@ -17,7 +16,7 @@ _PNM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
 
 
 def read_bmp(data: bytes) -> Picture:
-    return replace(from_pillow(BmpImagePlugin.BmpImageFile(io.BytesIO(data))), format="bmp")
+    return replace(from_pillow(opened_strictly(BmpImagePlugin.BmpImageFile, data)), format="bmp")
 
 
 def read_pnm(data: bytes) -> Picture:

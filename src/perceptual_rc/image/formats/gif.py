@@ -10,7 +10,7 @@ import PIL
 from PIL import GifImagePlugin, Image
 
 from perceptual_rc.base.encoder_tag import MARK
-from perceptual_rc.image.arrays import from_pillow
+from perceptual_rc.image.arrays import from_pillow, opened_strictly
 from perceptual_rc.image.colour import to_srgb
 from perceptual_rc.image.formats import gif_blocks
 from perceptual_rc.image.formats.codec import PALETTE_STEPS, Codec, encoder_errors
@@ -53,7 +53,7 @@ class Gif(Codec):
 
 
 def read(data: bytes) -> Picture:
-    image = GifImagePlugin.GifImageFile(io.BytesIO(data))
+    image = opened_strictly(GifImagePlugin.GifImageFile, data)
     picture, comment = from_pillow(image), image.info.get("comment", b"")
     passthrough = replace(picture.passthrough, is_ours=comment == MARK)
     if "animation" in picture.extras:  # its notes may follow any frame

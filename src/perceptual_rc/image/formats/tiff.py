@@ -8,7 +8,7 @@ from PIL import ExifTags, Image, TiffImagePlugin
 
 from perceptual_rc.base.decode_limits import check_size
 from perceptual_rc.base.errors import InputError, SkippedError
-from perceptual_rc.image.arrays import code_values, pillow_channels
+from perceptual_rc.image.arrays import code_values, opened_strictly, pillow_channels
 from perceptual_rc.image.formats.reader import Reader
 from perceptual_rc.image.normalise import assemble, full_range, unpremultiplied
 from perceptual_rc.image.picture import Passthrough, Picture
@@ -40,7 +40,8 @@ def read(data: bytes) -> Picture:
     if tags.number(Tag.PhotometricInterpretation) in _COLOUR_SAMPLES and not is_jpeg:
         channels, orientation = _decode(data, tags), tags.number(ORIENTATION, 1)
     else:
-        channels, orientation = pillow_channels(TiffImagePlugin.TiffImageFile(io.BytesIO(data))), 1  # Pillow turns it
+        channels = pillow_channels(opened_strictly(TiffImagePlugin.TiffImageFile, data))
+        orientation = 1  # Pillow turns it
     iptc, is_colour = tags.raw(Tag.IPTCNAA), np.atleast_3d(channels).shape[2] > 2
     is_converted = tags.number(Tag.PhotometricInterpretation) == _CMYK or tags.number(Tag.BitsPerSample) > 16
     return assemble(
