@@ -57,6 +57,12 @@ def test_a_tradeoff_forecasts_the_encode(rich, encoded, no_scan):
     assert default.flags == ("--ppd", "30", "--preset", "veryfast", "--noticed-by", "25%")
 
 
+def test_a_forecast_from_few_samples_says_once_how_far_off_it_may_be(tmp_path):
+    for frames, doubts in ((120, 1), (12, 0)):  # the short one is encoded whole
+        source = clips.write(tmp_path / f"{frames}.mkv", clips.pan(frames, (64, 48)))
+        assert sum("standard error" in warning for warning in prc.tradeoff(source, **QUICK).warnings) == doubts
+
+
 def test_a_dry_run_forecasts_from_samples_and_writes_nothing(rich, encoded, no_scan, tmp_path):
     forecast = prc.encode_video(rich, tmp_path / "out.mp4", dry_run=True, **QUICK)
     assert forecast.bytes_out == pytest.approx(encoded.bytes_out, rel=0.2)

@@ -47,6 +47,7 @@ _GIVING_UP_SHARE, _WARNING_SHARE = 0.06, 0.03  # the most frames that are sample
 _SURE_ERRORS, _LIKELY_ERRORS, _ROOM_ERRORS = 2, 0.7, 1  # standard errors
 _WORST_LIMIT_RATIO = 0.999
 _LOG_BIAS = 0.1  # that all samples may share
+_LARGE_LOG_ERROR = 0.15
 
 
 class Estimate(NamedTuple):
@@ -198,6 +199,13 @@ class Forecaster:
                 probed.append(each)
                 yield SizeCurve(self._config, tuple(probed), len(samples), self._options.uniform)
 
+    def _doubt(self, curve: SizeCurve) -> list[str]:
+        """At the options' own limits, so that it is said once for all rows."""
+        log_error = curve.at(self._limits).log_error
+        if log_error < _LARGE_LOG_ERROR or not self.is_worth_sampling:
+            return []
+        return [f"its samples are few or unlike, so a forecast size has a standard error of {log_error:.0%}"]
+
     def _result(self, curve: SizeCurve, limits: Limits, judged_by: Limits) -> Result:
         """Its shots are the samples."""
         forecast, chunks, chunk_results = curve.at(limits), [], []
@@ -218,6 +226,6 @@ class Forecaster:
             **vars(replace(worst, target_met=worst.target_met and result.target_met)),
             video_bytes=forecast.video_bytes,
             other_bytes=self._other_bytes,
-            warnings=(*result.warnings, *self._warnings),
+            warnings=(*result.warnings, *self._warnings, *self._doubt(curve)),
             dropped=(*self._tracks.losses, *self._config.dropped),
         )
