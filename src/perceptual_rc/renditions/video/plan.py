@@ -16,7 +16,6 @@ FIRST_TOLERANCE, CLOSE_TOLERANCE = (0.5, 0.4), (0.25, 0.25)
 _LEAST_CODING_SHARE = 0.7  # of the limit: less would cost many bits, and scaling would hide the gain
 _AVERAGE_SHARE = 0.8  # of the cap, which binds a chunk's highest segment
 _SIZE_DOUBT = 1.05  # a step down in size must promise this much, since a part flatters the smaller size
-_MOST_SIZE_STEPS = 2  # between neighbours: more would show as a jump in sharpness when a player switches
 _FARTHEST_WAY = 1.2  # along the typical curve, from the setting that the survey expects
 
 
@@ -47,7 +46,6 @@ class Planner:
         self, level: float, largest: int, smallest: float = math.inf, tolerance: tuple[float, float] = FIRST_TOLERANCE
     ) -> RungDraft:
         jnd = self.viewers.jnd_at_level(level)
-        smallest = min(smallest, largest + _MOST_SIZE_STEPS)
         sharp_enough = [
             size
             for size in self._sizes
