@@ -46,7 +46,7 @@ def killed_often(flags: list, output: Path, originals: dict[str, bytes], whole: 
 
 def main(data: Path, scratch: Path) -> None:
     source = crops(data, scratch / "in", 500, 256)
-    shutil.copy(data / "clips/park_joy_480x270.y4m", source / "0")
+    shutil.copyfile(data / "clips/park_joy_480x270.y4m", source / "0/clip.y4m")  # a read-only copy would be skipped
     originals = contents(source)
     encode(source, "-o", scratch / "whole")
     whole = contents(scratch / "whole")
