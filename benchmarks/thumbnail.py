@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from PIL import Image
 
 import perceptual_rc as prc
 from benchmarks.sources import is_held_out, picture_paths, read_rgb
-from benchmarks.timing import in_turns
+from benchmarks.timing import children_cpu_seconds, in_turns
 
 SIZE, WIDTH_PX, CAMERA_QUALITY = (4000, 3000), 800, 92
 # In a square box Pillow decodes the whole of a 4:3 photo. In a box of the photo's own shape it decodes at half size.
@@ -44,10 +43,9 @@ def warm_seconds(data: bytes, rounds: int) -> list[float]:
 
 
 def process_seconds(*python_arguments: object) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = children_cpu_seconds()
     subprocess.run([sys.executable, *map(str, python_arguments)], check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return children_cpu_seconds() - before
 
 
 def main() -> None:

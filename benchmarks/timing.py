@@ -1,9 +1,15 @@
 """Times that can be compared: a shared machine's speed drifts, so rivals take turns."""
 
+import resource
 import time
 from collections.abc import Callable, Mapping
 
 import numpy as np
+
+
+def children_cpu_seconds() -> float:
+    """Of all child processes that have ended so far."""
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:

@@ -4,7 +4,6 @@ The plain encode has our encoder's options, the median shot's CRF, and one threa
 """
 
 import json
-import resource
 import statistics
 import time
 from pathlib import Path
@@ -15,6 +14,7 @@ import perceptual_rc as prc
 from benchmarks.clips import pan, read_frames, to_yuv, write_lossless
 from benchmarks.memory import peak_megabytes
 from benchmarks.sources import read_rgb
+from benchmarks.timing import children_cpu_seconds
 from benchmarks.video.judged import plain_encode
 from benchmarks.video.sources import long_pan, lossless, run_parts
 from perceptual_rc.audience.verdict import patch_limit_jnd
@@ -104,9 +104,9 @@ def memory(data: Path, cache: Path) -> None:
 
     def ours(source: Path, codec: str) -> str:
         flags = "--codec", codec, "--jobs", "1", "--overwrite", "--max-jnd", "2"
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        before = children_cpu_seconds()
         peak = peak_megabytes("-m", "perceptual_rc", "encode", source, "-o", output, *flags)
-        return f"{peak:.0f} MB, {sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before:.0f} CPU seconds"
+        return f"{peak:.0f} MB, {children_cpu_seconds() - before:.0f} CPU seconds"
 
     for repeats in (1, 10):
         print(f"One H.264 worker, {60 * repeats} frames of 1080p: {ours(repeated(short, repeats), 'h264')}", flush=True)

@@ -4,7 +4,6 @@ Whole encodes take minutes, so they are cached. Empty the cache when an encoder 
 """
 
 import json
-import resource
 import shutil
 import subprocess
 import sys
@@ -12,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.timing import cpu_seconds
+from benchmarks.timing import children_cpu_seconds, cpu_seconds
 from benchmarks.video.cost import plain_x264
 from benchmarks.video.judged import remembered
 from benchmarks.video.long_sources import SIZE, long_source
@@ -26,13 +25,10 @@ _X264_DEFAULT_CRF = 23
 
 def run(*arguments: object) -> tuple[list[dict[str, Any]], float]:
     """A command's JSON lines, and its CPU seconds from start to end."""
-
-    def spent() -> float:
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    before, command = spent(), [sys.executable, "-m", "perceptual_rc", *map(str, arguments), "--json", "--jobs", "1"]
+    before = children_cpu_seconds()
+    command = [sys.executable, "-m", "perceptual_rc", *map(str, arguments), "--json", "--jobs", "1"]
     lines = subprocess.run(command, capture_output=True, text=True, check=False).stdout.splitlines()
-    return list(map(json.loads, lines)), spent() - before
+    return list(map(json.loads, lines)), children_cpu_seconds() - before
 
 
 def plain_seconds(source: Path) -> float:

@@ -14,15 +14,15 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 import perceptual_rc as prc
-from benchmarks.clips import from_packed, read_frames, to_rgb, write_lossless
+from benchmarks.clips import from_packed, read_frames, to_rgb
 from benchmarks.video.judged import DEEP, PPD, Variant, remembered, video_bytes
-from benchmarks.video.sources import folders, short_shot
+from benchmarks.video.sources import cached, folders, short_shot
 from perceptual_rc.video.video_format import planes_of
 
 CLIPS = ("clips/dog_phone_1080p.mp4", "clips/bbb_720p_cuts.mp4")
 FILM_GRAIN_OF_STRENGTH = {2: 10, 5: 25}  # by the grain's standard deviation, in 8-bit steps of luma
 CRFS = (8, 18, 30)
-FRAMES, SHOWN_FRAME = 25, 13
+FRAMES, FPS, SHOWN_FRAME = 25, 25, 13
 
 
 def with_grain(frames: Iterable[av.VideoFrame], strength: float) -> Iterator[av.VideoFrame]:
@@ -51,10 +51,6 @@ def without_grain(path: Path) -> Iterator[av.VideoFrame]:
         yield from container.decode(video=0)
 
 
-def written(path: Path, frames: Iterable[av.VideoFrame]) -> Path:
-    return path if path.exists() else write_lossless(path, frames, 25)
-
-
 def jnd(reference: Path, copy: Path) -> float:
     path = copy.with_name(f"{copy.stem} against {reference.stem}.jnd")
     return remembered(path, lambda: prc.compare(reference, copy, ppd=PPD).jnd)
@@ -68,8 +64,8 @@ def grain_strength(path: Path) -> float:
 
 
 def report(clean: Path, strength: int) -> None:
-    source = written(clean.with_stem(f"{clean.stem}-grain-{strength}"), with_grain(read_frames(clean), strength))
-    smooth = written(source.with_stem(f"{source.stem}-denoised"), denoised(source, strength))
+    source = cached(clean.with_stem(f"{clean.stem}-grain-{strength}"), with_grain(read_frames(clean), strength), FPS)
+    smooth = cached(source.with_stem(f"{source.stem}-denoised"), denoised(source, strength), FPS)
     print(f"\n{source.stem}: denoising alone moves it by {jnd(source, smooth):.2f} JND")
     print("| Encode | CRF | kB | JND as shown | Without grain, from the denoised | From the clean | Grain kept |")
     print("|---" * 7 + "|")
@@ -78,7 +74,7 @@ def report(clean: Path, strength: int) -> None:
     for title, params in kinds.items():
         copies = [Variant("av1", True, DEEP, params=params).encode(source, crf)[0] for crf in CRFS]
         for crf, copy in zip(CRFS, copies, strict=True):
-            bare = written(copy.with_stem(f"{copy.stem}-bare").with_suffix(".y4m"), without_grain(copy))
+            bare = cached(copy.with_stem(f"{copy.stem}-bare").with_suffix(".y4m"), without_grain(copy), FPS)
             jnds = " | ".join(f"{jnd(*pair):.2f}" for pair in ((source, copy), (smooth, bare), (clean, bare)))
             kept = grain_strength(copy) / grain_strength(source)
             print(f"| {title} | {crf} | {video_bytes(copy) / 1e3:.0f} | {jnds} | {kept:.0%} |", flush=True)
@@ -89,7 +85,9 @@ def report(clean: Path, strength: int) -> None:
 def main() -> None:
     data, cache = folders(__doc__)
     for name in CLIPS:
-        clean = written(cache / f"clean-{Path(name).stem}.y4m", read_frames(short_shot(data, cache, name), 0, FRAMES))
+        clean = cached(
+            cache / f"clean-{Path(name).stem}.y4m", read_frames(short_shot(data, cache, name), 0, FRAMES), FPS
+        )
         for strength in FILM_GRAIN_OF_STRENGTH:
             report(clean, strength)
 

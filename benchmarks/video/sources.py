@@ -65,16 +65,16 @@ def lossless(data: Path, cache: Path, name: str) -> Path:
     """A clip, decoded."""
     (path,) = (path for path in clip_paths(data) if path.stem == name)
     if path.is_dir():
-        return _cached(cache / f"{name}.y4m", read_frames(path), 24)
+        return cached(cache / f"{name}.y4m", read_frames(path), 24)
     with av.open(path) as container:
         fps = round(float(container.streams.video[0].guessed_rate))
-    return _cached(cache / f"{name}.y4m", read_frames(path), fps)
+    return cached(cache / f"{name}.y4m", read_frames(path), fps)
 
 
 def long_pan(data: Path, cache: Path) -> Path:
     """One 30 s shot at 720p."""
     pictures = pan(read_rgb(data / "pictures/large/ddcd24d9.png"), (1280, 720), 750, 0.7, zoom_a_frame=0.0003)
-    return _cached(cache / "pan.y4m", map(to_yuv, pictures), 25)
+    return cached(cache / "pan.y4m", map(to_yuv, pictures), 25)
 
 
 def montage(data: Path, cache: Path) -> Path:
@@ -94,7 +94,7 @@ def montage(data: Path, cache: Path) -> Path:
         *(cut("cockatoo_720p_444.mp4", 60), cut("screen_pdf_1024x768.264", 0), panned("d1a9be98", 0.5)),
         *(cut("flower_720p.264", 100), panned("ddcd24d9", 3), cut("bbb_720p_cuts.mp4", 20)),
     ]
-    return _cached(cache / "montage.y4m", itertools.chain(*shots), MONTAGE_FPS)
+    return cached(cache / "montage.y4m", itertools.chain(*shots), MONTAGE_FPS)
 
 
 def short_shot(data: Path, cache: Path, name: str) -> Path:
@@ -115,10 +115,10 @@ def short_shot(data: Path, cache: Path, name: str) -> Path:
         else:
             yield from map(shrunk, read_frames(path, start_or_speed, start_or_speed + SHORT_FRAMES))
 
-    return _cached(cache / f"short-{path.stem}.y4m", map(to_yuv, pictures()), 25)
+    return cached(cache / f"short-{path.stem}.y4m", map(to_yuv, pictures()), 25)
 
 
-def _cached(path: Path, frames: Iterable[av.VideoFrame], fps: int) -> Path:
+def cached(path: Path, frames: Iterable[av.VideoFrame], fps: int) -> Path:
     if not path.exists():
         write_lossless(path.with_stem("partial"), frames, fps).rename(path)
     return path

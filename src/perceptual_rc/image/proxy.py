@@ -16,8 +16,7 @@ from perceptual_rc.image.picture import Picture
 from perceptual_rc.vision.analysis import Distance
 from perceptual_rc.vision.pooling import PATCH_PX
 
-LARGE_PIXELS = 1_000_000
-
+_LARGE_PIXELS = 1_000_000
 _DRAFT_STEEPNESS = 1.4
 _MOSAIC_SHARE, _MOSAIC_COLUMNS, _MOSAIC_ROWS = 0.1, 4, (4, 12)
 
@@ -30,8 +29,12 @@ class Proxy:
     steepness: float = 1  # of JND against the setting, over what was fitted on small pictures
 
 
+def is_large(picture: Picture) -> bool:
+    return picture.width * picture.height >= _LARGE_PIXELS
+
+
 def proxy_for(codec: Codec, metric: ImageMetric, prepared: Picture, preanalysed: Distance) -> Proxy | None:
-    if prepared.width * prepared.height < LARGE_PIXELS:
+    if not is_large(prepared):
         return None
     if codec.proxy_options:  # an encoder that spends bits by the whole picture's statistics is misled by a mosaic
         return Proxy(metric, prepared, codec.proxy_options, _DRAFT_STEEPNESS)

@@ -20,7 +20,7 @@ from perceptual_rc.image.palette_search import PaletteSearch
 from perceptual_rc.image.picture import Picture
 from perceptual_rc.image.preanalysis import PreAnalysis
 from perceptual_rc.image.prior import expected_log_jnd, is_subsampling_cheaper, typical_log_jnd
-from perceptual_rc.image.proxy import LARGE_PIXELS, proxy_for
+from perceptual_rc.image.proxy import is_large, proxy_for
 from perceptual_rc.options import Effort
 from perceptual_rc.search import Reading, StopReason, corrected_by_probes, corrected_by_proxy, search
 from perceptual_rc.vision.analysis import Distance
@@ -203,28 +203,25 @@ class QualitySearch:
         steps = [step for step in self.codec.grid if not step.lossless]
         log_jnds = expected_log_jnd(self.codec, steps, subsampling, self._preanalysis.traits, target._version)
         expected, margins = (log_jnds - math.log(target.limit_jnd)).tolist(), {}
+        stops_early = may_stop_early and not exact
         if self.is_dithered:  # the noise survives only at the very top of the grid
             expected = [_DITHER_LOG_RATIO_A_STEP * (len(steps) - 1.5 - index) for index in range(len(steps))]
         elif self.timer.is_short:
             margins = _HURRIED
         elif subsampling in self.guesses:
-            expected, margins = self.guesses[subsampling], _AFTER_GUESS if may_stop_early and not exact else {}
+            expected, margins = self.guesses[subsampling], _AFTER_GUESS if stops_early else {}
         elif self._is_forecast_by_mosaics(target):
 
             def round_trip(mosaic: Picture, index: int) -> Picture:
                 options = self._options_for(steps[index], subsampling)
                 return self.codec.decode(self._file(mosaic, steps[index], options, "estimating"))
 
-            typical, fidelity = (
-                typical_log_jnd(self.codec, steps, subsampling, target._version),
-                fidelity_of(self.codec),
-            )
+            typical = typical_log_jnd(self.codec, steps, subsampling, target._version)
+            fidelity = fidelity_of(self.codec)
             expected = corrected_by_mosaics(
                 expected, typical, round_trip, fidelity, self.picture, self.metric, self._preanalysis, target
             )
-            margins = (
-                {"aim": fidelity.aim, "near_enough": _NEAR_ENOUGH_AFTER_MOSAICS} if may_stop_early and not exact else {}
-            )
+            margins = {"aim": fidelity.aim, "near_enough": _NEAR_ENOUGH_AFTER_MOSAICS} if stops_early else {}
         elif proxy := proxy_for(self.codec, self.metric, self.picture, self._preanalysis.distance):
 
             def probe_proxy(index: int) -> float:
@@ -233,7 +230,7 @@ class QualitySearch:
                 return stand_in.limit_ratio(target)
 
             expected = corrected_by_proxy([proxy.steepness * each for each in expected], probe_proxy)
-            margins = _AFTER_PROXY if may_stop_early and not exact else {}
+            margins = _AFTER_PROXY if stops_early else {}
 
         ratios: dict[int, float] = {}
 
@@ -248,8 +245,7 @@ class QualitySearch:
 
     def _is_forecast_by_mosaics(self, target: Target) -> bool:
         """Version 1 keeps to its released proxies, so that it still chooses the same settings."""
-        is_large = self.picture.width * self.picture.height >= LARGE_PIXELS
-        return self.codec.proxy_by_mosaic and is_large and target._version > 1
+        return self.codec.proxy_by_mosaic and is_large(self.picture) and target._version > 1
 
     def attempt(self, step: Step, subsampling: str | None) -> Candidate:
         if known := self._known(step, subsampling):
